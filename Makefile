@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+STUBS ?= .
+
+.PHONY: demo test lint stubs check-stubs
+
+demo: .venv/has-product
+	$(BIN)/ddd demo
+
+test: .venv/has-test
+	$(BIN)/pytest -n auto $(TESTS)
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+stubs: .venv-stubs/ready
+	.venv-stubs/bin/python -m grpc_tools.protoc -Ishared/stubs=proto --python_out=$(STUBS) --pyi_out=$(STUBS) proto/*.proto
+	.venv-stubs/bin/python -m grpc_tools.protoc -Ishared/stubs=proto --grpc_python_out=$(STUBS) $$(grep -l '^service' proto/*.proto)
+
+check-stubs:
+	fresh=$$(mktemp -d) && trap 'rm -r "$$fresh"' EXIT && $(MAKE) stubs STUBS="$$fresh" && \
+	diff -r -x __init__.py -x __pycache__ "$$fresh/shared/stubs" shared/stubs
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "DDD needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-product: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
+	touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[$*]'
+	touch $@
+
+# Stubs from a later generator refuse the grpcio that phones get. This one pins an old protobuf,
+# so it has an environment of its own.
+.venv-stubs/ready:
+	$(PYTHON) -m venv .venv-stubs
+	.venv-stubs/bin/python -m pip install --quiet --disable-pip-version-check grpcio-tools==1.64.0 'setuptools<80'
+	touch $@

@@ -1,0 +1,1 @@
+"""What clients, transports and the server have in common. Internal: import from `ddd`."""

@@ -1,0 +1,97 @@
+"""What a client asks of a transport, and a transport of the server.
+
+A shelf on a stick and the server's endpoint implement these themselves; gRPC only carries the calls.
+The .proto files explain the values.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+from shared import ids
+from shared.progress import Progress, reported
+from shared.stubs.carrier_pb2 import Greeting, Holdings, Upload
+from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
+
+SHORT = 64 * 1024
+"""A transfer this small goes first, whole, in any contact."""
+
+Reader: TypeAlias = Callable[[int, int], Iterator[bytes]]
+"""Gives the bytes of one bundle from a start to an end."""
+
+
+class Carrier(Protocol):
+    @property
+    def id(self) -> str: ...
+
+    def greet(self, greeting: Greeting) -> Holdings: ...
+
+    def fetch(self, name: str, start: int, end: int) -> Iterator[bytes]: ...
+
+    def hand(self, upload: Upload, chunks: Iterable[bytes]) -> None: ...
+
+
+class Uplink(Protocol):
+    def deliver(self, head: bytes, start: int, chunks: Iterable[bytes]) -> Verdict: ...
+
+    def take_stock(self, inventory: Inventory) -> Orders: ...
+
+    def download(self, name: str, start: int, end: int) -> Iterator[bytes]: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Contact:
+    """What crossed in one sync."""
+
+    peer: str
+    """The id of the transport, or of the server."""
+    sent: int
+    received: int
+    """Bytes of bundles."""
+
+
+class Meter:
+    """Counts the bytes that pass through it."""
+
+    def __init__(self) -> None:
+        self.bytes = 0
+
+    def __call__(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        for chunk in chunks:
+            self.bytes += len(chunk)
+            yield chunk
+
+
+def one_line(said: str) -> str:
+    """A peer's words, made safe for a terminal."""
+    return "".join(character if character.isprintable() else " " for character in said[:300])
+
+
+def slot_of(secret: bytes) -> str:
+    return ids.base32(hashlib.sha256(b"ddd/1 slot" + secret).digest()[:10])
+
+
+def digest_of(chunks: Iterable[bytes]) -> bytes:
+    digest = hashlib.sha256()
+    for chunk in chunks:
+        digest.update(chunk)
+    return digest.digest()
+
+
+def deliver(
+    uplink: Uplink, read: Reader, head_length: int, length: int, progress: Progress | None = None
+) -> Verdict:
+    """Gives the server the parts of a bundle that it lacks.
+
+    Returns its last verdict. WANTED then means that this copy is cut short.
+    """
+    head = b"".join(read(0, head_length))
+    start, end = head_length, length if length <= SHORT else head_length
+    while True:
+        verdict = uplink.deliver(
+            head, start, reported(read(start, end), progress, "uploading", start, length)
+        )
+        if verdict.outcome != Verdict.WANTED or not end <= verdict.start < verdict.least_end <= length:
+            return verdict
+        start, end = verdict.start, min(verdict.end, length)

@@ -1,0 +1,65 @@
+"""Files that survive a crash, on any disk that a home may be on, FAT included."""
+
+import errno
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from shared.errors import DiskFullError, StorageError
+
+_ADVICE = {
+    errno.EROFS: "the disk is read-only. Unlock it and try again",
+    errno.EACCES: "permission denied. Check who owns it, and that it is not read-only",
+    errno.EIO: "the disk failed or was pulled out. Put it back and try again",
+}
+
+
+@contextmanager
+def explained(action: str) -> Iterator[None]:
+    """Turns the system's errors into ours: "cannot <action>: <cause>"."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise DiskFullError(action) from error
+        cause = _ADVICE.get(error.errno or 0) or (error.strerror or str(error)).lower()
+        raise StorageError(f"cannot {action}: {cause}.") from error
+
+
+def find(folder: Path, name: str) -> Path:
+    """The entry called `name` in whatever letter case a stick came back with, or else where it would be."""
+    exact = folder / name
+    with suppress(OSError):
+        if not exact.exists():
+            return next((path for path in folder.iterdir() if path.name.lower() == name), exact)
+    return exact
+
+
+def sync_folder(folder: Path) -> None:
+    """Makes renames durable, where the system has a way to."""
+    with suppress(PermissionError):  # Windows cannot open a folder.
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+                raise
+        finally:
+            os.close(descriptor)
+
+
+def write_whole(path: Path, chunks: Iterable[bytes]) -> None:
+    """After a crash the file is either as it was or complete. Only its owner can read it."""
+    with explained(f"write {path}"):
+        descriptor, temporary = tempfile.mkstemp(dir=path.parent, prefix=".ddd-")
+        try:
+            with os.fdopen(descriptor, "wb") as file:
+                file.writelines(chunks)
+                file.flush()
+                os.fsync(descriptor)
+            Path(temporary).replace(path)
+        finally:
+            Path(temporary).unlink(missing_ok=True)
+        sync_folder(path.parent)

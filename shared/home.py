@@ -1,0 +1,113 @@
+"""The folder in which one client, transport or server keeps all that it has."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from shared import disk, limits
+from shared.errors import InputError, StorageError
+
+Role = Literal["client", "transport", "server"]
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_FACTS = "ddd-home.json"
+_KEYS = "ddd-keys.json"
+_FIRST_COMMAND = {
+    "client": "ddd client join INVITE",
+    "transport": "ddd transport join INVITE",
+    "server": "ddd server run",
+}
+
+
+def role_at(path: Path) -> str | None:
+    file = disk.find(path, _FACTS)
+    return _read(file).get("role") if file.is_file() else None
+
+
+class Home:
+    """Files of ours start with `ddd`, since a home may share a stick with somebody's own."""
+
+    def __init__(self, role: Role, path: PathLike | None) -> None:
+        self.role = role
+        self.path = Path(path or default_path(role)).expanduser().absolute()
+        with disk.explained(f"open {self.path}"):
+            found = role_at(self.path)
+        if found not in (None, role):
+            raise InputError(f"{self.path} is the home of a {found}, not of a {role}. Name another folder.")
+        self.exists = found is not None
+
+    def facts(self) -> dict[str, str]:
+        if not self.exists:
+            raise InputError(
+                f"there is no {self.role} in {self.path}. Name its folder, "
+                f"or make one with `{_FIRST_COMMAND[self.role]}`."
+            )
+        facts = _read(self.file(_FACTS))
+        if facts.get("format") != str(limits.FORMAT):
+            raise StorageError(f"{self.path} was made by a later version. Update DDD.")
+        return facts
+
+    def remember(self, **facts: str) -> None:
+        """The first call is what makes the folder a home, so it comes after all else is in place."""
+        known = self.facts() if self.exists else {"role": self.role, "format": str(limits.FORMAT)}
+        disk.write_whole(self.file(_FACTS), [json.dumps(known | facts, indent=2).encode()])
+        self.exists = True
+
+    @contextmanager
+    def making(self) -> Iterator[None]:
+        """Makes the folder, and keeps other processes from setting it up at the same time."""
+        with disk.explained(f"make a home in {self.path}"):
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with suppress(OSError):  # FAT has no owners.
+            self.path.chmod(0o700)
+        with self.lock("setup"):
+            self.exists = Home(self.role, self.path).exists
+            yield
+
+    @contextmanager
+    def lock(self, job: str) -> Iterator[None]:
+        """Waits until no other thread or process is doing `job` here. A crash releases it."""
+        from filelock import FileLock
+
+        lock = FileLock(self.file(f"ddd-{job}.lock"), mode=0o600)
+        with disk.explained(f"write in {self.path}"):
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def keys(self) -> dict[str, str] | None:
+        file = self.file(_KEYS)
+        return _read(file) if file.exists() else None
+
+    def store_keys(self, keys: dict[str, str]) -> None:
+        disk.write_whole(self.file(_KEYS), [json.dumps(keys, indent=2).encode()])
+
+    @property
+    def keys_file(self) -> Path:
+        return self.file(_KEYS)
+
+    def file(self, name: str) -> Path:
+        return disk.find(self.path, name)
+
+
+def default_path(role: Role) -> Path:
+    if chosen := os.environ.get("DDD_HOME"):
+        return Path(chosen).expanduser()
+    from platformdirs import user_data_path
+
+    return user_data_path("ddd", appauthor=False) / role
+
+
+def _read(file: Path) -> dict[str, str]:
+    with disk.explained(f"read {file}"), file.open("rb") as opened:
+        data = opened.read(65536)
+    with suppress(ValueError, RecursionError):
+        found = json.loads(data)
+        if isinstance(found, dict) and all(isinstance(value, str) for value in found.values()):
+            return found
+    raise StorageError(f"{file} is damaged. Put it back from a backup.")

@@ -1,0 +1,167 @@
+"""One folder of a transport's shelf: the bundles that travel in one direction.
+
+Each client has a *slot*, which holds one whole bundle and the part of its successor that has arrived.
+A file is `<id>-<slot>.part` while it grows and is renamed to `.jar` when whole. There are no locks:
+at worst a race spoils a copy, and a spoilt copy is replaced like any other damaged one.
+"""
+
+import logging
+import os
+import re
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from shared import disk
+from shared.contact import digest_of
+from shared.envelope import BUNDLE_ID, Head
+from shared.errors import BundleError, ContactError
+from shared.stubs.carrier_pb2 import Held
+
+log = logging.getLogger("ddd")
+
+_NAME = re.compile(rf"({BUNDLE_ID.pattern})-([a-z2-7]{{16}})\.(jar|part)")
+_LITTER = re.compile(r"\..*|thumbs\.db|desktop\.ini|icon\r", re.DOTALL)  # What macOS and Windows leave.
+_BLOCK = 256 * 1024
+
+
+@dataclass(frozen=True, slots=True)
+class Shelved:
+    path: Path
+    id: str
+    slot: str  # Empty for a bundle that somebody copied in under another name.
+    whole: bool
+    length: int
+
+    def read(self, start: int, end: int) -> Iterator[bytes]:
+        """Ends early if the file does, or if it has just been replaced."""
+        with disk.explained(f"read {self.path}"), suppress(FileNotFoundError), self.path.open("rb") as file:
+            file.seek(min(start, self.length))
+            while block := file.read(max(0, min(_BLOCK, end - file.tell()))):
+                yield block
+
+    def head(self) -> Head:
+        with disk.explained(f"read {self.path}"):
+            return _head(self.path)
+
+    def describe(self, *, digest: bool) -> Held:
+        held = Held(name=self.path.name, id=self.id, slot=self.slot, length=self.length, whole=self.whole)
+        with suppress(BundleError):  # Whoever asked will notice the damage.
+            head = self.head()
+            held.revision, held.head_length = head.revision, head.length
+        if digest:
+            held.digest = digest_of(self.read(0, self.length))
+        return held
+
+    def age(self) -> float:
+        """Seconds since it last grew. After the clock has jumped, either way, it counts as old."""
+        try:
+            return abs(time.time() - self.path.stat().st_mtime)
+        except OSError:
+            return 0
+
+    def delete_unless_changed(self) -> None:
+        """A client may have added to it since it was listed."""
+        with suppress(FileNotFoundError):
+            if self.path.stat().st_size == self.length:
+                self.delete()
+
+    def delete(self) -> None:
+        with disk.explained(f"delete {self.path}"):
+            self.path.unlink(missing_ok=True)
+
+
+class Rack:
+    def __init__(self, home: Path, name: str) -> None:
+        self.path = disk.find(home, name)
+        self._warned: set[str] = set()
+
+    def bundles(self) -> list[Shelved]:
+        """Everything of ours, by name. Other files are never listed, and so never touched."""
+        found = []
+        with (
+            disk.explained(f"read {self.path}"),
+            suppress(FileNotFoundError),
+            os.scandir(self.path) as entries,
+        ):
+            for entry in entries:
+                with suppress(FileNotFoundError):
+                    if shelved := self._recognise(entry):
+                        found.append(shelved)
+        return sorted(found, key=lambda shelved: shelved.path.name)
+
+    def write(
+        self, slot: str, bundle_id: str, start: int, length: int, chunks: Iterable[bytes], held: list[Shelved]
+    ) -> bool:
+        """Keeps what arrives, however `chunks` ends. Returns whether the bundle is now whole.
+
+        `held` is what the slot has so far.
+        """
+        part = self.path / f"{bundle_id}-{slot}.part"
+        for shelved in held:
+            if not shelved.whole and start and (shelved.id, shelved.length) == (bundle_id, start):
+                part = shelved.path
+                break
+        else:
+            if start:
+                raise ContactError("the transport no longer holds the start of this bundle. Try again.")
+        for shelved in held:
+            if not shelved.whole and not (start and shelved.path == part):
+                shelved.delete()
+        with disk.explained(f"write to {self.path}"):
+            self.path.mkdir(mode=0o700, exist_ok=True)
+            with open(part, "r+b" if start else "wb", opener=_private) as file:
+                file.seek(start)
+                for chunk in chunks:
+                    file.write(chunk[: length - file.tell()])
+                    file.flush()
+                    if file.tell() == length:
+                        break
+                if file.tell() < length:
+                    return False
+                os.fsync(file.fileno())
+            whole = self.path / f"{bundle_id}-{slot}.jar"
+            # The old one goes first: on FAT, a name in another letter case is the same file.
+            for shelved in held:
+                if shelved.whole:
+                    shelved.delete()
+            with suppress(FileNotFoundError):  # Another contact of the same client has overtaken this one.
+                part.replace(whole)
+            disk.sync_folder(self.path)
+        return True
+
+    def _recognise(self, entry: os.DirEntry[str]) -> Shelved | None:
+        name = entry.name.lower()
+        if _LITTER.fullmatch(name):
+            return None
+        if entry.is_file(follow_symlinks=False):
+            if ours := _NAME.fullmatch(name):
+                return Shelved(Path(entry.path), ours[1], ours[2], ours[3] == "jar", entry.stat().st_size)
+            if name.endswith(".jar") and name.isprintable():
+                with suppress(BundleError, PermissionError):
+                    return Shelved(
+                        Path(entry.path), _head(Path(entry.path)).id, "", True, entry.stat().st_size
+                    )
+        if name not in self._warned:
+            self._warned.add(name)
+            log.warning("%r in %s is not a bundle. It was left alone.", entry.name, self.path)
+        return None
+
+
+def is_well_named(bundle_id: str, slot: str) -> bool:
+    """Both come from a peer, and go into a file's name."""
+    return _NAME.fullmatch(f"{bundle_id}-{slot}.jar") is not None
+
+
+def _head(path: Path) -> Head:
+    try:
+        with path.open("rb") as file:
+            return Head.read(file)
+    except FileNotFoundError as error:
+        raise BundleError("it has just been replaced") from error
+
+
+def _private(path: str, flags: int) -> int:
+    return os.open(path, flags | getattr(os, "O_NOFOLLOW", 0), 0o600)

@@ -1,0 +1,103 @@
+"""TLS between peers that know each other by the hash of a key, whatever their clocks say."""
+
+import hashlib
+import os
+import socket
+import ssl
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+from cryptography import x509
+from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.serialization import (
+    Encoding,
+    NoEncryption,
+    PrivateFormat,
+    PublicFormat,
+    load_der_public_key,
+    load_pem_private_key,
+)
+
+from shared.address import Address
+
+HOST_NAME = "ddd"  # In every certificate. The key identifies a peer, and an address may change.
+
+_SIGNATURE = ec.ECDSA(hashes.SHA256())
+
+
+@dataclass(frozen=True, slots=True)
+class Identity:
+    """A P-256 key and its self-signed certificate, in PEM."""
+
+    key: str = field(repr=False)
+    certificate: str
+
+    @classmethod
+    def generate(cls) -> "Identity":
+        key = ec.derive_private_key(1 + int.from_bytes(os.urandom(32)) % 2**255, ec.SECP256R1())
+        name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, HOST_NAME)])
+        certificate = (
+            x509.CertificateBuilder(name, name, key.public_key(), serial_number=1)
+            .not_valid_before(datetime(1970, 1, 1, tzinfo=UTC))
+            .not_valid_after(datetime(9999, 12, 31, tzinfo=UTC))
+            .add_extension(x509.SubjectAlternativeName([x509.DNSName(HOST_NAME)]), critical=False)
+            .sign(key, hashes.SHA256())
+        )
+        pem = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+        return cls(pem.decode(), certificate.public_bytes(Encoding.PEM).decode())
+
+    @classmethod
+    def load(cls, keys: dict[str, str]) -> "Identity":
+        """Raises KeyError or ValueError if what `dump` gave has been damaged."""
+        identity = cls(keys["tls_key"], keys["tls_certificate"])
+        if not verify(identity.public_key, b"", identity.sign(b"")):
+            raise ValueError("the key does not match the certificate")
+        return identity
+
+    def dump(self) -> dict[str, str]:
+        return {"tls_key": self.key, "tls_certificate": self.certificate}
+
+    @property
+    def public_key(self) -> bytes:
+        return public_key_of(self.certificate)
+
+    def sign(self, text: bytes) -> bytes:
+        key = load_pem_private_key(self.key.encode(), None)
+        if not isinstance(key, ec.EllipticCurvePrivateKey):
+            raise ValueError("not a P-256 key")
+        return key.sign(text, _SIGNATURE)
+
+
+def verify(public_key: bytes, text: bytes, signature: bytes) -> bool:
+    try:
+        key = load_der_public_key(public_key)
+        if not isinstance(key, ec.EllipticCurvePublicKey):
+            return False
+        key.verify(signature, text, _SIGNATURE)
+    except (InvalidSignature, UnsupportedAlgorithm, ValueError):
+        return False
+    return True
+
+
+def public_key_of(certificate: str) -> bytes:
+    key = x509.load_pem_x509_certificate(certificate.encode()).public_key()
+    return key.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
+
+
+def pin_of(public_key: bytes) -> bytes:
+    return hashlib.sha256(public_key).digest()
+
+
+def fetch_certificate(address: Address, timeout: float) -> str:
+    """Unchecked. gRPC cannot check a peer by its key, so the caller does, and makes it the only root."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname = False
+    context.verify_mode = ssl.CERT_NONE
+    context.set_alpn_protocols(["h2"])
+    with (
+        socket.create_connection((address.host, address.port), timeout) as plain,
+        context.wrap_socket(plain, server_hostname=HOST_NAME) as secured,
+    ):
+        return ssl.DER_cert_to_PEM_cert(secured.getpeercert(binary_form=True) or b"")
