@@ -1,0 +1,117 @@
+"""One ADU as it is stored, and as an entry of the payload JAR."""
+
+import hashlib
+import re
+import struct
+import zlib
+from dataclasses import dataclass
+
+from adm.streams import Kind, Label
+from shared import jar, limits
+from shared.errors import BundleError
+
+_ENTRY_NAME = re.compile(rf"ADU/({limits.APP_NAME.pattern})/([1-9][0-9]{{0,17}})")
+# The label is a ZIP extra field, so that an entry's content is the app's bytes and nothing else.
+_LABEL = struct.Struct("<HHBQ")
+_LABEL_ID = 0x4444
+_NUMBER = struct.Struct("<Q")
+_FIRST, _LAST, _NAMED, _REPEAT, _KIND_SHIFT = 1, 2, 4, 8, 4
+
+_SAMPLE = 1024
+_GAIN = 0.9
+
+
+@dataclass(frozen=True, slots=True)
+class Body:
+    """An ADU's bytes, compressed once and for all, so that its bundles regenerate exactly."""
+
+    size: int
+    stored_size: int
+    deflated: bool
+    crc: int
+    sha256: bytes
+    data: bytes = b""  # Left out where only the layout is wanted.
+
+    @classmethod
+    def of(cls, content: bytes) -> "Body":
+        stored = _deflate(content) if _sample_shrinks(content) else content
+        deflated = len(stored) < len(content)
+        data = stored if deflated else content
+        return cls(
+            len(content), len(data), deflated, zlib.crc32(content), hashlib.sha256(content).digest(), data
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Adu:
+    app: str
+    id: int
+    label: Label
+    body: Body
+
+    def entry(self) -> jar.Entry:
+        name, body = f"ADU/{self.app}/{self.id}", self.body
+        return jar.Entry(name, body.size, body.stored_size, body.crc, body.deflated, _encode(self.label))
+
+    @classmethod
+    def from_entry(cls, entry: jar.Entry, stored: memoryview) -> "Adu":
+        named = _ENTRY_NAME.fullmatch(entry.name)
+        if not named:
+            raise BundleError("it holds an entry that is not an ADU")
+        entry.content(
+            stored, limits.ADU_SIZE
+        )  # Checked now, so that it is sure to open when an app reads it.
+        body = Body(entry.size, entry.stored_size, entry.deflated, entry.crc, b"", bytes(stored))
+        return cls(named[1], int(named[2]), _decode(entry.extra), body)
+
+
+def _deflate(data: bytes) -> bytes:
+    deflater = jar.deflater(level=4)
+    return deflater.compress(data) + deflater.flush()
+
+
+def _sample_shrinks(content: bytes) -> bool:
+    """Photos and videos are compressed already, and deflating them would take most of the time."""
+    if len(content) <= 3 * _SAMPLE:
+        return len(content) > 32
+    middle = len(content) // 2
+    sample = content[:_SAMPLE] + content[middle : middle + _SAMPLE] + content[-_SAMPLE:]
+    return len(_deflate(sample)) < _GAIN * len(sample)
+
+
+def _encode(label: Label) -> bytes:
+    flags = label.kind << _KIND_SHIFT | _LAST * label.last | _REPEAT * label.possible_repeat
+    rest = b""
+    if label.tag is not None:
+        flags |= _FIRST
+        rest += _NUMBER.pack(label.tag)
+    if label.kind is not Kind.DATA:
+        rest += _NUMBER.pack(label.count)
+    if label.name is not None:
+        flags |= _NAMED
+        rest += label.name.encode()
+    return _LABEL.pack(_LABEL_ID, _LABEL.size - 4 + len(rest), flags, label.link) + rest
+
+
+def _decode(extra: bytes) -> Label:
+    try:
+        field, size, flags, link = _LABEL.unpack_from(extra)
+        rest, kind = extra[_LABEL.size : 4 + size], Kind(flags >> _KIND_SHIFT)
+        tag, count = None, 0
+        if flags & _FIRST:
+            (tag,), rest = _NUMBER.unpack_from(rest), rest[_NUMBER.size :]
+        if kind is not Kind.DATA:
+            (count,), rest = _NUMBER.unpack_from(rest), rest[_NUMBER.size :]
+        name = rest.decode() if flags & _NAMED else None
+    except (struct.error, ValueError) as error:
+        raise BundleError("an ADU's label is malformed") from error
+    if (
+        field != _LABEL_ID
+        or max(link, tag or 0) >= limits.NUMBER
+        or count >= 2**40
+        or len(rest) > limits.NAME_SIZE
+        or (kind is not Kind.DATA and (tag is None or not flags & _LAST))
+        or (kind is Kind.TOMBSTONE and count == 0)
+    ):
+        raise BundleError("an ADU's label is past the limits of the format")
+    return Label(link, tag, bool(flags & _LAST), kind, count, name, bool(flags & _REPEAT))

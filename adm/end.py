@@ -1,0 +1,54 @@
+"""What the public `Client` and `Server` have in common."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from adm import folder, message, queueing
+from adm.database import Database
+from adm.message import Message
+from shared.errors import StorageError
+from shared.home import Home, PathLike
+from shared.progress import Progress
+
+DATABASE = "ddd.sqlite"
+
+
+class End:
+    """Safe to share between threads. Other processes may use the same home at the same time."""
+
+    def __init__(self, home: Home, database: Database) -> None:
+        self._home, self._database = home, database
+        with suppress(StorageError):  # On a full or read-only disk, there is still reading to be done.
+            queueing.sweep_drafts(database, home.path)
+
+    @property
+    def home(self) -> Path:
+        return self._home.path
+
+    def receive(self, app: str) -> Iterator[Message]:
+        """The app's messages that have arrived and are not yet acknowledged, in order."""
+        queueing.check_app(app)
+        return (Message(self._database, row) for row in message.unread(self._database, app))
+
+    def save(
+        self, app: str, out: PathLike, *, progress: Progress | None = None
+    ) -> Iterator[tuple[Message, Path]]:
+        """Writes the app's messages as files in `out`, in order, and acknowledges each one that it yields.
+
+        No file is overwritten, and none is written twice, even after a crash.
+        """
+        queueing.check_app(app)
+        with self._home.lock(f"saving-{hashlib.sha256(app.encode()).hexdigest()[:2]}"):
+            yield from folder.save(self._database, app, Path(out), progress)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,145 @@
+"""Saves messages as files, once each, even if the process is killed at any moment.
+
+A file is written under a hidden name. Its real name is noted in the inbox, then given to it, and only
+then is the message acknowledged. After a crash, a noted name whose file has the right content is done.
+"""
+
+import os
+import unicodedata
+from collections.abc import Iterable, Iterator
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Row
+
+from adm import message as messages
+from adm.database import Database
+from adm.message import Message
+from adm.schema import inbox
+from shared import disk
+from shared.progress import Progress, reported
+
+_BATCH_FILES = 100
+_BATCH_BYTES = 16 * 1024 * 1024
+_NAME_BYTES = 255
+_HIDDEN = ".ddd-"
+
+
+def save(
+    database: Database, app: str, folder: Path, progress: Progress | None
+) -> Iterator[tuple[Message, Path]]:
+    """One caller at a time for each app. A message is acknowledged some time after it is yielded."""
+    with disk.explained(f"write to {folder}"):
+        folder.mkdir(parents=True, exist_ok=True)
+    for rows in _batches(messages.unread(database, app)):
+        saved = []
+        try:
+            for row, path in _save_batch(database, rows, folder, progress):
+                saved.append(row)
+                yield Message(database, row), path
+        finally:
+            messages.acknowledge(database, saved)
+
+
+def file_name(name: str | None, fallback: str, suffix: str = "") -> str:
+    """The sender's name, changed only as far as it takes to be one harmless file name on any system."""
+    from pathvalidate import sanitize_filename
+
+    name = (name or "").replace("\\", "/").rstrip("/").rpartition("/")[2]
+    # Direction overrides can make one extension look like another.
+    name = "".join(
+        "_" if unicodedata.category(c) in ("Cc", "Zl", "Zp") or c in "\u202d\u202e" else c for c in name
+    )
+    stem, extension = os.path.splitext(name.rstrip(". "))  # noqa: PTH122
+    if len(extension.encode()) > 32:
+        stem, extension = stem + extension, ""
+    if stem.lower().startswith(_HIDDEN):
+        stem = "_" + stem
+    room = _NAME_BYTES - len((suffix + extension).encode())
+    stem = stem.encode()[:room].decode(errors="ignore")
+    safe = sanitize_filename(stem + suffix + extension, replacement_text="_") if stem.strip(". ") else ""
+    return safe or fallback + suffix
+
+
+def _batches(rows: Iterable[Row[Any]]) -> Iterator[list[Row[Any]]]:
+    batch: list[Row[Any]] = []
+    for row in rows:
+        if batch and (
+            len(batch) == _BATCH_FILES or sum(each.size for each in batch) + row.size > _BATCH_BYTES
+        ):
+            yield batch
+            batch = []
+        batch.append(row)
+    if batch:
+        yield batch
+
+
+def _save_batch(
+    database: Database, rows: list[Row[Any]], folder: Path, progress: Progress | None
+) -> list[tuple[Row[Any], Path]]:
+    paths: dict[int, Path] = {}
+    hidden = {row.id: folder / f"{_HIDDEN}{row.client[:8]}-{row.stream}-{row.first}.part" for row in rows}
+    with disk.explained(f"write to {folder}"):
+        try:
+            for row in rows:
+                if row.saving_as and _holds(Path(row.saving_as), Message(database, row)):
+                    done = Path(row.saving_as)
+                    paths[row.id] = folder / done.name if done.parent == folder.absolute() else done
+                else:
+                    _write(
+                        hidden[row.id],
+                        reported(Message(database, row).chunks(), progress, "saving", 0, row.size),
+                    )
+            # Somebody else may take a name between our choosing and using it. Then we choose again.
+            while unnamed := [row for row in rows if row.id not in paths]:
+                chosen = _choose_names(unnamed, folder)
+                with database.writing() as tx:
+                    for row, path in chosen:
+                        tx.update(inbox, {"saving_as": str(path.absolute())}, id=row.id)
+                paths |= {row.id: path for row, path in chosen if _give_name(hidden[row.id], path)}
+        finally:
+            for path in hidden.values():
+                path.unlink(missing_ok=True)
+        disk.sync_folder(folder)
+    return [(row, paths[row.id]) for row in rows]
+
+
+def _write(path: Path, chunks: Iterable[bytes]) -> None:
+    path.unlink(missing_ok=True)
+    with path.open("xb") as file:
+        file.writelines(chunks)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _holds(path: Path, message: Message) -> bool:
+    if not path.is_file() or path.stat().st_size != message.size:
+        return False
+    with path.open("rb") as file:
+        return all(file.read(len(chunk)) == chunk for chunk in message.chunks())
+
+
+def _choose_names(rows: list[Row[Any]], folder: Path) -> list[tuple[Row[Any], Path]]:
+    chosen: dict[str, tuple[Row[Any], Path]] = {}
+    for row in rows:
+        for attempt in count():
+            suffix = ["", f" ({row.seq})", f" ({row.seq}-{attempt})"][min(attempt, 2)]
+            path = folder / file_name(row.name, f"{row.app}-{row.seq}", suffix)
+            if path.name not in chosen and not os.path.lexists(path):
+                chosen[path.name] = row, path
+                break
+    return list(chosen.values())
+
+
+def _give_name(hidden: Path, path: Path) -> bool:
+    """Never replaces a file."""
+    try:
+        os.link(hidden, path)
+    except FileExistsError:
+        return False
+    except (OSError, AttributeError):  # FAT has no hard links, nor has Android's Python.
+        if os.path.lexists(path):
+            return False
+        hidden.rename(path)
+    return True

@@ -1,0 +1,135 @@
+"""The ADUs that have arrived, and how they become messages."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import sqlalchemy as sql
+from sqlalchemy import bindparam
+
+from adm import peers, streams
+from adm.adu import Adu
+from adm.database import Transaction
+from adm.peers import Peer
+from adm.schema import inbox, inbox_adus, incoming
+from adm.streams import Kind, Mark
+from shared import limits
+from shared.errors import BundleError
+
+MESSAGE_COST = 200  # What a quota charges for a message, beside its bytes.
+
+_DROP_ADUS = sql.delete(inbox_adus).where(
+    inbox_adus.c.stream == bindparam("of"), inbox_adus.c.adu.between(bindparam("first"), bindparam("last"))
+)
+_peers_streams = sql.select(incoming.c.id).where(incoming.c.peer == bindparam("peer"))
+_USAGE = sql.select(
+    sql.select(sql.func.sum(inbox.c.size + MESSAGE_COST))
+    .where(inbox.c.stream.in_(_peers_streams))
+    .scalar_subquery(),
+    sql.select(sql.func.sum(incoming.c.size)).where(incoming.c.peer == bindparam("peer")).scalar_subquery(),
+)
+
+
+def marks(tx: Transaction, peer: Peer) -> dict[str, Mark]:
+    return {row.app: Mark(row.adu, row.seq, row.tag) for row in tx.all(incoming, peer=peer.id) if row.adu}
+
+
+def usage(tx: Transaction, peer: Peer) -> int:
+    """The bytes of that peer's messages that no app has taken yet, whole or not."""
+    return sum(int(size or 0) for size in tx.run(_USAGE, peer=peer.id).one())
+
+
+def mark_repeats(tx: Transaction, peer: Peer) -> None:
+    """After a restore: an app may have read these once already, since the backup was made."""
+    tx.run(
+        sql.update(inbox).where(inbox.c.stream.in_(_peers_streams)).values(possible_repeat=True), peer=peer.id
+    )
+
+
+def drop_parts(tx: Transaction, peer: Peer) -> None:
+    """For a conversation that has ended: messages that have partly arrived will never be whole."""
+    for stream in tx.all(incoming, peer=peer.id):
+        if stream.first is not None:
+            drop_adus(tx, stream.id, stream.first, stream.adu)
+            tx.update(incoming, {"first": None, "size": 0, "name": None}, id=stream.id)
+
+
+def drop_adus(tx: Transaction, stream: int, first: int, last: int) -> None:
+    tx.run(_DROP_ADUS, of=stream, first=first, last=last)
+
+
+def store(tx: Transaction, peer: Peer, app: str, adus: Iterable[Adu]) -> Mark:
+    """Keeps those of one app's ADUs that are new, and returns its mark."""
+    stream = _Stream(tx, peer, app)
+    for adu in adus:
+        stream.take(adu)
+    return stream.save()
+
+
+class _Stream:
+    def __init__(self, tx: Transaction, peer: Peer, app: str) -> None:
+        row = tx.one(incoming, peer=peer.id, app=app)
+        if row is None:
+            if len(tx.all(incoming, peer=peer.id)) >= limits.APPS:
+                raise BundleError(f"it would give one client more than {limits.APPS} apps")
+            row = tx.lock(
+                incoming, id=tx.insert(incoming, peer=peer.id, app=app, adu=0, seq=0, tag=0, size=0, missed=0)
+            )
+        self._tx, self._peer, self._app, self._id = tx, peer, app, row.id
+        self._mark = Mark(row.adu, row.seq, row.tag)
+        self._first, self._size, self._name, self._missed = row.first, row.size, row.name, row.missed
+        self._adus: list[dict[str, Any]] = []
+        self._messages: list[dict[str, Any]] = []
+
+    def take(self, adu: Adu) -> None:
+        mark = streams.after(self._mark, adu.id, adu.label)
+        if mark is None:
+            return
+        streams.check_order(adu.label, inside_message=self._first is not None)
+        if adu.label.kind is Kind.DATA:
+            self._append(adu, mark)
+        else:
+            self._pass_over(adu)
+        self._mark = mark
+
+    def save(self) -> Mark:
+        self._flush()
+        mark = self._mark
+        partial = {"first": self._first, "size": self._size, "name": self._name, "missed": self._missed}
+        self._tx.update(incoming, {"adu": mark.adu, "seq": mark.seq, "tag": mark.tag, **partial}, id=self._id)
+        return mark
+
+    def _append(self, adu: Adu, mark: Mark) -> None:
+        if self._first is None:
+            self._first, self._name = adu.id, adu.label.name
+        self._size += adu.body.size
+        self._adus.append(
+            {"stream": self._id, "adu": adu.id, "deflated": adu.body.deflated, "data": adu.body.data}
+        )
+        if adu.label.last:
+            place = {
+                "stream": self._id,
+                "app": self._app,
+                "seq": mark.seq,
+                "first": self._first,
+                "last": adu.id,
+            }
+            facts = {"name": self._name, "size": self._size, "possible_repeat": adu.label.possible_repeat}
+            self._messages.append(place | facts | {"missed": self._missed})
+            self._first, self._size, self._name, self._missed = None, 0, None, 0
+
+    def _pass_over(self, adu: Adu) -> None:
+        if adu.label.kind is Kind.GAP and adu.label.count:
+            self._missed += adu.label.count
+            first, last = self._mark.seq + 1, self._mark.seq + adu.label.count
+            which = f"message {first}" if first == last else f"messages {first} to {last}"
+            text = f"gap in app {self._app}: {which} came after the backup, and cannot be sent again."
+            peers.report(self._tx, self._peer, text)
+        if self._first is not None:
+            self._flush()
+            drop_adus(self._tx, self._id, self._first, self._mark.adu)
+            self._first, self._size, self._name = None, 0, None
+
+    def _flush(self) -> None:
+        self._tx.insert_all(inbox_adus, self._adus)
+        self._tx.insert_all(inbox, self._messages)
+        self._adus, self._messages = [], []

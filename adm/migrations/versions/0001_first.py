@@ -1,0 +1,219 @@
+"""The first schema."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0001"
+down_revision = None
+
+APP = sa.String(100).with_variant(sa.String(100, collation="utf8mb4_bin"), "mysql", "mariadb")
+SERIAL = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
+
+def upgrade() -> None:
+    op.create_table(
+        "carriers",
+        sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
+        sa.Column("seen_at", sa.Double(), nullable=False),
+        sa.Column("secret", sa.LargeBinary(), nullable=False),
+        sa.Column("handed", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "clients",
+        sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("invite", sa.String(length=32), nullable=False),
+        sa.Column("seen_at", sa.Double(), nullable=False),
+        sa.Column("revoked", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("peer"),
+    )
+    op.create_table(
+        "handovers",
+        sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("transport", sa.String(length=32), autoincrement=False, nullable=False),
+        sa.Column("payload_key", sa.LargeBinary(), nullable=False),
+        sa.Column("header", sa.LargeBinary(), nullable=False),
+        sa.Column("fingerprint", sa.LargeBinary(), nullable=False),
+        sa.Column("stamp", sa.LargeBinary(), nullable=False),
+        sa.Column("digest", sa.LargeBinary(), nullable=True),
+        sa.Column("plan", sa.LargeBinary(length=16777215), nullable=False),
+        sa.PrimaryKeyConstraint("peer", "transport"),
+    )
+    op.create_table(
+        "inbox",
+        sa.Column("id", SERIAL, nullable=False),
+        sa.Column("stream", sa.BigInteger(), nullable=False),
+        sa.Column("seq", sa.BigInteger(), nullable=False),
+        sa.Column("first", sa.BigInteger(), nullable=False),
+        sa.Column("last", sa.BigInteger(), nullable=False),
+        sa.Column("size", sa.BigInteger(), nullable=False),
+        sa.Column("missed", sa.BigInteger(), nullable=False),
+        sa.Column("app", APP, nullable=False),
+        sa.Column("possible_repeat", sa.Boolean(), nullable=False),
+        sa.Column("name", sa.LargeBinary(), nullable=True),
+        sa.Column("saving_as", sa.LargeBinary(), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+        sqlite_autoincrement=True,
+    )
+    op.create_index("inbox_by_app", "inbox", ["app", "id"], unique=False)
+    op.create_index("inbox_by_stream", "inbox", ["stream"], unique=False)
+    op.create_table(
+        "inbox_adus",
+        sa.Column("stream", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("adu", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("deflated", sa.Boolean(), nullable=False),
+        sa.Column("data", sa.LargeBinary(length=16777215), nullable=False),
+        sa.PrimaryKeyConstraint("stream", "adu"),
+    )
+    op.create_table(
+        "incoming",
+        sa.Column("id", SERIAL, nullable=False),
+        sa.Column("peer", sa.BigInteger(), nullable=False),
+        sa.Column("app", APP, nullable=False),
+        sa.Column("adu", sa.BigInteger(), nullable=False),
+        sa.Column("seq", sa.BigInteger(), nullable=False),
+        sa.Column("tag", sa.BigInteger(), nullable=False),
+        sa.Column("size", sa.BigInteger(), nullable=False),
+        sa.Column("missed", sa.BigInteger(), nullable=False),
+        sa.Column("first", sa.BigInteger(), nullable=True),
+        sa.Column("name", sa.LargeBinary(), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("peer", "app", name="incoming_by_app"),
+    )
+    op.create_table(
+        "invites",
+        sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
+        sa.Column("kind", sa.String(length=16), nullable=False),
+        sa.Column("used", sa.BigInteger(), nullable=False),
+        sa.Column("revoked", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "listeners",
+        sa.Column("app", APP, autoincrement=False, nullable=False),
+        sa.Column("seen_at", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("app"),
+    )
+    op.create_table(
+        "memberships",
+        sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("private_key", sa.LargeBinary(), nullable=False),
+        sa.Column("invite", sa.LargeBinary(), nullable=False),
+        sa.Column("server", sa.String(length=32), nullable=False),
+        sa.Column("widest_window", sa.BigInteger(), nullable=False),
+        sa.Column("upload_is_due", sa.Boolean(), nullable=False),
+        sa.Column("refusal", sa.String(length=32), nullable=True),
+        sa.PrimaryKeyConstraint("peer"),
+    )
+    op.create_table(
+        "outbox",
+        sa.Column("id", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("stream", sa.BigInteger(), nullable=True),
+        sa.Column("seq", sa.BigInteger(), nullable=False),
+        sa.Column("first", sa.BigInteger(), nullable=False),
+        sa.Column("last", sa.BigInteger(), nullable=False),
+        sa.Column("link", sa.BigInteger(), nullable=False),
+        sa.Column("tag", sa.BigInteger(), nullable=False),
+        sa.Column("size", sa.BigInteger(), nullable=False),
+        sa.Column("missing", sa.BigInteger(), nullable=False),
+        sa.Column("kind", sa.Integer(), nullable=False),
+        sa.Column("possible_repeat", sa.Boolean(), nullable=False),
+        sa.Column("queued_at", sa.Double(), nullable=False),
+        sa.Column("expires_at", sa.Double(), nullable=True),
+        sa.Column("key", sa.BigInteger(), nullable=True),
+        sa.Column("name", sa.LargeBinary(), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("outbox_by_key", "outbox", ["key"], unique=False)
+    op.create_index("outbox_in_order", "outbox", ["stream", "last"], unique=False)
+    op.create_table(
+        "outbox_adus",
+        sa.Column("message", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("part", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("size", sa.BigInteger(), nullable=False),
+        sa.Column("stored_size", sa.BigInteger(), nullable=False),
+        sa.Column("crc", sa.BigInteger(), nullable=False),
+        sa.Column("deflated", sa.Boolean(), nullable=False),
+        sa.Column("sha256", sa.LargeBinary(), nullable=False),
+        sa.Column("data", sa.LargeBinary(length=16777215), nullable=False),
+        sa.PrimaryKeyConstraint("message", "part"),
+    )
+    op.create_table(
+        "outgoing",
+        sa.Column("id", SERIAL, nullable=False),
+        sa.Column("peer", sa.BigInteger(), nullable=False),
+        sa.Column("app", APP, nullable=False),
+        sa.Column("adu", sa.BigInteger(), nullable=False),
+        sa.Column("seq", sa.BigInteger(), nullable=False),
+        sa.Column("tag", sa.BigInteger(), nullable=False),
+        sa.Column("acknowledged", sa.BigInteger(), nullable=False),
+        sa.Column("packed", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("peer", "app", name="outgoing_by_app"),
+    )
+    op.create_table(
+        "peers",
+        sa.Column("id", SERIAL, nullable=False),
+        sa.Column("client", sa.String(length=32), nullable=False),
+        sa.Column("public_key", sa.LargeBinary(), nullable=False),
+        sa.Column("epoch", sa.BigInteger(), nullable=False),
+        sa.Column("step", sa.BigInteger(), nullable=False),
+        sa.Column("acknowledged", sa.BigInteger(), nullable=False),
+        sa.Column("window", sa.BigInteger(), nullable=False),
+        sa.Column("reads", sa.BigInteger(), nullable=False),
+        sa.Column("challenge", sa.LargeBinary(), nullable=False),
+        sa.Column("offer_key", sa.LargeBinary(), nullable=False),
+        sa.Column("offer_seed", sa.LargeBinary(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.Column("displaces", sa.Boolean(), nullable=False),
+        sa.Column("owes_reply", sa.Boolean(), nullable=False),
+        sa.Column("displaced", sa.LargeBinary(), nullable=True),
+        sa.Column("heard", sa.LargeBinary(), nullable=True),
+        sa.Column("received", sa.LargeBinary(), nullable=True),
+        sa.Column("floor", sa.LargeBinary(), nullable=True),
+        sa.Column("last", sa.LargeBinary(), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("client"),
+    )
+    op.create_table(
+        "reports",
+        sa.Column("id", SERIAL, nullable=False),
+        sa.Column("peer", sa.BigInteger(), nullable=False),
+        sa.Column("at", sa.Double(), nullable=False),
+        sa.Column("text", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("reports_by_peer", "reports", ["peer"], unique=False)
+    op.create_table(
+        "routes",
+        sa.Column("transport", sa.String(length=32), autoincrement=False, nullable=False),
+        sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("seen_at", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("transport", "peer"),
+    )
+    op.create_index("routes_by_peer", "routes", ["peer"], unique=False)
+    op.create_table(
+        "sent",
+        sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("counter", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("revision", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("tag", sa.BigInteger(), nullable=False),
+        sa.Column("step", sa.BigInteger(), nullable=False),
+        sa.Column("bundle_id", sa.String(length=32), nullable=False),
+        sa.Column("private_key", sa.LargeBinary(), nullable=False),
+        sa.Column("seed", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("peer", "counter", "revision"),
+    )
+    op.create_table(
+        "servers",
+        sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "transports",
+        sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
+        sa.Column("invite", sa.String(length=32), nullable=False),
+        sa.Column("seen_at", sa.Double(), nullable=False),
+        sa.Column("revoked", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )

@@ -1,0 +1,221 @@
+"""The messages that wait for an acknowledgement: what bundles are made from, and what frees them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import sqlalchemy as sql
+from sqlalchemy import Row, bindparam
+
+from adm import peers, streams
+from adm.adu import Adu, Body
+from adm.database import Transaction
+from adm.peers import Peer
+from adm.schema import handovers, outbox, outbox_adus, outgoing
+from adm.streams import Kind, Label, Mark, OutOfStepError, Span
+from shared import limits
+from shared.errors import BundleError, InputError
+from shared.windows import random_tag
+
+_EMPTY = Body.of(b"")
+_PAGE = 500
+
+_in_stream = outbox.c.stream == bindparam("of")
+_WAITING_PAST = (
+    sql.select(outbox).where(_in_stream, outbox.c.last > bindparam("adu")).order_by(outbox.c.last).limit(1)
+)
+_BACKLOG = sql.select(sql.func.sum(outbox.c.size)).where(_in_stream)
+_passed = sql.and_(_in_stream, outbox.c.last <= bindparam("adu"))
+_FREE_ADUS = sql.delete(outbox_adus).where(outbox_adus.c.message.in_(sql.select(outbox.c.id).where(_passed)))
+_FREE = sql.delete(outbox).where(_passed)
+_EXPIRED = sql.select(outbox.c.id).where(_in_stream, outbox.c.expires_at <= bindparam("now"))
+
+
+def _adus_query(*body: sql.Column[Any]) -> sql.Executable:
+    own = [
+        outbox.c[name]
+        for name in ("first", "last", "link", "tag", "kind", "missing", "name", "possible_repeat")
+    ]
+    number = outbox.c.first + outbox_adus.c.part
+    parts = sql.and_(
+        outbox_adus.c.message == outbox.c.id,
+        outbox_adus.c.part >= bindparam("first") - outbox.c.first,
+        outbox_adus.c.part <= bindparam("last") - outbox.c.first,
+    )
+    # The message that holds `last` bounds the scan, which the index could not do with `first` alone.
+    beyond = outbox.alias()
+    bound = sql.select(sql.func.min(beyond.c.last)).where(
+        beyond.c.stream == bindparam("of"), beyond.c.last >= bindparam("last")
+    )
+    return (
+        sql.select(*own, number, *body)
+        .select_from(outbox.outerjoin(outbox_adus, parts))
+        .where(_in_stream, outbox.c.last.between(bindparam("first"), bound.scalar_subquery()))
+        .order_by(outbox.c.last, outbox_adus.c.part)
+    )
+
+
+_description = [outbox_adus.c[name] for name in ("size", "stored_size", "deflated", "crc", "sha256")]
+_DESCRIBED = _adus_query(*_description)
+_WITH_DATA = _adus_query(*_description, outbox_adus.c.data)
+
+
+def stream_of(tx: Transaction, peer: Peer, app: str) -> Row[Any]:
+    """Makes the stream on first use."""
+    if not tx.one(outgoing, peer=peer.id, app=app):
+        if len(tx.all(outgoing, peer=peer.id)) >= limits.APPS:
+            raise InputError(f"a client can have {limits.APPS} apps, and has them. Use one of those.")
+        tx.insert(outgoing, peer=peer.id, app=app, adu=0, seq=0, tag=0, acknowledged=0, packed=0)
+    return tx.lock(outgoing, peer=peer.id, app=app)
+
+
+def unacknowledged(tx: Transaction, peer: Peer) -> list[Row[Any]]:
+    return [stream for stream in tx.all(outgoing, peer=peer.id) if stream.acknowledged < stream.adu]
+
+
+def backlog(tx: Transaction, stream: Row[Any]) -> int:
+    return int(tx.run(_BACKLOG, of=stream.id).scalar() or 0)
+
+
+def adus(tx: Transaction, stream: Row[Any], first: int, last: int, *, data: bool = False) -> Iterator[Adu]:
+    """Those still stored, from `first` to `last`. One tombstone comes for all the ADUs that it replaces."""
+    while first <= last:
+        until = min(last, first + _PAGE - 1)
+        rows = tx.run(_WITH_DATA if data else _DESCRIBED, of=stream.id, first=first, last=until).all()
+        first = until + 1
+        for start, end, link, tag, kind, missing, name, repeat, number, *body in rows:
+            if kind != Kind.DATA:
+                count = missing if kind == Kind.GAP else end - start + 1
+                first = max(first, end + 1)
+                yield Adu(stream.app, end, Label(link, tag, kind=Kind(kind), count=count), _EMPTY)
+            elif number == start:
+                label = Label(link, tag, number == end, name=name, possible_repeat=repeat)
+                yield Adu(stream.app, number, label, Body(*body))
+            elif number is not None:
+                yield Adu(
+                    stream.app, number, Label(tag, None, number == end, possible_repeat=repeat), Body(*body)
+                )
+
+
+def bury(tx: Transaction, peer: Peer, message: int) -> None:
+    """Leaves a tombstone in a message's place, so that the numbering holds."""
+    tombstone = {"kind": Kind.TOMBSTONE, "size": 0, "name": None, "key": None, "expires_at": None}
+    tx.update(outbox, tombstone, id=message)
+    tx.delete(outbox_adus, message=message)
+    tx.delete(handovers, peer=peer.id)  # Their keys would open it still.
+
+
+def expire(tx: Transaction, peer: Peer, stream: Row[Any], now: float) -> None:
+    for message in tx.run(_EXPIRED, of=stream.id, now=now).scalars().all():
+        bury(tx, peer, message)
+
+
+def acknowledge(tx: Transaction, peer: Peer, marks: dict[str, Mark]) -> bool:
+    """Frees what the marks have passed, and tells whether any moved. Out of step, it changes nothing."""
+    own = {stream.app: stream for stream in tx.all(outgoing, peer=peer.id)}
+    moved = []
+    for app in own.keys() | marks.keys():
+        mark, stream = marks.get(app, Mark()), own.get(app)
+        if stream is None or mark.adu < stream.acknowledged or not _lies_on(tx, stream, mark):
+            raise OutOfStepError
+        if mark.adu > stream.acknowledged:
+            moved.append((stream, mark))
+    for stream, mark in moved:
+        _free(tx, stream, mark)
+    if moved:
+        tx.delete(handovers, peer=peer.id)  # Each begins with ADUs that have arrived; its key must go too.
+    return bool(moved)
+
+
+def rejoin(tx: Transaction, peer: Peer, marks: dict[str, Mark], *, receiver_forgot: bool) -> None:
+    """At the start of an epoch: makes each stream go on from the receiver's mark, wherever that is."""
+    for app in sorted({stream.app for stream in tx.all(outgoing, peer=peer.id)} | marks.keys()):
+        try:
+            stream, mark = stream_of(tx, peer, app), marks.get(app, Mark())
+        except InputError as error:
+            raise BundleError("it acknowledges too many apps") from error
+        if receiver_forgot:
+            _mark_repeats(tx, stream, outbox.c.last <= stream.packed)
+        if _lies_on(tx, stream, mark):
+            _free(tx, stream, mark)
+        elif missing := _splice(tx, stream, mark):
+            peers.report(
+                tx, peer, f"{missing} message(s) sent by app {app} were lost in a restore at the other end."
+            )
+
+
+def hand_on(tx: Transaction, old: Peer, new: Peer) -> None:
+    """Moves the waiting messages to a new conversation, whose receiver has nothing yet."""
+    for stream in unacknowledged(tx, old):
+        tx.update(outgoing, {"peer": new.id}, id=stream.id)
+        _mark_repeats(tx, stream, outbox.c.last <= stream.packed)
+        _splice(tx, stream, Mark(), afresh=True)
+
+
+def _waiting_past(tx: Transaction, stream: Row[Any], adu: int) -> Span | None:
+    row = tx.run(_WAITING_PAST, of=stream.id, adu=adu).first()
+    return Span(row.seq, row.first, row.last, row.link, row.tag) if row else None
+
+
+def _lies_on(tx: Transaction, stream: Row[Any], mark: Mark) -> bool:
+    waiting = _waiting_past(tx, stream, mark.adu) if mark.adu < stream.adu else None
+    return streams.lies_on(mark, Mark(stream.adu, stream.seq, stream.tag), waiting)
+
+
+def _free(tx: Transaction, stream: Row[Any], mark: Mark) -> None:
+    tx.run(_FREE_ADUS, of=stream.id, adu=mark.adu)
+    tx.run(_FREE, of=stream.id, adu=mark.adu)
+    tx.update(outgoing, {"acknowledged": mark.adu, "packed": max(stream.packed, mark.adu)}, id=stream.id)
+
+
+def _mark_repeats(tx: Transaction, stream: Row[Any], which: sql.ColumnElement[bool]) -> None:
+    tx.run(sql.update(outbox).where(outbox.c.stream == stream.id, which).values(possible_repeat=True))
+
+
+def _splice(tx: Transaction, stream: Row[Any], mark: Mark, *, afresh: bool = False) -> int:
+    """Renumbers the waiting messages to follow `mark`, behind a gap. Returns how many that stands for."""
+    tx.delete(outbox, stream=stream.id, kind=Kind.GAP)
+    waiting = _waiting_past(tx, stream, 0) or Span(stream.seq + 1, stream.adu + 1, 0, stream.tag, 0)
+    splice = streams.splice(mark, waiting.first, waiting.seq)
+    missing, seq_shift = (
+        (0, splice.seq_shift - splice.missing) if afresh else (splice.missing, splice.seq_shift)
+    )
+    _mark_repeats(tx, stream, outbox.c.seq <= splice.repeats_through)
+    # Every tag changes with the numbers, or an old mark could match a message at the wrong ADU.
+    salt = random_tag()
+    tx.run(
+        sql.update(outbox)
+        .where(outbox.c.stream == stream.id)
+        .values(
+            seq=outbox.c.seq + seq_shift,
+            first=outbox.c.first + splice.adu_shift,
+            last=outbox.c.last + splice.adu_shift,
+            link=(outbox.c.link + salt) % limits.NUMBER,
+            tag=(outbox.c.tag + salt) % limits.NUMBER,
+        )
+    )
+    gap = Span(
+        mark.seq + missing, mark.adu + 1, mark.adu + 1, mark.tag, (waiting.link + salt) % limits.NUMBER
+    )
+    tx.insert(outbox, **message_row(random_tag(), gap, stream=stream.id, kind=Kind.GAP, missing=missing))
+    end = {
+        "adu": stream.adu + splice.adu_shift,
+        "seq": stream.seq + seq_shift,
+        "tag": (stream.tag + salt) % limits.NUMBER,
+    }
+    tx.update(outgoing, end | {"acknowledged": mark.adu, "packed": mark.adu}, id=stream.id)
+    return missing
+
+
+def message_row(message: int, span: Span, **columns: Any) -> dict[str, Any]:
+    place = {"seq": span.seq, "first": span.first, "last": span.last, "link": span.link, "tag": span.tag}
+    blank = {"stream": None, "kind": Kind.DATA, "size": 0, "missing": 0, "possible_repeat": False}
+    return {
+        "id": message,
+        **place,
+        **blank,
+        "queued_at": 0,
+        "expires_at": None,
+        "key": None,
+        "name": None,
+        **columns,
+    }

@@ -1,0 +1,205 @@
+"""Opens a bundle that has come from the peer, and stores what is new in it.
+
+The receiver leads. From the head it learns which pieces it lacks, and takes only those. So a transfer
+that was cut goes on where it stopped, even from a different bundle, with no state but the marks.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import accumulate, takewhile
+
+from adm import inbox, outbox, peers
+from adm.adu import Adu
+from adm.conversation import Conversation, Standing, standing
+from adm.database import Transaction
+from adm.party import Party
+from adm.payload import Plan, read_run
+from adm.schema import sent
+from adm.streams import Kind, Mark, OutOfStepError
+from shared import envelope, limits, sealing
+from shared.envelope import Head
+from shared.errors import BundleError, FullError
+from shared.header import Header
+from shared.keys import KeyPair
+from shared.sealing import PieceCipher
+
+_BATCH_BYTES = 8 * 1024 * 1024
+_BATCH_ADUS = 4000
+
+
+def long_term_cipher(keys: KeyPair, header: Header) -> PieceCipher:
+    """For a payload whose sender had heard no offer yet."""
+    return PieceCipher(sealing.payload_key(keys, b"", header.encapsulation), header.pieces)
+
+
+def offered_cipher(tx: Transaction, peer: peers.Peer, header: Header) -> PieceCipher | None:
+    """None if this end never made the offer that the payload is sealed to, or has erased its secrets."""
+    own = peers.sent_as(tx, peer, header.heard)
+    if own is None or header.step < own.step:
+        return None
+    psk = sealing.ratchet(own.seed, header.step - own.step)
+    return PieceCipher(
+        sealing.payload_key(KeyPair(own.private_key), psk, header.encapsulation), header.pieces
+    )
+
+
+class Intake:
+    """One bundle on its way in."""
+
+    def __init__(
+        self, party: Party, head: Head, header: Header, cipher: PieceCipher, quota: int | None
+    ) -> None:
+        self._party, self.header, self._cipher, self._quota = party, header, cipher, quota
+        self.plan = Plan.decode(cipher.open(0, head.first_piece))
+        self._offsets = list(
+            accumulate((envelope.piece_length(run.size) for run in self.plan.runs), initial=head.length)
+        )
+        self._marks: dict[str, Mark] = {}
+        self.moved_marks = False  # Whether its record acknowledged anything new.
+
+    @classmethod
+    def begin(
+        cls,
+        tx: Transaction,
+        party: Party,
+        head: Head,
+        header: Header,
+        *,
+        quota: int | None = None,
+        new_epoch: Conversation | None = None,
+    ) -> "Intake | None":
+        """Acts on the bundle's record. None if the bundle is of no use.
+
+        Raises OutOfStepError before it has changed anything. With `new_epoch`, the server accepts this
+        bundle as the first of that epoch.
+        """
+        conversation = new_epoch or peers.lock(tx, party.peer)
+        place = standing(conversation, header.stamp)
+        if place in (Standing.SPENT, Standing.STRANGE):
+            return None
+        if header.heard is None and conversation.floor is None and party.is_server:
+            cipher = long_term_cipher(party.keys, header)
+        elif (found := offered_cipher(tx, party.peer, header)) and not new_epoch:
+            cipher = found
+        else:
+            raise OutOfStepError
+        intake = cls(party, head, header, cipher, quota)
+        if place is Standing.NEWEST:
+            conversation = intake._hear(tx, conversation, opens_epoch=new_epoch is not None)
+        intake._marks = inbox.marks(tx, party.peer)
+        intake._finish_if_whole(tx, conversation)
+        return intake
+
+    def wanted(self) -> tuple[int, int] | None:
+        """The next range of the bundle's bytes that holds ADUs which this end lacks."""
+        runs = range(len(self.plan.runs))
+        first = next(filter(self._lacks, runs), None)
+        if first is None:
+            return None
+        *_, last = takewhile(self._lacks, runs[first:])
+        return self._offsets[first], self._offsets[last + 1]
+
+    def end_of_piece(self, start: int) -> int:
+        return self._offsets[self._offsets.index(start) + 1]
+
+    def lacking(self) -> int:
+        return sum(run.size for number, run in enumerate(self.plan.runs) if self._lacks(number))
+
+    def refresh(self) -> None:
+        """Takes note of what other bundles have brought since this one was begun."""
+        if self.wanted():
+            with self._party.database.writing() as tx:
+                conversation = peers.lock(tx, self._party.peer)
+                self._marks = inbox.marks(tx, self._party.peer)
+                self._finish_if_whole(tx, conversation)
+
+    def take(self, start: int, chunks: Iterable[bytes]) -> None:
+        """Reads on from the piece at `start`. However that ends, the pieces verified so far are stored."""
+        if start not in self._offsets:
+            raise BundleError("its data does not begin at a piece")
+        first = self._offsets.index(start)
+        pieces = envelope.sealed_pieces(chunks, (run.size for run in self.plan.runs[first:]))
+        batch: list[Adu] = []
+        size = 0
+        try:
+            for number, sealed in enumerate(pieces, first):
+                if self._lacks(number):
+                    batch += read_run(self.plan.runs[number], self._cipher.open(number + 1, sealed))
+                    size += len(sealed)
+                if size >= _BATCH_BYTES or len(batch) >= _BATCH_ADUS:
+                    full, batch, size = batch, [], 0
+                    self._store(full)
+        finally:
+            if batch:
+                self._store(batch)
+
+    def _lacks(self, run: int) -> bool:
+        return self.plan.runs[run].last > self._marks.get(self.plan.runs[run].app, Mark()).adu
+
+    def _hear(self, tx: Transaction, conversation: Conversation, *, opens_epoch: bool) -> Conversation:
+        party, header, record = self._party, self.header, self.plan.record
+        sealing.check_public_key(header.offer.key)
+        if opens_epoch or (not party.is_server and conversation.challenge):
+            client_forgot = header.displaces if party.is_server else conversation.displaces
+            if opens_epoch:
+                peers.begin_epoch(tx, party.peer, conversation)
+            else:
+                conversation = replace(conversation, challenge=b"", displaces=False)
+            outbox.rejoin(tx, party.peer, record.marks, receiver_forgot=client_forgot == party.is_server)
+        else:
+            self.moved_marks = outbox.acknowledge(tx, party.peer, record.marks)
+        if record.received:
+            bundle_id, revision = record.received
+            if own := tx.one(sent, peer=party.peer.id, bundle_id=bundle_id, revision=revision):
+                conversation = replace(conversation, acknowledged=max(conversation.acknowledged, own.counter))
+        conversation = replace(
+            conversation,
+            heard=header.stamp,
+            offer_key=header.offer.key,
+            offer_seed=header.offer.seed,
+            step=0,
+            reads=header.reads,
+            window=max(header.window, 1) if party.is_server else conversation.window,
+            owes_reply=bool(self.plan.runs or header.challenge),
+        )
+        peers.save(tx, party.peer, conversation)
+        return conversation
+
+    def _store(self, adus: list[Adu]) -> None:
+        party = self._party
+        with party.database.writing() as tx:
+            conversation = peers.lock(tx, party.peer)
+            if conversation.epoch != self.header.stamp.epoch:
+                raise BundleError("a new epoch began while it was arriving")
+            fitting = self._within_quota(tx, adus)
+            stored = {
+                app: inbox.store(tx, party.peer, app, (adu for adu in fitting if adu.app == app))
+                for app in dict.fromkeys(adu.app for adu in fitting)
+            }
+            self._marks |= stored
+            self._finish_if_whole(tx, conversation)
+        if len(fitting) < len(adus):
+            raise FullError("the client is over its quota")
+
+    def _within_quota(self, tx: Transaction, adus: list[Adu]) -> list[Adu]:
+        if self._quota is None:
+            return adus
+        room = self._quota - inbox.usage(tx, self._party.peer)
+        for count, adu in enumerate(adus):
+            if adu.id > self._marks.get(adu.app, Mark()).adu and adu.label.kind is Kind.DATA:
+                room -= adu.body.size + inbox.MESSAGE_COST * adu.label.last
+                if room < 0:
+                    return adus[:count]
+        return adus
+
+    def _finish_if_whole(self, tx: Transaction, conversation: Conversation) -> None:
+        """Counts the bundle as received, and erases the secrets that could open it or any before it."""
+        party, header = self._party, self.header
+        if self.wanted() or standing(conversation, header.stamp) is not Standing.OPEN:
+            return
+        peers.save(tx, party.peer, replace(conversation, received=header.stamp, floor=header.heard))
+        if header.heard and (own := peers.sent_as(tx, party.peer, header.heard)):
+            peers.forget_sent_before(tx, party.peer, header.heard)
+            step = max(own.step, min(header.step + 1, limits.RATCHET_STEPS))
+            ratcheted = {"seed": sealing.ratchet(own.seed, step - own.step), "step": step}
+            tx.update(sent, ratcheted, peer=party.peer.id, counter=own.counter, revision=own.revision)

@@ -1,0 +1,224 @@
+"""Builds the bundle that one end hands to one transport."""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Row
+
+from adm import conversation as rules
+from adm import inbox, outbox, packing, peers
+from adm.adu import Adu
+from adm.conversation import Conversation
+from adm.database import Transaction
+from adm.packing import Backlog, Run
+from adm.party import Party
+from adm.payload import Layout, Plan, Record, lay_out
+from adm.schema import handovers, outgoing, sent
+from adm.streams import Kind
+from shared import envelope, sealing
+from shared.contact import SHORT, digest_of
+from shared.envelope import Bundle
+from shared.errors import OutdatedError
+from shared.header import Header
+from shared.keys import KeyPair
+from shared.sealing import Offer, PieceCipher
+from shared.settings import Settings
+from shared.stubs.carrier_pb2 import Held
+from shared.windows import Stamp
+
+_FIXED_COST = 4096  # An upper bound on a bundle with no ADUs and an empty record.
+
+
+@dataclass(frozen=True, slots=True)
+class Transfer:
+    bundle: Bundle
+    copy: Held | None = None  # What the transport has of it, checked byte for byte.
+
+    @property
+    def start(self) -> int:
+        return self.copy.length if self.copy else 0
+
+    @property
+    def is_needed(self) -> bool:
+        return not (self.copy and self.copy.whole)
+
+
+class Sender:
+    def __init__(self, party: Party, transport: str, settings: Settings) -> None:
+        self._party, self._transport, self._settings = party, transport, settings
+        self._key = {"peer": party.peer.id, "transport": transport}
+
+    def transfer(self, held: Sequence[Held], *, thrifty: bool = False) -> Transfer | None:
+        """What to send to a transport that holds `held` from this end. None if there is nothing to say.
+
+        A large bundle that was cut short is finished first, even if a newer one could be made: starting
+        again at each contact, none would ever be whole. `thrifty` spares a whole one in the same way.
+        """
+        large = [each for each in held if each.length > SHORT and (thrifty or not each.whole)]
+        if large and (earlier := self.handed()) and (copy := self._copy_of(earlier, large)):
+            return Transfer(earlier, copy)
+        bundle = self.current()
+        return Transfer(bundle, self._copy_of(bundle, held)) if bundle else None
+
+    def current(self) -> Bundle | None:
+        """The bundle for this end's state now. It is on record before anybody sees a byte of it."""
+        party = self._party
+        with party.database.writing() as tx:
+            before = peers.lock(tx, party.peer)
+            streams = outbox.unacknowledged(tx, party.peer)
+            if party.is_server and not rules.server_speaks(before, unacknowledged=bool(streams)):
+                return None
+            if not party.is_server and before.challenge:
+                streams = []  # Their numbers are in doubt until the server's marks come.
+            layout = _lay_out(tx, self._plan(tx, before, streams), streams)
+            fingerprint = layout.fingerprint
+            in_header = before.heard, before.challenge, party.token, 0 if party.is_server else before.window
+            content = hashlib.sha256(fingerprint + repr(in_header).encode()).digest()
+            conversation = rules.sending(before, content, windowed=party.is_server)
+            if conversation is not before:
+                self._record(tx, conversation, layout.plan, streams)
+            handover = tx.one(handovers, **self._key)
+            if handover is None or handover.stamp != conversation.last:
+                handover = self._hand_over(tx, conversation, layout, fingerprint)
+        return self._bundle(handover, layout, streams)
+
+    def handed(self) -> Bundle | None:
+        """The last bundle made for this transport, unless some of it has been freed or withdrawn since."""
+        with self._party.database.writing() as tx:
+            streams = outbox.unacknowledged(tx, self._party.peer)
+            for stream in streams:
+                outbox.expire(tx, self._party.peer, stream, time.time())
+            handover = tx.one(handovers, **self._key)
+            if handover is None:
+                return None
+            layout = _lay_out(tx, Plan.decode(handover.plan), streams)
+        return self._bundle(handover, layout, streams) if layout.fingerprint == handover.fingerprint else None
+
+    def _plan(self, tx: Transaction, conversation: Conversation, streams: list[Row[Any]]) -> Plan:
+        party, received = self._party, conversation.received
+        named = (party.peers_id(received), received.revision) if received else None
+        record = Record(named, inbox.marks(tx, party.peer))
+        backlogs = []
+        for stream in streams:
+            outbox.expire(tx, party.peer, stream, time.time())
+            backlog = outbox.backlog(tx, stream) if len(streams) > 1 else 0
+            backlogs.append(Backlog(stream.app, backlog, _lengths(tx, stream)))
+        room = self._settings.bundle_limit - _FIXED_COST - len(record.encode()) - 110 * len(streams)
+        return Plan(record, packing.pack(backlogs, room, self._settings.app_limit))
+
+    def _record(
+        self, tx: Transaction, conversation: Conversation, plan: Plan, streams: list[Row[Any]]
+    ) -> None:
+        party, stamp = self._party, _last(conversation)
+        peers.save(tx, party.peer, conversation)
+        tx.insert(
+            sent,
+            peer=party.peer.id,
+            counter=stamp.counter,
+            revision=stamp.revision,
+            tag=stamp.tag,
+            bundle_id=party.own_id(stamp),
+            private_key=KeyPair.generate().private,
+            seed=os.urandom(sealing.SEED_SIZE),
+            step=0,
+        )
+        reach = {run.app: run.last for run in plan.runs}
+        for stream in streams:
+            if reach.get(stream.app, 0) > stream.packed:
+                tx.update(outgoing, {"packed": reach[stream.app]}, id=stream.id)
+
+    def _hand_over(
+        self, tx: Transaction, conversation: Conversation, layout: Layout, fingerprint: bytes
+    ) -> Row[Any]:
+        """Seals a header and a payload key of their own for this bundle and this transport."""
+        party, stamp = self._party, _last(conversation)
+        own = tx.lock(sent, peer=party.peer.id, counter=stamp.counter, revision=stamp.revision)
+        # Until a client has heard from its server, it has only the key from its invite.
+        theirs = Offer(conversation.offer_key or party.peer.public_key, conversation.offer_seed)
+        key, encapsulation = sealing.new_payload_key(theirs, conversation.step)
+        header = Header(
+            stamp,
+            self._transport,
+            conversation.heard,
+            conversation.step,
+            encapsulation,
+            len(layout.sizes),
+            Offer(KeyPair(own.private_key).public, own.seed),
+            conversation.challenge,
+            token=party.token,
+            window=0 if party.is_server else conversation.window,
+            displaces=conversation.displaces,
+        )
+        sealed = envelope.seal_header(party.keys, party.peer.public_key, own.bundle_id, header)
+        columns = {"stamp": stamp, "header": sealed, "payload_key": key, "digest": None}
+        tx.put(handovers, columns | {"plan": layout.plan.encode(), "fingerprint": fingerprint}, **self._key)
+        return tx.lock(handovers, **self._key)
+
+    def _bundle(self, handover: Row[Any], layout: Layout, streams: list[Row[Any]]) -> Bundle:
+        by_app, sizes = {stream.app: stream for stream in streams}, layout.sizes
+        cipher = PieceCipher(handover.payload_key, len(sizes))
+
+        def adus_of(run: Run) -> list[Adu]:
+            with self._party.database.reading() as tx:
+                return list(outbox.adus(tx, by_app[run.app], run.first, run.last, data=True))
+
+        def piece(number: int) -> bytes:
+            text = layout.piece(number, adus_of)
+            if text is None:  # Sealing anything else would use this key and nonce a second time.
+                raise OutdatedError
+            return cipher.seal(number, text)
+
+        return Bundle(
+            self._party.own_id(handover.stamp), handover.stamp.revision, handover.header, sizes, piece
+        )
+
+    def _copy_of(self, bundle: Bundle, held: Sequence[Held]) -> Held | None:
+        for each in sorted(held, key=lambda each: each.length, reverse=True):
+            fits = each.length == bundle.length if each.whole else 0 < each.length < bundle.length
+            if each.id == bundle.id and fits and each.digest == self._digest(bundle, each.length):
+                return each
+        return None
+
+    def _digest(self, bundle: Bundle, length: int) -> bytes:
+        if length < bundle.length or length <= SHORT:
+            return digest_of(bundle.read(0, length))
+        with self._party.database.reading() as tx:
+            handover = tx.one(handovers, **self._key, header=bundle.header)
+        if handover and handover.digest:
+            return bytes(handover.digest)
+        digest = digest_of(bundle.read(0, length))
+        with self._party.database.writing() as tx:
+            tx.update(handovers, {"digest": digest}, **self._key, header=bundle.header)
+        return digest
+
+
+def _last(conversation: Conversation) -> Stamp:
+    assert conversation.last is not None
+    return conversation.last
+
+
+def _lengths(tx: Transaction, stream: Row[Any]) -> Iterator[tuple[int, int, int]]:
+    for adu in outbox.adus(tx, stream, stream.acknowledged + 1, stream.adu):
+        stands_for = adu.label.count if adu.label.kind is Kind.TOMBSTONE else 1
+        yield adu.id - stands_for + 1, adu.id, adu.entry().length
+
+
+def _lay_out(tx: Transaction, plan: Plan, streams: list[Row[Any]]) -> Layout:
+    return lay_out(plan, _in_order(tx, streams))
+
+
+def _in_order(tx: Transaction, streams: list[Row[Any]]) -> Callable[[Run], Iterator[Adu]]:
+    """An app's runs follow one another, so one pass over its stream describes them all."""
+    rest = {s.app: outbox.adus(tx, s, s.acknowledged + 1, s.adu) for s in streams}
+
+    def adus_of(run: Run) -> Iterator[Adu]:
+        for adu in rest.get(run.app, ()):
+            yield adu
+            if adu.id >= run.last:
+                return
+
+    return adus_of

@@ -1,0 +1,80 @@
+"""What waits at one end, counted for people and scripts."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import sqlalchemy as sql
+
+from adm.database import Transaction
+from adm.schema import inbox, incoming, outbox, outgoing, reports
+from adm.streams import Kind
+
+
+@dataclass(frozen=True, slots=True)
+class AppStatus:
+    app: str
+    waiting: int = 0
+    """Messages that no transport has been offered any of."""
+    in_flight: int = 0
+    """Messages that have left, whole or in part, and are not acknowledged yet."""
+    unacknowledged_bytes: int = 0
+    first_seq: int | None = None
+    last_seq: int | None = None
+    """The unacknowledged messages are among these numbers."""
+    unread: int = 0
+    arriving_bytes: int = 0
+    """Of a message that has partly arrived."""
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    at: float
+    text: str
+
+
+def apps_by_peer(tx: Transaction, *, all_as: int | None = None) -> dict[int, list[AppStatus]]:
+    """`all_as` is for a client that has joined afresh: its earlier conversations left unread messages."""
+    counts: dict[tuple[int, str], dict[str, int]] = defaultdict(dict)
+    left = sql.func.sum(sql.case((outbox.c.first <= outgoing.c.packed, 1), else_=0))
+    totals = (
+        sql.func.count(),
+        left,
+        sql.func.sum(outbox.c.size),
+        sql.func.min(outbox.c.seq),
+        sql.func.max(outbox.c.seq),
+    )
+    sending = sql.select(outgoing.c.peer, outgoing.c.app, *totals).join(
+        outbox, outbox.c.stream == outgoing.c.id
+    )
+    for peer, app, total, gone, size, first, last in tx.run(
+        sending.where(outbox.c.kind == Kind.DATA).group_by(outgoing.c.peer, outgoing.c.app)
+    ):
+        counts[peer, app] |= {"waiting": total - int(gone), "in_flight": int(gone)}
+        counts[peer, app] |= {"unacknowledged_bytes": int(size), "first_seq": first, "last_seq": last}
+    unread = sql.select(sql.func.count()).where(inbox.c.stream == incoming.c.id).scalar_subquery()
+    for peer, app, size, count in tx.run(
+        sql.select(incoming.c.peer, incoming.c.app, incoming.c.size, unread)
+    ):
+        if size or count:
+            found = counts[all_as or peer, app]
+            found["unread"] = found.get("unread", 0) + count
+            found["arriving_bytes"] = found.get("arriving_bytes", 0) + size
+    apps: dict[int, list[AppStatus]] = defaultdict(list)
+    for (peer, app), found in sorted(counts.items()):
+        apps[peer].append(AppStatus(app, **found))
+    return apps
+
+
+def reports_by_peer(tx: Transaction) -> dict[int, list[Report]]:
+    found: dict[int, list[Report]] = defaultdict(list)
+    for row in tx.all(reports):
+        found[row.peer].append(Report(row.at, row.text))
+    return found
+
+
+def unacknowledged(apps: list[AppStatus]) -> int:
+    return sum(app.waiting + app.in_flight for app in apps)
+
+
+def unread(apps: list[AppStatus]) -> int:
+    return sum(app.unread for app in apps)
