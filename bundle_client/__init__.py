@@ -1,0 +1,1 @@
+"""The client: the end with no internet. Internal: import from `ddd`."""

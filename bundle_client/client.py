@@ -1,0 +1,153 @@
+"""The public face of a client."""
+
+import logging
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+from adm import queueing, status
+from adm.database import Database
+from adm.end import DATABASE, End
+from adm.queueing import Content, Outgoing
+from adm.schema import carriers
+from adm.status import AppStatus, Report
+from bundle_client import membership
+from bundle_client.membership import Membership
+from shared import ids
+from shared.errors import InputError, RefusedError, StorageError
+from shared.home import Home, PathLike
+from shared.progress import Progress
+
+if TYPE_CHECKING:
+    from shared.contact import Contact
+
+log = logging.getLogger("ddd")
+
+
+@dataclass(frozen=True, slots=True)
+class SeenCarrier:
+    id: str
+    seen_at: float
+    direct: bool
+    """It is the server itself."""
+
+
+@dataclass(frozen=True, slots=True)
+class ClientStatus:
+    id: str
+    server: str
+    unacknowledged: int
+    unread: int
+    refusal: str | None
+    """Why the server does not take this client's messages, if it has said so."""
+    apps: list[AppStatus]
+    carriers: list[SeenCarrier]
+    reports: list[Report]
+
+
+class Client(End):
+    """The end with no internet."""
+
+    def __init__(self, home: PathLike | None = None) -> None:
+        """Opens an existing home: by default `DDD_HOME`, else one in the platform's data folder."""
+        opened = Home("client", home)
+        opened.facts()
+        if not opened.file(DATABASE).exists():
+            raise StorageError(
+                f"{opened.file(DATABASE)} is missing. Put it back from a backup, or join afresh."
+            )
+        super().__init__(opened, Database(opened.file(DATABASE)))
+
+    @classmethod
+    def join(cls, invite: str, home: PathLike | None = None, *, afresh: bool = False) -> Self:
+        """Makes the home, offline. One that has joined this server already keeps its id.
+
+        With `afresh`, or if the server has shut it out, it gets a new id and keeps its messages.
+        """
+        from shared.invite import Invite
+
+        parsed, opened = Invite.parse(invite, "client"), Home("client", home)
+        with opened.making(), opened.lock("sync"):
+            if opened.exists:
+                opened.facts()
+            with closing(Database(opened.file(DATABASE))) as database, database.writing() as tx:
+                membership.join(tx, parsed, afresh=afresh)
+            opened.remember()
+        return cls(opened.path)
+
+    @property
+    def id(self) -> str:
+        return self._membership().peer.client
+
+    def send(
+        self,
+        app: str,
+        content: Content,
+        *,
+        name: str | None = None,
+        key: str | None = None,
+        expires_in: float | None = None,
+    ) -> int:
+        """Queues one message, as `Outgoing` describes it. Returns its sequence number once it is on disk."""
+        return self.send_all(app, [Outgoing(content, name, key, expires_in)])[0]
+
+    def send_all(self, app: str, messages: Iterable[Outgoing], *, progress: Progress | None = None) -> range:
+        """Queues all of the messages or none."""
+        return queueing.queue(
+            self._database, self.home, lambda tx: membership.current(tx).peer, app, messages, progress
+        )
+
+    def cancel(self, app: str, seq: int) -> bool:
+        """Withdraws a message that still waits. False if it has left already, and so may yet arrive."""
+        with self._database.writing() as tx:
+            return queueing.cancel(tx, membership.current(tx).peer, app, seq)
+
+    def sync(
+        self, via: PathLike | None = None, *, direct: bool = False, progress: Progress | None = None
+    ) -> "list[Contact]":
+        """One contact: `via` a transport's HOST:PORT or a stick's folder, or `direct` with the server.
+
+        With neither, one with each transport that mDNS finds.
+        """
+        from bundle_client.syncing import Syncing
+        from shared.settings import Settings
+
+        if direct and via is not None:
+            raise InputError("a sync goes via a transport or directly, not both.")
+        with self._home.lock("sync"):
+            member = self._membership()
+            if member.refusal and member.refusal.is_final:
+                raise RefusedError(member.refusal.value)
+            syncing = Syncing(self._database, Settings.of(self._home), member, progress)
+            contacts = (
+                [syncing.directly()] if direct else syncing.nearby() if via is None else [syncing.via(via)]
+            )
+        if refusal := self._membership().refusal:
+            log.warning("%s", refusal.value)
+        return contacts
+
+    def status(self) -> ClientStatus:
+        with self._database.reading() as tx:
+            member = membership.current(tx)
+            apps = status.apps_by_peer(tx, all_as=member.peer.id)[member.peer.id]
+            reports = status.reports_by_peer(tx)[member.peer.id]
+            seen = sorted(tx.all(carriers), key=lambda row: row.seen_at, reverse=True)
+        direct = ids.id_of("direct", member.direct_secret)
+        return ClientStatus(
+            member.peer.client,
+            member.server,
+            status.unacknowledged(apps),
+            status.unread(apps),
+            member.refusal.value if member.refusal else None,
+            apps,
+            [
+                SeenCarrier(member.server if row.id == direct else row.id, row.seen_at, row.id == direct)
+                for row in seen
+            ],
+            reports,
+        )
+
+    def _membership(self) -> Membership:
+        with self._database.reading() as tx:
+            return membership.current(tx)

@@ -1,0 +1,90 @@
+"""Who a client is, which server it belongs to, and whether that server still takes it."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import TYPE_CHECKING
+
+from adm import inbox, outbox, peers
+from adm.conversation import Conversation
+from adm.database import Transaction
+from adm.peers import Peer
+from adm.schema import carriers, memberships
+from shared import ids
+from shared.errors import InputError, StorageError
+
+if TYPE_CHECKING:
+    from shared.invite import Invite
+
+_AFRESH = "with `ddd client join INVITE`; the messages that wait are kept."
+
+
+class Refusal(Enum):
+    OVER_QUOTA = (
+        "the server holds as many unread messages from this client as it allows. "
+        "The rest wait here, and follow by themselves once it has room."
+    )
+    INVITE_REFUSED = (
+        f"the server refused this client's invite: it is spent or revoked. Get a new one, and join {_AFRESH}"
+    )
+    REVOKED = f"the server has revoked this client. Get a new invite, and join afresh {_AFRESH}"
+    COPIED = f"another copy of this home is in use, and the server talks to that one. Join afresh {_AFRESH}"
+
+    @property
+    def is_final(self) -> bool:
+        return self is not Refusal.OVER_QUOTA
+
+
+@dataclass(frozen=True, slots=True)
+class Membership:
+    peer: Peer
+    private_key: bytes
+    invite: str
+    server: str
+    widest_window: int
+    upload_is_due: bool
+    refusal: Refusal | None
+
+    @property
+    def direct_secret(self) -> bytes:
+        """What the client shows the server in place of a transport's ticket."""
+        return ids.keyed_hash(self.private_key, "direct")
+
+
+def current(tx: Transaction) -> Membership:
+    row = tx.one(memberships)
+    if row is None:
+        raise StorageError("this client's database is empty. Put it back from a backup, or join afresh.")
+    peer = peers.get(tx, row.peer)
+    refusal = Refusal[row.refusal] if row.refusal else None
+    return Membership(
+        peer, row.private_key, row.invite, row.server, row.widest_window, row.upload_is_due, refusal
+    )
+
+
+def set_refusal(tx: Transaction, peer: Peer, refusal: Refusal | None) -> None:
+    tx.update(memberships, {"refusal": refusal and refusal.name}, peer=peer.id)
+
+
+def join(tx: Transaction, invite: "Invite", *, afresh: bool) -> None:
+    from shared.keys import KeyPair
+
+    old = current(tx) if tx.one(memberships) else None
+    if old and not afresh and old.server != invite.server:
+        raise InputError(
+            "this home has joined another server. Name another folder, or add --afresh to leave that server "
+            "and send the messages that wait to this one."
+        )
+    if old and not afresh and old.refusal not in (Refusal.REVOKED, Refusal.COPIED):
+        refusal = old.refusal.name if old.refusal and old.invite == str(invite) else None
+        tx.update(memberships, {"invite": str(invite), "refusal": refusal}, peer=old.peer.id)
+        return
+    keys = KeyPair.generate()
+    peer = peers.add(tx, ids.id_of("client", keys.public), invite.server_key, Conversation())
+    if old:
+        outbox.hand_on(tx, old.peer, peer)
+        inbox.drop_parts(tx, old.peer)
+        peers.begin_epoch(tx, old.peer, Conversation())
+        tx.delete(memberships)
+        tx.delete(carriers)
+    facts = {"invite": str(invite), "server": invite.server, "widest_window": 0, "upload_is_due": False}
+    tx.insert(memberships, peer=peer.id, private_key=keys.private, **facts)

@@ -1,0 +1,84 @@
+"""Turns what the user named into carriers, and makes a contact with each."""
+
+import logging
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from adm.database import Database
+from bundle_client import direct
+from bundle_client.agent import Agent
+from bundle_client.membership import Membership
+from shared.address import Address
+from shared.contact import Carrier, Contact
+from shared.errors import ContactError, InputError, RefusedError
+from shared.home import Home, PathLike
+from shared.invite import Invite
+from shared.progress import Progress
+from shared.settings import Settings
+from shared.shelf import Shelf
+
+log = logging.getLogger("ddd")
+
+
+@dataclass(frozen=True, slots=True)
+class Syncing:
+    """gRPC and mDNS are imported only where they are used: a stick needs neither."""
+
+    database: Database
+    settings: Settings
+    member: Membership
+    progress: Progress | None
+
+    def via(self, target: PathLike) -> Contact:
+        folder = Path(target).expanduser()
+        if isinstance(target, str) and ":" in target and folder.name == target and not folder.is_dir():
+            return self._at([Address.parse(target)])
+        if not target or not folder.is_dir():
+            raise InputError(f"{str(target)!r} is neither a folder nor HOST:PORT. Is the stick plugged in?")
+        stick = Home("transport", folder)
+        if not stick.exists:
+            raise InputError(f"{folder} is not a transport's home. Make it one with `ddd transport join`.")
+        return self._visit(Shelf(stick))
+
+    def nearby(self) -> list[Contact]:
+        from shared import discovery
+
+        contacts, failures = [], []
+        for addresses in discovery.find_transports(self.member.server):
+            try:
+                contacts.append(self._at(addresses))
+            except (ContactError, RefusedError) as error:
+                failures.append(error)
+        last = None if contacts or not failures else failures.pop()
+        for failure in failures:
+            log.warning("%s", failure)
+        if not contacts:
+            raise last or ContactError(
+                "no transport of this client's server is on this network. Try later, or use --via."
+            )
+        return contacts
+
+    def directly(self) -> Contact:
+        from shared.remote_server import RemoteServer
+
+        secret = self.member.direct_secret
+        with closing(RemoteServer(Invite.parse(self.member.invite))) as server:
+            server.go_direct(secret)
+            carrier = direct.DirectCarrier(server, self.member.server, secret)
+            return direct.sync(self.database, self.settings, carrier, self.progress)
+
+    def _at(self, addresses: list[Address]) -> Contact:
+        from bundle_client.remote_transport import RemoteTransport
+
+        try:
+            transport = RemoteTransport(addresses[0])
+        except ContactError:
+            if len(addresses) == 1:
+                raise
+            return self._at(addresses[1:])
+        with closing(transport):
+            return self._visit(transport)
+
+    def _visit(self, carrier: Carrier) -> Contact:
+        return Agent(self.database, self.settings, carrier, self.progress).run()

@@ -1,0 +1,1 @@
+"""The server: it ends every client's conversation. Internal: import from `ddd`."""

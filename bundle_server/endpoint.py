@@ -1,0 +1,179 @@
+"""What the server does for one visitor, once it knows who that is."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from adm import conversation as rules
+from adm import inbox, peers
+from adm.database import Database, Transaction
+from adm.party import Party
+from adm.peers import Peer
+from adm.receiver import Intake
+from adm.sender import Sender
+from adm.streams import OutOfStepError
+from bundle_server import listeners, registry, routes
+from bundle_server.deletion import deletion_set
+from bundle_server.keys import ServerKeys
+from shared import ids
+from shared.envelope import Head
+from shared.errors import BundleError, FullError, OutdatedError
+from shared.header import Header, Notice, Reason
+from shared.settings import Settings
+from shared.stubs.carrier_pb2 import Held
+from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
+
+log = logging.getLogger("ddd")
+
+
+class _UnwelcomeError(Exception):
+    def __init__(self, reason: Reason) -> None:
+        self.reason = reason
+
+
+@dataclass(frozen=True, slots=True)
+class Endpoint:
+    """An `Uplink`. It keeps nothing between calls, so any server process can take any of them."""
+
+    database: Database
+    keys: ServerKeys
+    settings: Settings
+    transport: str
+    direct: bool = False  # The visitor is a client, which may carry its own bundles only.
+
+    def deliver(self, head: bytes, start: int, chunks: Iterable[bytes]) -> Verdict:
+        try:
+            parsed = Head.parse(head)
+            sender, header = parsed.unseal(self.keys.sealing)
+            if self.direct and header.transport != self.transport:
+                raise BundleError("it was handed to a transport, which must bring it itself")
+            return self._take(parsed, sender, header, start, chunks)
+        except BundleError as error:
+            log.warning("refused a bundle from transport %s: %s.", self.transport, error)
+            return Verdict(outcome=Verdict.REFUSED, reason=str(error))
+
+    def take_stock(self, inventory: Inventory) -> Orders:
+        listeners.wait_for_answers(self.database, self.transport)
+        with self.database.writing() as tx:
+            reached = routes.reached_by(tx, self.transport)
+        by_slot: dict[str, list[Held]] = defaultdict(list)
+        for held in inventory.held:
+            by_slot[held.slot].append(held)
+        orders = Orders()
+        current: list[Held] = []
+        for party in map(self._party, reached):
+            slot = party.names.slot(self.transport)
+            try:
+                transfer = self._sender(party).transfer(by_slot[slot], thrifty=inventory.thrifty)
+            except OutdatedError:  # Another visitor has just brought news of this client.
+                current += by_slot[slot]
+                continue
+            if transfer and transfer.copy:
+                current.append(transfer.copy)
+            if transfer and transfer.is_needed:
+                bundle = transfer.bundle
+                orders.offers.add(
+                    name=f"{party.peer.id} {bundle.id} {bundle.revision}",
+                    id=bundle.id,
+                    revision=bundle.revision,
+                    slot=slot,
+                    length=bundle.length,
+                    start=transfer.start,
+                    head_length=bundle.head_length,
+                )
+        orders.deletion_set.extend(deletion_set(inventory.held, current))
+        return orders
+
+    def download(self, name: str, start: int, end: int) -> Iterator[bytes]:
+        number = name.partition(" ")[0]
+        with self.database.reading() as tx:
+            peer = routes.reached(tx, self.transport, int(number)) if _is_number(number) else None
+        bundle = peer and self._sender(self._party(peer)).handed()
+        if not bundle or name != f"{number} {bundle.id} {bundle.revision}":
+            raise OutdatedError
+        yield from bundle.read(start, end)
+
+    def _take(
+        self, head: Head, sender: bytes, header: Header, start: int, chunks: Iterable[bytes]
+    ) -> Verdict:
+        client = ids.id_of("client", sender)
+        try:
+            with self.database.writing() as tx:
+                peer = self._admit(tx, client, sender, header)
+                routes.learn(tx, peer, header.transport)
+                intake, reason = self._begin(tx, self._party(peer), head, header)
+        except _UnwelcomeError as unwelcome:
+            notice = Notice(unwelcome.reason, header.stamp, header.token)
+            return Verdict(outcome=Verdict.ANSWERED, notice=notice.seal(self.keys.sealing, sender))
+        verdict = Verdict(outcome=Verdict.STORED, vouched=header.transport == self.transport)
+        try:
+            if intake and intake.wanted():
+                intake.take(start, chunks)
+            if intake and (wanted := intake.wanted()):
+                verdict.outcome, (verdict.start, verdict.end) = Verdict.WANTED, wanted
+                verdict.least_end = intake.end_of_piece(verdict.start)
+        except OutOfStepError:
+            reason = Reason.OUT_OF_STEP
+        except FullError:
+            log.warning("client %s is over its quota. Read its messages, or raise client_quota.", client)
+            reason = Reason.OVER_QUOTA
+        if reason is not None:
+            verdict.notice = self._notice(peer, header, reason)
+            if reason is not Reason.LATE:
+                verdict.outcome = Verdict.ANSWERED
+        return verdict
+
+    def _admit(self, tx: Transaction, client: str, public_key: bytes, header: Header) -> Peer:
+        peer = peers.find(tx, client) or registry.enrol_client(
+            tx, self.keys.secret, client, public_key, header.token
+        )
+        if peer is None:
+            raise _UnwelcomeError(Reason.INVITE_REFUSED)
+        if registry.is_revoked(tx, peer):
+            raise _UnwelcomeError(Reason.REVOKED)
+        return peer
+
+    def _begin(
+        self, tx: Transaction, party: Party, head: Head, header: Header
+    ) -> tuple[Intake | None, Reason | None]:
+        """Also tells whether the client needs a notice: a late bundle may be a restored client's newest."""
+        conversation, stamp = peers.lock(tx, party.peer), header.stamp
+        new_epoch = None
+        if rules.is_answer(conversation, stamp, header.challenge):
+            new_epoch = rules.answered(
+                conversation, stamp.epoch, registry.new_challenge(), displaces=header.displaces
+            )
+        elif stamp.epoch != conversation.epoch:
+            return None, Reason.OUT_OF_STEP
+        try:
+            intake = Intake.begin(
+                tx, party, head, header, quota=self.settings.client_quota, new_epoch=new_epoch
+            )
+        except OutOfStepError:
+            return None, Reason.OUT_OF_STEP
+        if new_epoch:
+            who = "this client" if header.displaces else "this server"
+            peers.report(tx, party.peer, f"{who} was restored from a backup. Traffic has resumed.")
+            if not header.displaces:
+                inbox.mark_repeats(tx, party.peer)
+        late = not new_epoch and stamp != conversation.heard and not stamp.is_after(conversation.heard)
+        return intake, Reason.LATE if late else None
+
+    def _notice(self, peer: Peer, header: Header, reason: Reason) -> bytes:
+        with self.database.reading() as tx:
+            now = peers.lock(tx, peer)
+        notice = Notice(
+            reason, header.stamp, header.token, now.epoch, now.heard, now.displaced, now.challenge
+        )
+        return notice.seal(self.keys.sealing, peer.public_key)
+
+    def _party(self, peer: Peer) -> Party:
+        return Party(self.database, self.keys.sealing, peer, is_server=True)
+
+    def _sender(self, party: Party) -> Sender:
+        return Sender(party, self.transport, self.settings)
+
+
+def _is_number(text: str) -> bool:
+    return text.isascii() and text.isdigit() and len(text) < 18

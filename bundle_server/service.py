@@ -1,0 +1,91 @@
+"""The server's side of proto/uplink.proto: finds out who is calling, and passes the call to an endpoint."""
+
+import hmac
+import os
+import time
+from collections.abc import Iterator
+
+from adm.database import Database
+from bundle_server import registry
+from bundle_server.endpoint import Endpoint
+from bundle_server.keys import ServerKeys
+from shared import ids, rpc, tls
+from shared.errors import RefusedError
+from shared.ids import keyed_hash
+from shared.remote_server import DIRECT, TICKET, sign_in_text
+from shared.settings import Settings
+from shared.stubs.carrier_pb2 import Chunk, Range
+from shared.stubs.uplink_pb2 import (
+    ChallengeRequest,
+    Credentials,
+    Delivery,
+    Inventory,
+    Nonce,
+    Orders,
+    Ticket,
+    Verdict,
+)
+from shared.stubs.uplink_pb2_grpc import UplinkServicer
+
+_NONCE_SECONDS = 600
+_TICKET_SECONDS = 24 * 3600
+
+
+class Service(UplinkServicer):
+    def __init__(self, database: Database, keys: ServerKeys, settings: Settings) -> None:
+        self._database, self._keys, self._settings = database, keys, settings
+
+    def Challenge(self, request: ChallengeRequest, context: rpc.Context) -> Nonce:
+        return Nonce(value=self._vouch("nonce", os.urandom(16)))
+
+    def SignIn(self, request: Credentials, context: rpc.Context) -> Ticket:
+        with rpc.explaining(context):
+            self._check("nonce", request.nonce, _NONCE_SECONDS)
+            if not tls.verify(
+                request.public_key, sign_in_text(self._keys.pin, request.nonce), request.signature
+            ):
+                raise RefusedError("the signature is not that transport's.")
+            transport = ids.id_of("transport", request.public_key)
+            with self._database.writing() as tx:
+                registry.admit_transport(tx, self._keys.secret, transport, request.token)
+            return Ticket(value=self._vouch("ticket", transport.encode()))
+
+    def Deliver(self, requests: Iterator[Delivery], context: rpc.Context) -> Verdict:
+        with rpc.answering(context) as watchdog:
+            endpoint = self._endpoint(context)
+            first, chunks = rpc.first_and_data(requests, watchdog)
+            return endpoint.deliver(first.head, first.start, chunks)
+
+    def TakeStock(self, request: Inventory, context: rpc.Context) -> Orders:
+        with rpc.explaining(context):
+            return self._endpoint(context).take_stock(request)
+
+    def Download(self, request: Range, context: rpc.Context) -> Iterator[Chunk]:
+        return rpc.streamed(
+            context, lambda: self._endpoint(context).download(request.name, request.start, request.end)
+        )
+
+    def _endpoint(self, context: rpc.Context) -> Endpoint:
+        metadata = {key: value for key, value in context.invocation_metadata() if isinstance(value, bytes)}
+        if DIRECT in metadata:
+            direct = ids.id_of("direct", metadata[DIRECT])
+            return Endpoint(self._database, self._keys, self._settings, direct, direct=True)
+        transport = self._check("ticket", metadata.get(TICKET, b""), _TICKET_SECONDS).decode()
+        with self._database.reading() as tx:
+            registry.check_transport(tx, transport)
+        return Endpoint(self._database, self._keys, self._settings, transport)
+
+    def _vouch(self, purpose: str, value: bytes) -> bytes:
+        """Dated by the server's own clock and checked by it alone, so a wrong date does no harm."""
+        dated = int(time.time()).to_bytes(8, signed=True) + value
+        return keyed_hash(self._keys.secret, purpose, dated) + dated
+
+    def _check(self, purpose: str, vouched: bytes, seconds: int) -> bytes:
+        proof, dated = vouched[:32], vouched[32:]
+        age = time.time() - int.from_bytes(dated[:8], signed=True)
+        if (
+            not hmac.compare_digest(proof, keyed_hash(self._keys.secret, purpose, dated))
+            or abs(age) > seconds
+        ):
+            raise RefusedError(f"the {purpose} is missing, false or too old. Sync again.")
+        return dated[8:]

@@ -1,0 +1,1 @@
+"""The transport: it carries bundles that it cannot read. Internal: import from `ddd`."""

@@ -1,0 +1,143 @@
+"""The public face of a transport."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Self
+
+from bundle_transport.uplink import Visit
+from shared import disk, tls
+from shared.address import Address
+from shared.contact import Contact
+from shared.errors import Error, InputError, StorageError
+from shared.home import Home, PathLike
+from shared.invite import Invite
+from shared.progress import Progress
+from shared.shelf import Shelf
+
+log = logging.getLogger("ddd")
+
+_LISTEN = "0.0.0.0:7734"
+_SYNCED, _UNFINISHED = "ddd-synced", "ddd-unfinished"
+
+
+@dataclass(frozen=True, slots=True)
+class TransportStatus:
+    id: str
+    to_server: int
+    to_client: int
+    """Bundles, whole or cut short."""
+    bytes: int
+    storage_limit: int
+    turned_away: int
+    """How many bundles did not fit, ever."""
+    synced_at: float | None
+
+
+class Transport:
+    """A carrier of bundles. Its home may be a folder on a USB stick."""
+
+    def __init__(self, home: PathLike | None = None) -> None:
+        """Opens an existing home: by default `DDD_HOME`, else one in the platform's data folder."""
+        self._home = Home("transport", home)
+        self._shelf = Shelf(self._home)
+
+    @classmethod
+    def join(cls, invite: str, home: PathLike | None = None) -> Self:
+        """Makes the home, offline. One that has joined this server already keeps its id and bundles."""
+        parsed, opened = Invite.parse(invite, "transport"), Home("transport", home)
+        with opened.making():
+            if opened.exists and opened.facts().get("server") != parsed.server:
+                raise InputError(
+                    f"{opened.path} is a transport of another server. Name another folder, or empty it."
+                )
+            if not opened.exists:
+                opened.store_keys(tls.Identity.generate().dump())
+            with disk.explained(f"write in {opened.path}"):
+                for rack in ("to-server", "to-client"):
+                    opened.file(rack).mkdir(mode=0o700, exist_ok=True)
+            opened.remember(
+                server=parsed.server, public_key=_identity(opened).public_key.hex(), invite=str(parsed)
+            )
+        return cls(opened.path)
+
+    @property
+    def id(self) -> str:
+        return self._shelf.id
+
+    @property
+    def home(self) -> Path:
+        return self._home.path
+
+    def sync(self, *, progress: Progress | None = None) -> Contact:
+        """One contact with the server. Works beside `serve`, in this process or another."""
+        from shared.remote_server import RemoteServer
+
+        invite = Invite.parse(self._home.facts().get("invite", ""), "transport")
+        with self._home.lock("sync"), closing(RemoteServer(invite)) as server:
+            server.sign_in(_identity(self._home))
+            visit = Visit(self._shelf, server, self._home.file(_UNFINISHED), progress)
+            visit.run()
+        with suppress(OSError):
+            self._home.file(_SYNCED).write_text(str(int(time.time())))
+        return Contact(invite.server, visit.sent.bytes, visit.received.bytes)
+
+    @contextmanager
+    def serve(self, listen: str | None = None, *, sync_every: float = 60) -> Iterator[str]:
+        """Serves clients in the background until the block ends, and gives HOST:PORT.
+
+        Announces itself by mDNS there, and tries the server every `sync_every` seconds (0: never).
+        """
+        from bundle_transport.service import Service
+        from shared import discovery, rpc
+        from shared.stubs.carrier_pb2_grpc import add_CarrierServicer_to_server
+
+        if not 0 <= sync_every < 1e9:
+            raise InputError("the time between syncs must be a number of seconds, or 0 for never.")
+        add = partial(add_CarrierServicer_to_server, Service(self._shelf))
+        with ExitStack() as stack:
+            bound = stack.enter_context(
+                rpc.serving(Address.parse(listen or _LISTEN), _identity(self._home), add)
+            )
+            stack.enter_context(discovery.announced(bound, self.id, self._shelf.server))
+            if sync_every:
+                stop = threading.Event()
+                stack.callback(stop.set)
+                threading.Thread(target=self._keep_syncing, args=(sync_every, stop), daemon=True).start()
+            yield str(bound)
+
+    def status(self) -> TransportStatus:
+        up, down = self._shelf.to_server.bundles(), self._shelf.to_client.bundles()
+        synced_at = None
+        with suppress(OSError, ValueError):
+            synced_at = float(int(self._home.file(_SYNCED).read_bytes()))
+        size = sum(shelved.length for shelved in up + down)
+        return TransportStatus(
+            self.id, len(up), len(down), size, self._shelf.limit, self._shelf.turned_away(), synced_at
+        )
+
+    def _keep_syncing(self, seconds: float, stop: threading.Event) -> None:
+        last_failure = None
+        while not stop.is_set():
+            try:
+                crossed, last_failure = self.sync(), None
+                if crossed.sent or crossed.received:
+                    log.info("synced with the server: %d bytes up, %d down.", crossed.sent, crossed.received)
+            except Error as error:
+                if str(error) != last_failure:  # Being out of reach for days is normal.
+                    log.warning("%s", error)
+                last_failure = str(error)
+            stop.wait(seconds)
+
+
+def _identity(home: Home) -> tls.Identity:
+    with suppress(KeyError, ValueError):
+        return tls.Identity.load(home.keys() or {})
+    raise StorageError(
+        f"{home.keys_file} is missing or damaged. Empty this home and join again; no message is lost."
+    )

@@ -1,0 +1,116 @@
+"""One contact between a transport and the server."""
+
+import logging
+from contextlib import suppress
+from pathlib import Path
+
+from shared import contact
+from shared.contact import SHORT, Meter, Uplink
+from shared.errors import BundleError, CutError, FullError, OutdatedError
+from shared.progress import Progress, reported
+from shared.rack import Shelved
+from shared.shelf import Shelf
+from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
+
+log = logging.getLogger("ddd")
+
+_RESUME_SECONDS = 7 * 24 * 3600
+
+
+class Visit:
+    """Uploads come first, so that the bundles for clients carry the answers to them.
+
+    But if the last visit broke off among large uploads, downloads go before those. Short contacts then
+    serve the two directions in turn.
+    """
+
+    def __init__(
+        self, shelf: Shelf, uplink: Uplink, unfinished: Path, progress: Progress | None = None
+    ) -> None:
+        """`unfinished` is a file that exists for as long as large uploads are under way."""
+        self._shelf, self._uplink, self._unfinished, self._progress = shelf, uplink, unfinished, progress
+        self.sent, self.received = Meter(), Meter()
+
+    def run(self) -> None:
+        # Of a client's two, the whole bundle is the older, and the newer would make it useless.
+        uploads = sorted(self._shelf.to_server.bundles(), key=lambda each: (not each.whole, each.length))
+        large = [upload for upload in uploads if upload.length > SHORT]
+        for upload in uploads:
+            if upload.length <= SHORT:
+                self._upload(upload)
+        if large and self._unfinished.exists():
+            self._note_unfinished(False)
+            self._download(thrifty=True)
+        if large:
+            self._note_unfinished(True)
+            for upload in large:
+                self._upload(upload)
+        self._note_unfinished(False)
+        if self._download(thrifty=False):
+            self._download(thrifty=False)
+
+    def _upload(self, upload: Shelved) -> None:
+        try:
+            head = upload.head()
+        except BundleError as error:
+            if upload.whole or not isinstance(error, CutError):
+                log.warning("deleted %s: %s. Its client will send it again.", upload.path.name, error)
+            upload.delete_unless_changed()
+            return
+        verdict = contact.deliver(
+            self._uplink,
+            lambda *span: self.sent(upload.read(*span)),
+            head.length,
+            upload.length,
+            self._progress,
+        )
+        self._shelf.note_verdict(upload.slot, vouched=verdict.vouched, notice=verdict.notice)
+        if verdict.outcome == Verdict.REFUSED:
+            log.warning(
+                "the server refused %s: %s. It was deleted.",
+                upload.path.name,
+                contact.one_line(verdict.reason),
+            )
+        elif verdict.outcome == Verdict.WANTED and upload.whole:
+            log.warning(
+                "%s is cut short. The server has its start, and its client will send the rest.",
+                upload.path.name,
+            )
+        elif verdict.outcome == Verdict.WANTED and upload.age() < _RESUME_SECONDS:
+            return  # Its client may still be writing it, or be back to finish it.
+        elif verdict.outcome not in (Verdict.STORED, Verdict.WANTED, Verdict.ANSWERED):
+            return  # Nothing is deleted on a verdict that this version does not know.
+        upload.delete_unless_changed()
+
+    def _download(self, *, thrifty: bool) -> bool:
+        """Returns whether the server may have something newer: it first finishes bundles that were cut."""
+        held = {shelved.path.name: shelved for shelved in self._shelf.to_client.bundles()}
+        inventory = Inventory(
+            held=[shelved.describe(digest=True) for shelved in held.values()], thrifty=thrifty
+        )
+        orders = self._uplink.take_stock(inventory)
+        offered = {offer.slot for offer in orders.offers}
+        for name in orders.deletion_set:
+            # An outdated bundle is better than none, so one with a successor stays until that is whole.
+            if name in held and not (held[name].whole and held[name].slot in offered):
+                held[name].delete()
+        offers = sorted(orders.offers, key=lambda offer: offer.length - offer.start)
+        return any([self._fetch(offer) for offer in offers])  # noqa: C419 (every one is fetched)
+
+    def _fetch(self, offer: Orders.Offer) -> bool:
+        chunks = self.received(self._uplink.download(offer.name, offer.start, offer.length))
+        chunks = reported(chunks, self._progress, "downloading", offer.start, offer.length)
+        try:
+            self._shelf.store(self._shelf.to_client, offer.slot, offer.id, offer.start, offer.length, chunks)
+        except FullError:  # The shelf has said so, and kept what fitted.
+            return False
+        except OutdatedError:
+            return True
+        return offer.start > 0
+
+    def _note_unfinished(self, unfinished: bool) -> None:
+        with suppress(OSError):  # On a full disk, uploading is what makes room.
+            if unfinished:
+                self._unfinished.touch(mode=0o600)
+            else:
+                self._unfinished.unlink()

@@ -1,0 +1,64 @@
+"""Disconnected Data Distribution. The names here are its whole public Python API.
+
+from ddd import Client
+
+with Client.join(invite, "phone") as client:
+    client.send("notes", b"the well is mended")
+    client.sync()
+    for message in client.receive("notes"):
+        print(message.read())
+        message.acknowledge()
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from adm.message import Message
+    from adm.queueing import Outgoing
+    from bundle_client.client import Client, ClientStatus
+    from bundle_server.server import Server
+    from bundle_server.status import ServerStatus
+    from bundle_transport.transport import Transport, TransportStatus
+    from shared.contact import Contact
+    from shared.errors import ContactError, Error, InputError, RefusedError, StorageError
+
+__all__ = [
+    "Client",
+    "ClientStatus",
+    "Contact",
+    "ContactError",
+    "Error",
+    "InputError",
+    "Message",
+    "Outgoing",
+    "RefusedError",
+    "Server",
+    "ServerStatus",
+    "StorageError",
+    "Transport",
+    "TransportStatus",
+]
+
+# Each name is imported when it is first used, so that a program pays only for its own role.
+_MODULES = {
+    "Client": "bundle_client.client",
+    "ClientStatus": "bundle_client.client",
+    "Contact": "shared.contact",
+    "Message": "adm.message",
+    "Outgoing": "adm.queueing",
+    "Server": "bundle_server.server",
+    "ServerStatus": "bundle_server.status",
+    "Transport": "bundle_transport.transport",
+    "TransportStatus": "bundle_transport.transport",
+}
+
+if not TYPE_CHECKING:  # A type checker would let any misspelt name through.
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'ddd' has no attribute {name!r}")
+        return getattr(import_module(_MODULES.get(name, "shared.errors")), name)
+
+    def __dir__() -> list[str]:
+        return __all__

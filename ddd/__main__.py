@@ -1,0 +1,3 @@
+from ddd.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `ddd` command. Apart from `bundle inspect`, it uses only the public API."""

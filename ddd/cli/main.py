@@ -1,0 +1,75 @@
+"""Puts the commands together. The one place where errors are printed."""
+
+import io
+import logging
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ddd
+from ddd.cli import bundle, client, server, terminal, transport
+from ddd.cli.options import Home, group
+
+app = group("Disconnected Data Distribution: private, exactly-once messages for people with no internet.")
+app.add_typer(client.app, name="client")
+app.add_typer(transport.app, name="transport")
+app.add_typer(server.app, name="server")
+app.add_typer(bundle.app, name="bundle")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"ddd {version('ddd')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Default: some samples.")
+    ] = None,
+    home: Home = None,
+) -> None:
+    """Carry files to a real server and back, through a lost and a repeated bundle.
+
+    It works in a temporary folder, inside --home if that is given, and removes it afterwards.
+    """
+    from ddd.demo import run
+
+    run(files or [], home)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A terminal that lacks a name's script must not stop us.
+            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+    terminal.show_logs()
+    try:
+        app(prog_name="ddd")
+    except ddd.Error as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename or 'the system says'}: {error.strerror or error}.")
+    except Exception as error:
+        if os.environ.get("DDD_DEBUG"):
+            raise
+        _fail(f"DDD has a bug: {error!r}. Run it again with DDD_DEBUG=1, and report what that prints.")
+
+
+def _fail(text: str) -> None:
+    logging.getLogger("ddd").error("%s", text)
+    sys.exit(1)

@@ -1,0 +1,161 @@
+"""A server, clients and carriers in one process, with real homes and bundles but no sockets.
+
+Whoever drives it decides every contact, so a loss is simply a visit that is never made.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import count
+from pathlib import Path
+
+from bundle_client.agent import Agent
+from bundle_server.endpoint import Endpoint
+from bundle_transport.uplink import Visit
+from ddd import Client, Server, Transport
+from shared.contact import Carrier, Uplink
+from shared.errors import ContactError
+from shared.home import Home
+from shared.settings import Settings
+from shared.shelf import Shelf
+from shared.stubs.carrier_pb2 import Greeting, Holdings, Upload
+from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
+
+ADDRESS = "127.0.0.1:9"  # For invites. Nothing here connects to it.
+
+
+class World:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._stack, self._numbers = ExitStack(), count(1)
+        self.server = self._stack.enter_context(Server.create(folder / "server"))
+        self.client_invite = self.server.invite(address=ADDRESS)
+        self.transport_invite = self.server.invite(address=ADDRESS, transport=True)
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def client(self, invite: str | None = None, **settings: int) -> Client:
+        home = self.folder / f"client-{next(self._numbers)}"
+        joined = self._stack.enter_context(Client.join(invite or self.client_invite, home))
+        configure(home, **settings)
+        return joined
+
+    def carrier(self, **settings: int) -> "Traveller":
+        home = Transport.join(self.transport_invite, self.folder / f"carrier-{next(self._numbers)}").home
+        configure(home, **settings)
+        return Traveller(self, home)
+
+    def open_client(self, home: Path) -> Client:
+        return self._stack.enter_context(Client(home))
+
+    def restart_server(self, **settings: int) -> None:
+        self.server.close()
+        configure(self.server.home, **settings)
+        self.server = self._stack.enter_context(Server(self.server.home))
+
+    def endpoint(self, transport: str) -> Endpoint:
+        server = self.server
+        return Endpoint(server._database, server._keys, server._settings, transport)
+
+
+class Traveller:
+    """A transport that goes where it is told. `cut_after` ends a contact after that many bytes of bundles."""
+
+    def __init__(self, world: World, home: Path) -> None:
+        self.world, self.home = world, home
+        self.shelf = Shelf(Home("transport", home))
+        self.crossed = 0  # Bytes, in the last contact.
+
+    @property
+    def id(self) -> str:
+        return self.shelf.id
+
+    def visit(self, end: Client | Server, *, cut_after: int | None = None) -> "Traveller":
+        wire = Wire(cut_after)
+        try:
+            if isinstance(end, Client):
+                Agent(end._database, Settings.of(end._home), _WiredCarrier(self.shelf, wire)).run()
+            else:
+                uplink = _WiredUplink(self.world.endpoint(self.id), wire)
+                Visit(self.shelf, uplink, self.home / "ddd-unfinished").run()
+        except _CutError:
+            pass
+        finally:
+            self.crossed = wire.crossed
+        return self
+
+    def round_trip(self, client: Client, times: int = 1) -> "Traveller":
+        """From the client to the server and back."""
+        self.visit(client)
+        for _ in range(times):
+            self.visit(self.world.server).visit(client)
+        return self
+
+    @property
+    def to_server(self) -> list[Path]:
+        return [shelved.path for shelved in self.shelf.to_server.bundles()]
+
+    @property
+    def to_client(self) -> list[Path]:
+        return [shelved.path for shelved in self.shelf.to_client.bundles()]
+
+
+def configure(home: Path, **settings: int) -> None:
+    if settings:
+        (home / "ddd.toml").write_text("".join(f"{name} = {value}\n" for name, value in settings.items()))
+
+
+def take(end: Client | Server, app: str) -> list[bytes]:
+    """Reads and acknowledges the app's messages."""
+    contents = []
+    for message in end.receive(app):
+        contents.append(message.read())
+        message.acknowledge()
+    return contents
+
+
+class _CutError(ContactError):
+    pass
+
+
+class Wire:
+    def __init__(self, budget: int | None) -> None:
+        self._budget = budget
+        self.crossed = 0
+
+    def carry(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        for chunk in chunks:
+            part = chunk if self._budget is None else chunk[: self._budget - self.crossed]
+            self.crossed += len(part)
+            yield part
+            if len(part) < len(chunk):
+                raise _CutError("the contact broke.")
+
+
+class _WiredCarrier:
+    def __init__(self, carrier: Carrier, wire: Wire) -> None:
+        self._carrier, self._wire = carrier, wire
+        self.id = carrier.id
+
+    def greet(self, greeting: Greeting) -> Holdings:
+        return self._carrier.greet(greeting)
+
+    def fetch(self, name: str, start: int, end: int) -> Iterator[bytes]:
+        return self._wire.carry(self._carrier.fetch(name, start, end))
+
+    def hand(self, upload: Upload, chunks: Iterable[bytes]) -> None:
+        self._carrier.hand(upload, self._wire.carry(chunks))
+
+
+class _WiredUplink:
+    def __init__(self, uplink: Uplink, wire: Wire) -> None:
+        self._uplink, self._wire = uplink, wire
+
+    def deliver(self, head: bytes, start: int, chunks: Iterable[bytes]) -> Verdict:
+        return self._uplink.deliver(b"".join(self._wire.carry([head])), start, self._wire.carry(chunks))
+
+    def take_stock(self, inventory: Inventory) -> Orders:
+        return self._uplink.take_stock(inventory)
+
+    def download(self, name: str, start: int, end: int) -> Iterator[bytes]:
+        return self._wire.carry(self._uplink.download(name, start, end))
