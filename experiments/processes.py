@@ -1,0 +1,93 @@
+"""The three roles as real processes of the `ddd` command, on loopback."""
+
+import json
+import os
+import select
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+COMMAND = (sys.executable, "-m", "ddd")
+
+_SECONDS = 180
+
+
+class Site:
+    """Homes in one folder, each named by a word. Its programs are killed when it closes."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.environment = {**os.environ, "DDD_HOME": str(folder / "default")}
+        self._stack = ExitStack()
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def words(self, home: str | None, words: Sequence[object], prefix: Sequence[str] = ()) -> list[str]:
+        return [*prefix, *COMMAND, *map(str, words), *(("--home", str(self.folder / home)) if home else ())]
+
+    def attempt(
+        self, home: str | None, *words: object, stdin: bytes = b"", prefix: Sequence[str] = ()
+    ) -> subprocess.CompletedProcess[str]:
+        command = self.words(home, words, prefix)
+        done = subprocess.run(
+            command, input=stdin, capture_output=True, cwd=self.folder, env=self.environment, timeout=_SECONDS
+        )
+        return subprocess.CompletedProcess(
+            command, done.returncode, done.stdout.decode(), done.stderr.decode()
+        )
+
+    def run(self, home: str | None, *words: object, stdin: bytes = b"", prefix: Sequence[str] = ()) -> str:
+        """Returns what a command printed. It must succeed."""
+        done = self.attempt(home, *words, stdin=stdin, prefix=prefix)
+        if done.returncode:
+            raise AssertionError(f"ddd {' '.join(map(str, words))} exited {done.returncode}: {done.stderr}")
+        return done.stdout.strip()
+
+    def status(self, role: str, home: str | None = None) -> Any:
+        return json.loads(self.run(home or role, role, "status", "--json"))
+
+    def spawn(self, home: str, *words: object, prefix: Sequence[str] = ()) -> subprocess.Popen[str]:
+        """Its standard error is added to `<home>.log`."""
+        with (self.folder / f"{home}.log").open("a") as log:
+            process = subprocess.Popen(
+                self.words(home, words, prefix),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                text=True,
+                cwd=self.folder,
+                env=self.environment,
+            )
+        self._stack.enter_context(process)
+        self._stack.callback(process.kill)
+        return process
+
+    def start(
+        self, role: str, home: str | None = None, listen: str = "127.0.0.1:0", prefix: Sequence[str] = ()
+    ) -> tuple[subprocess.Popen[str], str]:
+        """Starts `run`, and waits for its address. A transport started so never syncs by itself."""
+        options = ("--sync-every", 0) if role == "transport" else ()
+        process = self.spawn(home or role, role, "run", "--listen", listen, *options, prefix=prefix)
+        return process, self.listening(process, home or role)
+
+    def listening(self, process: subprocess.Popen[str], home: str) -> str:
+        assert process.stdout
+        line = process.stdout.readline() if select.select([process.stdout], [], [], _SECONDS)[0] else ""
+        if not line.startswith("listening on "):
+            raise AssertionError(f"{home} did not start: {(self.folder / f'{home}.log').read_text()}")
+        return line.split()[-1]
+
+    def join(self, role: str, home: str | None = None, *invite_options: object) -> str:
+        """Joins the server in the home `server`, and returns the new id."""
+        kind = ("--transport",) if role == "transport" else ()
+        return self.run(
+            home or role, role, "join", self.run("server", "server", "invite", *kind, *invite_options)
+        )
+
+    def recv(self, role: str, app: str, out: str, home: str | None = None) -> list[Any]:
+        lines = self.run(home or role, role, "recv", "--app", app, "--out", out, "--json").splitlines()
+        return [json.loads(line) for line in lines]

@@ -1,0 +1,141 @@
+"""What a carrier, and somebody who seizes a phone, can learn."""
+
+import io
+import os
+import shutil
+import sqlite3
+import zipfile
+
+import pytest
+
+from adm.party import Party
+from adm.sender import Sender
+from ddd import InputError
+from ddd.inspection import describe
+from experiments.world import take
+from shared import ids, sealing
+from shared.envelope import Head
+from shared.errors import BundleError, OutdatedError
+from shared.keys import KeyPair
+from shared.settings import Settings
+
+
+def all_bytes(folder):
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    return b"".join(str(path.relative_to(folder)).encode() + path.read_bytes() for path in files)
+
+
+def test_carriers_disk_holds_no_plaintext_app_name_file_name_or_client_id(world, client, bus):
+    content = os.urandom(2000)  # Random, so that compression cannot be what hides it.
+    client.send("clinicrecords", content, name="diagnosis.txt")
+    world.server.send(client.id, "clinicrecords", content, name="diagnosis.txt")
+    bus.round_trip(client)
+    assert bus.to_server
+    assert bus.to_client
+    disk = all_bytes(bus.home)
+    with sqlite3.connect(world.server.home / "ddd.sqlite") as database:
+        [(public_key,)] = database.execute("SELECT public_key FROM peers")
+    for secret in (
+        content[:16],
+        b"clinicrecords",
+        b"diagnosis",
+        client.id.encode(),
+        ids.id_bytes(client.id),
+        public_key,
+    ):
+        assert secret not in disk
+
+
+def test_two_carriers_copies_of_one_bundle_share_no_ciphertext(world, client):
+    client.send("A", os.urandom(1000))
+    first, second = (zipfile.ZipFile(world.carrier().visit(client).to_server[0]) for _ in range(2))
+    for name in ("header", "payload/000000", "payload/000001"):
+        assert first.read(name)[:16] != second.read(name)[:16]
+
+
+def opens_with_anything_in(home, bundle, identity):
+    """Tries every private key and seed left in the database, as somebody who knows the format would."""
+    head = Head.parse(bundle)
+    _, header = head.unseal(identity)
+    with sqlite3.connect(home / "ddd.sqlite") as database:
+        secrets = database.execute("SELECT private_key, seed FROM sent").fetchall()
+        keys = [key for (key,) in database.execute("SELECT payload_key FROM handovers")]
+    for private, seed in [*secrets, (identity.private, b"")]:
+        for steps in range(10):
+            keys.append(
+                sealing.payload_key(KeyPair(private), sealing.ratchet(seed, steps), header.encapsulation)
+            )
+    for key in keys:
+        try:
+            sealing.PieceCipher(key, header.pieces).open(0, head.first_piece)
+        except BundleError:
+            continue
+        return True
+    return False
+
+
+def identity_of(client):
+    return KeyPair(client._membership().private_key)
+
+
+@pytest.mark.parametrize("busy", [False, True], ids=["quiet", "busy"])
+def test_seized_client_does_not_open_a_bundle_from_three_round_trips_ago(world, client, bus, tmp_path, busy):
+    world.server.send(client.id, "A", b"the diagnosis")
+    recorded = tmp_path / "recorded.jar"
+    shutil.copy(bus.visit(world.server).to_client[0], recorded)
+    assert opens_with_anything_in(client.home, recorded.read_bytes(), identity_of(client))
+    with sqlite3.connect(client.home / "ddd.sqlite") as database:
+        [(old_key, old_seed)] = database.execute("SELECT private_key, seed FROM sent")
+
+    bus.visit(client).visit(world.server)
+    assert take(client, "A") == [b"the diagnosis"]
+    for _ in range(3):
+        if busy:
+            client.send("A", b"more")
+        bus.round_trip(client)
+
+    assert not opens_with_anything_in(client.home, recorded.read_bytes(), identity_of(client))
+    with pytest.raises(InputError, match="erased"):
+        list(describe(recorded, client.home, None))
+    disk = all_bytes(client.home)
+    assert old_seed not in disk
+    assert b"the diagnosis" not in disk
+    assert (old_key in disk) is not busy
+
+
+def test_seized_client_does_not_open_its_own_acknowledged_upload(world, client, bus):
+    content = os.urandom(100_000)
+    client.send("A", content)
+    recorded = bus.visit(client).to_server[0].read_bytes()
+    server_key = world.server._keys.sealing  # Only to read the header.
+    with sqlite3.connect(client.home / "ddd.sqlite") as database:
+        [(payload_key,)] = database.execute("SELECT payload_key FROM handovers")
+    head = Head.parse(recorded)
+    assert sealing.PieceCipher(payload_key, head.unseal(server_key)[1].pieces).open(0, head.first_piece)
+
+    bus.visit(world.server).visit(client)
+    disk = all_bytes(client.home)
+    assert payload_key not in disk
+    assert not any(content[offset : offset + 32] in disk for offset in range(0, 100_000, 5000))
+
+
+def test_seized_server_does_not_open_a_received_upload(world, client, bus):
+    client.send("A", b"first, so that the client hears an offer")
+    bus.round_trip(client)
+    client.send("A", b"the diagnosis")
+    recorded = bus.visit(client).to_server[0].read_bytes()
+    identity = world.server._keys.sealing
+    assert opens_with_anything_in(world.server.home, recorded, identity)
+    bus.visit(world.server)
+    assert not opens_with_anything_in(world.server.home, recorded, identity)
+
+
+def test_key_and_nonce_never_meet_a_second_plaintext(world, client):
+    """A message is cancelled while its bundle is half sent. The rest must not be sealed differently."""
+    client.send("A", b"one")
+    party = Party(client._database, identity_of(client), client._membership().peer, is_server=False)
+    bundle = Sender(party, world.carrier().id, Settings()).current()
+    assert zipfile.ZipFile(io.BytesIO(b"".join(bundle.read(0, bundle.length)))).testzip() is None
+    client.cancel("A", 1)
+    with pytest.raises(OutdatedError):
+        list(bundle.read(bundle.head_length, bundle.length))
