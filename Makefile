@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
 
+# The tests start hundreds of processes, each of which would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint stubs check-stubs
 
 demo: .venv/has-product

@@ -84,7 +84,7 @@ class Transport:
             visit = Visit(self._shelf, server, self._home.file(_UNFINISHED), progress)
             visit.run()
         with suppress(OSError):
-            self._home.file(_SYNCED).write_text(str(int(time.time())))
+            disk.jot(self._home.file(_SYNCED), b"%d" % time.time())
         return Contact(invite.server, visit.sent.bytes, visit.received.bytes)
 
     @contextmanager

@@ -50,6 +50,12 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
+def jot(path: Path, data: bytes) -> None:
+    """Writes a small private file that is not worth a flush: a crash may leave it empty."""
+    path.touch(mode=0o600)
+    path.write_bytes(data)
+
+
 def write_whole(path: Path, chunks: Iterable[bytes]) -> None:
     """After a crash the file is either as it was or complete. Only its owner can read it."""
     with explained(f"write {path}"):

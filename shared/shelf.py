@@ -143,7 +143,7 @@ class Shelf:
 
     def _count_turned_away(self) -> None:
         with self._lock, suppress(OSError):
-            self._turned_away.write_text(str(self.turned_away() + 1))
+            disk.jot(self._turned_away, b"%d" % (self.turned_away() + 1))
 
 
 def _at_most(room: int, chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -166,4 +166,4 @@ def _keep(folder: Path, slot: str, data: bytes) -> None:
     files = _files(folder)
     if len(files) >= _REMEMBERED_SLOTS:
         min(files, key=lambda path: path.stat().st_mtime).unlink()
-    disk.find(folder, slot).write_bytes(data)
+    disk.jot(disk.find(folder, slot), data)

@@ -53,6 +53,36 @@ def demo(
     run(files or [], home)
 
 
+@app.command()
+def experiments(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="Default: all but the benchmarks.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write DIR/report.html.")] = None,
+    seed: Annotated[int, typer.Option("--seed", metavar="N", help="The first seed.")] = 1,
+    runs: Annotated[
+        int | None, typer.Option("--runs", metavar="N", min=1, help="How many seeds to simulate.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="The same checks, at a small scale.")] = False,
+    show: Annotated[bool, typer.Option("--list", help="List the experiments.")] = False,
+    home: Home = None,
+) -> None:
+    """Put the guarantees to the test. Exits 1 if one is broken.
+
+    It works in a temporary folder, inside --home if that is given, and removes it afterwards.
+    """
+    from experiments import runner
+
+    if unknown := [name for name in names or [] if name not in runner.NAMES]:
+        raise typer.BadParameter(
+            f"there is no experiment {unknown[0]!r}. There are: {', '.join(runner.NAMES)}."
+        )
+    if show:
+        runner.list_all()
+    else:
+        runner.run(names or runner.DEFAULT, out, home, seed=seed, runs=runs, quick=quick)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A terminal that lacks a name's script must not stop us.
