@@ -62,7 +62,11 @@ class Adu:
             stored, limits.ADU_SIZE
         )  # Checked now, so that it is sure to open when an app reads it.
         body = Body(entry.size, entry.stored_size, entry.deflated, entry.crc, b"", bytes(stored))
-        return cls(named[1], int(named[2]), _decode(entry.extra), body)
+        label = _decode(entry.extra)
+        # A quota counts content, so no ADU may cost more to store than its content does.
+        if entry.stored_size > entry.size or (not label.last and entry.size < limits.ADU_SIZE):
+            raise BundleError("an ADU is padded, or shorter than its place in its message allows")
+        return cls(named[1], int(named[2]), label, body)
 
 
 def _deflate(data: bytes) -> bytes:

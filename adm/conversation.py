@@ -58,6 +58,21 @@ def standing(conversation: Conversation, stamp: Stamp) -> Standing:
     return Standing.OPEN if stamp.is_after(conversation.received) else Standing.SPENT
 
 
+def hearing(
+    conversation: Conversation, stamp: Stamp, *, acknowledges: int, needs_reply: bool
+) -> Conversation:
+    """On the record of the newest bundle. `acknowledges` is the counter that it names, or -1."""
+    acknowledged = max(conversation.acknowledged, acknowledges)
+    return replace(conversation, heard=stamp, step=0, acknowledged=acknowledged, owes_reply=needs_reply)
+
+
+def receiving(conversation: Conversation, stamp: Stamp, its_heard: Stamp | None) -> Conversation:
+    """Once all the ADUs of a bundle are stored, whichever bundles they came in."""
+    if standing(conversation, stamp) is not Standing.OPEN:
+        return conversation
+    return replace(conversation, received=stamp, floor=its_heard)
+
+
 def server_speaks(conversation: Conversation, *, unacknowledged: bool) -> bool:
     """An acknowledgement needs no answer. Otherwise the ends would acknowledge each other for ever."""
     return unacknowledged or conversation.owes_reply

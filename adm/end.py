@@ -36,7 +36,7 @@ class End:
     def save(
         self, app: str, out: PathLike, *, progress: Progress | None = None
     ) -> Iterator[tuple[Message, Path]]:
-        """Writes the app's messages as files in `out`, in order, and acknowledges each one that it yields.
+        """Writes the app's messages as files in `out`, in order. Each is acknowledged as the loop moves on.
 
         No file is overwritten, and none is written twice, even after a crash.
         """

@@ -4,6 +4,7 @@ A file is written under a hidden name. Its real name is noted in the inbox, then
 then is the message acknowledged. After a crash, a noted name whose file has the right content is done.
 """
 
+import logging
 import os
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -20,6 +21,8 @@ from adm.schema import inbox
 from shared import disk
 from shared.progress import Progress, reported
 
+log = logging.getLogger("ddd")
+
 _BATCH_FILES = 100
 _BATCH_BYTES = 16 * 1024 * 1024
 _NAME_BYTES = 255
@@ -29,15 +32,15 @@ _HIDDEN = ".ddd-"
 def save(
     database: Database, app: str, folder: Path, progress: Progress | None
 ) -> Iterator[tuple[Message, Path]]:
-    """One caller at a time for each app. A message is acknowledged some time after it is yielded."""
+    """One caller at a time for each app. A message counts as taken once the caller asks for the next."""
     with disk.explained(f"write to {folder}"):
         folder.mkdir(parents=True, exist_ok=True)
     for rows in _batches(messages.unread(database, app)):
         saved = []
         try:
             for row, path in _save_batch(database, rows, folder, progress):
-                saved.append(row)
                 yield Message(database, row), path
+                saved.append(row)
         finally:
             messages.acknowledge(database, saved)
 
@@ -85,7 +88,11 @@ def _save_batch(
             for row in rows:
                 if row.saving_as and _holds(Path(row.saving_as), Message(database, row)):
                     done = Path(row.saving_as)
-                    paths[row.id] = folder / done.name if done.parent == folder.absolute() else done
+                    if done.parent == folder.absolute():
+                        done = folder / done.name
+                    else:
+                        log.warning("an interrupted run saved message %d already, as %s.", row.seq, done)
+                    paths[row.id] = done
                 else:
                     _write(
                         hidden[row.id],

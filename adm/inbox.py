@@ -10,32 +10,26 @@ from adm import peers, streams
 from adm.adu import Adu
 from adm.database import Transaction
 from adm.peers import Peer
+from adm.quota import MESSAGE_COST, Usage
 from adm.schema import inbox, inbox_adus, incoming
 from adm.streams import Kind, Mark
 from shared import limits
 from shared.errors import BundleError
 
-MESSAGE_COST = 200  # What a quota charges for a message, beside its bytes.
-
 _DROP_ADUS = sql.delete(inbox_adus).where(
     inbox_adus.c.stream == bindparam("of"), inbox_adus.c.adu.between(bindparam("first"), bindparam("last"))
 )
 _peers_streams = sql.select(incoming.c.id).where(incoming.c.peer == bindparam("peer"))
-_USAGE = sql.select(
-    sql.select(sql.func.sum(inbox.c.size + MESSAGE_COST))
-    .where(inbox.c.stream.in_(_peers_streams))
-    .scalar_subquery(),
-    sql.select(sql.func.sum(incoming.c.size)).where(incoming.c.peer == bindparam("peer")).scalar_subquery(),
-)
+_UNREAD = sql.select(sql.func.sum(inbox.c.size + MESSAGE_COST)).where(inbox.c.stream.in_(_peers_streams))
 
 
 def marks(tx: Transaction, peer: Peer) -> dict[str, Mark]:
     return {row.app: Mark(row.adu, row.seq, row.tag) for row in tx.all(incoming, peer=peer.id) if row.adu}
 
 
-def usage(tx: Transaction, peer: Peer) -> int:
-    """The bytes of that peer's messages that no app has taken yet, whole or not."""
-    return sum(int(size or 0) for size in tx.run(_USAGE, peer=peer.id).one())
+def usage(tx: Transaction, peer: Peer) -> Usage:
+    parts = {row.app: row.size for row in tx.all(incoming, peer=peer.id) if row.size}
+    return Usage(int(tx.run(_UNREAD, peer=peer.id).scalar() or 0), parts)
 
 
 def mark_repeats(tx: Transaction, peer: Peer) -> None:

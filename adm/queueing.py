@@ -104,7 +104,7 @@ def cancel(tx: Transaction, peer: Peer, app: str, seq: int) -> bool:
     if message is None:
         raise InputError(f"message {seq} of app {app} no longer waits, so it cannot be cancelled.")
     waiting.bury(tx, peer, message.id)
-    return bool(message.last > stream.packed)
+    return message.last > stream.packed and not message.possible_repeat
 
 
 def sweep_drafts(database: Database, home: Path) -> None:

@@ -10,7 +10,7 @@ from itertools import accumulate, takewhile
 
 from adm import inbox, outbox, peers
 from adm.adu import Adu
-from adm.conversation import Conversation, Standing, standing
+from adm.conversation import Conversation, Standing, hearing, receiving, standing
 from adm.database import Transaction
 from adm.party import Party
 from adm.payload import Plan, read_run
@@ -55,6 +55,7 @@ class Intake:
             accumulate((envelope.piece_length(run.size) for run in self.plan.runs), initial=head.length)
         )
         self._marks: dict[str, Mark] = {}
+        self._held_back: set[str] = set()
         self.moved_marks = False  # Whether its record acknowledged anything new.
 
     @classmethod
@@ -123,7 +124,7 @@ class Intake:
         size = 0
         try:
             for number, sealed in enumerate(pieces, first):
-                if self._lacks(number):
+                if self._lacks(number) and self.plan.runs[number].app not in self._held_back:
                     batch += read_run(self.plan.runs[number], self._cipher.open(number + 1, sealed))
                     size += len(sealed)
                 if size >= _BATCH_BYTES or len(batch) >= _BATCH_ADUS:
@@ -132,6 +133,8 @@ class Intake:
         finally:
             if batch:
                 self._store(batch)
+        if self._held_back:
+            raise FullError("the client is over its quota")
 
     def _lacks(self, run: int) -> bool:
         return self.plan.runs[run].last > self._marks.get(self.plan.runs[run].app, Mark()).adu
@@ -148,19 +151,23 @@ class Intake:
             outbox.rejoin(tx, party.peer, record.marks, receiver_forgot=client_forgot == party.is_server)
         else:
             self.moved_marks = outbox.acknowledge(tx, party.peer, record.marks)
+        named = None
         if record.received:
-            bundle_id, revision = record.received
-            if own := tx.one(sent, peer=party.peer.id, bundle_id=bundle_id, revision=revision):
-                conversation = replace(conversation, acknowledged=max(conversation.acknowledged, own.counter))
+            named = tx.one(
+                sent, peer=party.peer.id, bundle_id=record.received[0], revision=record.received[1]
+            )
+        needs_reply = bool(self.plan.runs or header.challenge)
         conversation = replace(
-            conversation,
-            heard=header.stamp,
+            hearing(
+                conversation,
+                header.stamp,
+                acknowledges=named.counter if named else -1,
+                needs_reply=needs_reply,
+            ),
             offer_key=header.offer.key,
             offer_seed=header.offer.seed,
-            step=0,
             reads=header.reads,
             window=max(header.window, 1) if party.is_server else conversation.window,
-            owes_reply=bool(self.plan.runs or header.challenge),
         )
         peers.save(tx, party.peer, conversation)
         return conversation
@@ -178,26 +185,31 @@ class Intake:
             }
             self._marks |= stored
             self._finish_if_whole(tx, conversation)
-        if len(fitting) < len(adus):
-            raise FullError("the client is over its quota")
 
     def _within_quota(self, tx: Transaction, adus: list[Adu]) -> list[Adu]:
+        """An app that does not fit is held back from there on. The others go ahead."""
         if self._quota is None:
             return adus
-        room = self._quota - inbox.usage(tx, self._party.peer)
-        for count, adu in enumerate(adus):
-            if adu.id > self._marks.get(adu.app, Mark()).adu and adu.label.kind is Kind.DATA:
-                room -= adu.body.size + inbox.MESSAGE_COST * adu.label.last
-                if room < 0:
-                    return adus[:count]
-        return adus
+        usage, marks, fitting = inbox.usage(tx, self._party.peer), inbox.marks(tx, self._party.peer), []
+        for adu in adus:
+            if adu.app in self._held_back or adu.id <= marks.get(adu.app, Mark()).adu:
+                continue
+            if adu.label.kind is not Kind.DATA:
+                usage.drop_part(adu.app)
+            elif not usage.admit(adu.app, adu.body.size, last=adu.label.last, quota=self._quota):
+                self._held_back.add(adu.app)
+                continue
+            fitting.append(adu)
+        self._marks = marks
+        return fitting
 
     def _finish_if_whole(self, tx: Transaction, conversation: Conversation) -> None:
         """Counts the bundle as received, and erases the secrets that could open it or any before it."""
         party, header = self._party, self.header
-        if self.wanted() or standing(conversation, header.stamp) is not Standing.OPEN:
+        after = conversation if self.wanted() else receiving(conversation, header.stamp, header.heard)
+        if after is conversation:
             return
-        peers.save(tx, party.peer, replace(conversation, received=header.stamp, floor=header.heard))
+        peers.save(tx, party.peer, after)
         if header.heard and (own := peers.sent_as(tx, party.peer, header.heard)):
             peers.forget_sent_before(tx, party.peer, header.heard)
             step = max(own.step, min(header.step + 1, limits.RATCHET_STEPS))

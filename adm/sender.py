@@ -56,10 +56,13 @@ class Sender:
         """What to send to a transport that holds `held` from this end. None if there is nothing to say.
 
         A large bundle that was cut short is finished first, even if a newer one could be made: starting
-        again at each contact, none would ever be whole. `thrifty` spares a whole one in the same way.
+        again at each contact, none would ever be whole. `thrifty` spares a whole one in the same way. Only
+        an app that has no share in it is worth giving up the first half of a bundle for.
         """
         large = [each for each in held if each.length > SHORT and (thrifty or not each.whole)]
-        if large and (earlier := self.handed()) and (copy := self._copy_of(earlier, large)):
+        earlier = self.handed() if large else None
+        copy = self._copy_of(earlier, large) if earlier else None
+        if earlier and copy and (2 * copy.length > earlier.length or not self._leaves_an_app_out()):
             return Transfer(earlier, copy)
         bundle = self.current()
         return Transfer(bundle, self._copy_of(bundle, held)) if bundle else None
@@ -97,6 +100,17 @@ class Sender:
                 return None
             layout = _lay_out(tx, Plan.decode(handover.plan), streams)
         return self._bundle(handover, layout, streams) if layout.fingerprint == handover.fingerprint else None
+
+    def _leaves_an_app_out(self) -> bool:
+        """Whether a new plan would carry an app that the last one for this transport does not."""
+        with self._party.database.writing() as tx:
+            conversation = peers.lock(tx, self._party.peer)
+            handover = tx.one(handovers, **self._key)
+            aboard = {run.app for run in Plan.decode(handover.plan).runs} if handover else set()
+            streams = outbox.unacknowledged(tx, self._party.peer)
+            return any(stream.app not in aboard for stream in streams) and any(
+                run.app not in aboard for run in self._plan(tx, conversation, streams).runs
+            )
 
     def _plan(self, tx: Transaction, conversation: Conversation, streams: list[Row[Any]]) -> Plan:
         party, received = self._party, conversation.received

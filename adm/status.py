@@ -1,5 +1,6 @@
 """What waits at one end, counted for people and scripts."""
 
+import time
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -43,11 +44,12 @@ def apps_by_peer(tx: Transaction, *, all_as: int | None = None) -> dict[int, lis
         sql.func.min(outbox.c.seq),
         sql.func.max(outbox.c.seq),
     )
+    live = sql.or_(outbox.c.expires_at.is_(None), outbox.c.expires_at > time.time())
     sending = sql.select(outgoing.c.peer, outgoing.c.app, *totals).join(
         outbox, outbox.c.stream == outgoing.c.id
     )
     for peer, app, total, gone, size, first, last in tx.run(
-        sending.where(outbox.c.kind == Kind.DATA).group_by(outgoing.c.peer, outgoing.c.app)
+        sending.where(outbox.c.kind == Kind.DATA, live).group_by(outgoing.c.peer, outgoing.c.app)
     ):
         counts[peer, app] |= {"waiting": total - int(gone), "in_flight": int(gone)}
         counts[peer, app] |= {"unacknowledged_bytes": int(size), "first_seq": first, "last_seq": last}

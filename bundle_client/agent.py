@@ -55,11 +55,13 @@ class Agent:
         self._sender = Sender(self._party, carrier.id, settings)
         self._slot = Slot(database, carrier.id)
         self._sent, self._received = Meter(), Meter()
+        self._has_notice = False
         self._held: list[Held] | None = None  # What the carrier has from this client, if that is known.
 
     def run(self) -> Contact:
         holdings = self._greet()
         answered = self._heed(holdings.notice)
+        self._has_notice = bool(answered)
         self._held = list(holdings.from_client)
         if self._slot.leave_if_shared([*answered, *(held.id for held in self._held)]):
             self._held = []
@@ -144,7 +146,8 @@ class Agent:
             except OutOfStepError:
                 recovery.answer(tx, party.peer, header.stamp.epoch, header.challenge, header.heard)
                 return None
-            if intake and intake.moved_marks and membership.current(tx).refusal is Refusal.OVER_QUOTA:
+            moving_again = intake and intake.moved_marks and not self._has_notice
+            if moving_again and membership.current(tx).refusal is Refusal.OVER_QUOTA:
                 membership.set_refusal(tx, party.peer, None)
         return intake
 

@@ -20,8 +20,8 @@ _AFRESH = "with `ddd client join INVITE`; the messages that wait are kept."
 
 class Refusal(Enum):
     OVER_QUOTA = (
-        "the server holds as many unread messages from this client as it allows. "
-        "The rest wait here, and follow by themselves once it has room."
+        "the server holds as much of this client's data as its quota allows. The rest waits here, and "
+        "follows once the server has room. A message larger than the whole quota never fits: cancel it."
     )
     INVITE_REFUSED = (
         f"the server refused this client's invite: it is spent or revoked. Get a new one, and join {_AFRESH}"

@@ -3,7 +3,6 @@
 import logging
 from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
 
 from adm.database import Database
 from bundle_client import direct
@@ -12,7 +11,7 @@ from bundle_client.membership import Membership
 from shared.address import Address
 from shared.contact import Carrier, Contact
 from shared.errors import ContactError, InputError, RefusedError
-from shared.home import Home, PathLike
+from shared.home import Home, PathLike, expanded
 from shared.invite import Invite
 from shared.progress import Progress
 from shared.settings import Settings
@@ -31,7 +30,7 @@ class Syncing:
     progress: Progress | None
 
     def via(self, target: PathLike) -> Contact:
-        folder = Path(target).expanduser()
+        folder = expanded(target)
         if isinstance(target, str) and ":" in target and folder.name == target and not folder.is_dir():
             return self._at([Address.parse(target)])
         if not target or not folder.is_dir():
@@ -39,7 +38,7 @@ class Syncing:
         stick = Home("transport", folder)
         if not stick.exists:
             raise InputError(f"{folder} is not a transport's home. Make it one with `ddd transport join`.")
-        return self._visit(Shelf(stick))
+        return self._visit(Shelf(stick, in_hand=True))
 
     def nearby(self) -> list[Contact]:
         from shared import discovery

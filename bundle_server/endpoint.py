@@ -116,7 +116,9 @@ class Endpoint:
         except OutOfStepError:
             reason = Reason.OUT_OF_STEP
         except FullError:
-            log.warning("client %s is over its quota. Read its messages, or raise client_quota.", client)
+            log.warning(
+                "client %s is over its quota. If no unread messages fill it, raise client_quota.", client
+            )
             reason = Reason.OVER_QUOTA
         if reason is not None:
             verdict.notice = self._notice(peer, header, reason)

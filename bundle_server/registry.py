@@ -61,14 +61,14 @@ def is_revoked(tx: Transaction, peer: Peer) -> bool:
     return bool(tx.one(clients, peer=peer.id, revoked=True))
 
 
-def known_client(tx: Transaction, client: str) -> Peer:
+def known_client(tx: Transaction, client: str, *, even_revoked: bool = False) -> Peer:
     peer = peers.find(tx, client)
     if peer is None:
         raise InputError(
             f"unknown client {client}. A client is known once its first bundle has arrived; "
             "the server's status lists those."
         )
-    if is_revoked(tx, peer):
+    if not even_revoked and is_revoked(tx, peer):
         raise InputError(f"client {client} has been revoked, so nothing can reach it.")
     return peer
 

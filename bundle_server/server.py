@@ -92,7 +92,8 @@ class Server(End):
     def cancel(self, client: str, app: str, seq: int) -> bool:
         """Withdraws a message that still waits. False if it has left already, and so may yet arrive."""
         with self._database.writing() as tx:
-            return queueing.cancel(tx, registry.known_client(tx, ids.parse_id(client)), app, seq)
+            peer = registry.known_client(tx, ids.parse_id(client), even_revoked=True)
+            return queueing.cancel(tx, peer, app, seq)
 
     def listen(self, app: str, stop: threading.Event | None = None) -> Iterator[Message]:
         """Like `receive`, but waits for more until `stop` is set.

@@ -29,6 +29,11 @@ def open_home(home: Home) -> tuple[ServerKeys, Database]:
     location, keys = home.facts().get("db") or home.file(DATABASE), _keys(home)
     database = Database(location)
     try:
+        if _owner(database) is None:
+            raise StorageError(
+                f"the database {database.name} is missing or empty. Put it back from a backup. To start "
+                f"again with the same keys and no messages, delete {home.facts_file} and run the server."
+            )
         _claim(home, database, keys)
     except BaseException:
         database.close()

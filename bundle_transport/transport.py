@@ -115,7 +115,7 @@ class Transport:
         up, down = self._shelf.to_server.bundles(), self._shelf.to_client.bundles()
         synced_at = None
         with suppress(OSError, ValueError):
-            synced_at = float(int(self._home.file(_SYNCED).read_bytes()))
+            synced_at = float(int(disk.read_start(self._home.file(_SYNCED), 20)))
         size = sum(shelved.length for shelved in up + down)
         return TransportStatus(
             self.id, len(up), len(down), size, self._shelf.limit, self._shelf.turned_away(), synced_at

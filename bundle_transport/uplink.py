@@ -4,17 +4,15 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
-from shared import contact
+from shared import contact, disk
 from shared.contact import SHORT, Meter, Uplink
-from shared.errors import BundleError, CutError, FullError, OutdatedError
+from shared.errors import BundleError, CutError, DiskFullError, FullError, OutdatedError
 from shared.progress import Progress, reported
 from shared.rack import Shelved
 from shared.shelf import Shelf
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
 log = logging.getLogger("ddd")
-
-_RESUME_SECONDS = 7 * 24 * 3600
 
 
 class Visit:
@@ -29,6 +27,7 @@ class Visit:
     ) -> None:
         """`unfinished` is a file that exists for as long as large uploads are under way."""
         self._shelf, self._uplink, self._unfinished, self._progress = shelf, uplink, unfinished, progress
+        self._forwarded: list[Shelved] = []  # Cut uploads, kept only in case their clients go on with them.
         self.sent, self.received = Meter(), Meter()
 
     def run(self) -> None:
@@ -76,14 +75,15 @@ class Visit:
                 "%s is cut short. The server has its start, and its client will send the rest.",
                 upload.path.name,
             )
-        elif verdict.outcome == Verdict.WANTED and upload.age() < _RESUME_SECONDS:
-            return  # Its client may still be writing it, or be back to finish it.
+        elif verdict.outcome == Verdict.WANTED and upload.age() < _patience(verdict.start > head.length):
+            self._forwarded.append(upload)
+            return
         elif verdict.outcome not in (Verdict.STORED, Verdict.WANTED, Verdict.ANSWERED):
             return  # Nothing is deleted on a verdict that this version does not know.
         upload.delete_unless_changed()
 
     def _download(self, *, thrifty: bool) -> bool:
-        """Returns whether the server may have something newer: it first finishes bundles that were cut."""
+        """Returns whether to ask again: a bundle that was resumed may be out of date, or room was made."""
         held = {shelved.path.name: shelved for shelved in self._shelf.to_client.bundles()}
         inventory = Inventory(
             held=[shelved.describe(digest=True) for shelved in held.values()], thrifty=thrifty
@@ -102,8 +102,14 @@ class Visit:
         chunks = reported(chunks, self._progress, "downloading", offer.start, offer.length)
         try:
             self._shelf.store(self._shelf.to_client, offer.slot, offer.id, offer.start, offer.length, chunks)
-        except FullError:  # The shelf has said so, and kept what fitted.
-            return False
+        except (FullError, DiskFullError) as error:
+            if self._forwarded:
+                while self._forwarded:
+                    self._forwarded.pop().delete()
+                return True
+            if isinstance(error, DiskFullError):
+                raise
+            return False  # The shelf has said so, and kept what fitted.
         except OutdatedError:
             return True
         return offer.start > 0
@@ -111,6 +117,14 @@ class Visit:
     def _note_unfinished(self, unfinished: bool) -> None:
         with suppress(OSError):  # On a full disk, uploading is what makes room.
             if unfinished:
-                self._unfinished.touch(mode=0o600)
+                disk.jot(self._unfinished, b"")
             else:
                 self._unfinished.unlink()
+
+
+def _patience(server_has_some: bool) -> int:
+    """For how many seconds after it last grew a cut upload is kept.
+
+    Its client may still be writing it. If it is too short to be of any use yet, the client may be back.
+    """
+    return 60 if server_has_some else 7 * 24 * 3600

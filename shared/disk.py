@@ -2,6 +2,7 @@
 
 import errno
 import os
+import stat
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -52,8 +53,21 @@ def sync_folder(folder: Path) -> None:
 
 def jot(path: Path, data: bytes) -> None:
     """Writes a small private file that is not worth a flush: a crash may leave it empty."""
-    path.touch(mode=0o600)
-    path.write_bytes(data)
+    with open(path, "wb", opener=private) as file:
+        file.write(data)
+
+
+def private(path: str, flags: int) -> int:
+    """An opener that makes files for their owner alone, follows no link, and waits for no pipe."""
+    return os.open(path, flags | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0), 0o600)
+
+
+def read_start(path: Path, size: int) -> bytes:
+    """A pipe or a device reads as empty."""
+    if not stat.S_ISREG(path.stat().st_mode):
+        return b""
+    with path.open("rb") as file:
+        return file.read(size)
 
 
 def write_whole(path: Path, chunks: Iterable[bytes]) -> None:

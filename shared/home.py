@@ -32,7 +32,7 @@ class Home:
 
     def __init__(self, role: Role, path: PathLike | None) -> None:
         self.role = role
-        self.path = Path(path or default_path(role)).expanduser().absolute()
+        self.path = expanded(path or default_path(role)).absolute()
         with disk.explained(f"open {self.path}"):
             found = role_at(self.path)
         if found not in (None, role):
@@ -61,8 +61,10 @@ class Home:
         """Makes the folder, and keeps other processes from setting it up at the same time."""
         with disk.explained(f"make a home in {self.path}"):
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with suppress(OSError):  # FAT has no owners.
-            self.path.chmod(0o700)
+        # FAT has no owners, and a folder with other things in it is not ours to lock up.
+        with suppress(OSError):
+            if not any(self.path.iterdir()):
+                self.path.chmod(0o700)
         with self.lock("setup"):
             self.exists = Home(self.role, self.path).exists
             yield
@@ -88,6 +90,10 @@ class Home:
         disk.write_whole(self.file(_KEYS), [json.dumps(keys, indent=2).encode()])
 
     @property
+    def facts_file(self) -> Path:
+        return self.file(_FACTS)
+
+    @property
     def keys_file(self) -> Path:
         return self.file(_KEYS)
 
@@ -95,19 +101,23 @@ class Home:
         return disk.find(self.path, name)
 
 
+def expanded(path: PathLike) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for an unknown user)
+
+
 def default_path(role: Role) -> Path:
     if chosen := os.environ.get("DDD_HOME"):
-        return Path(chosen).expanduser()
+        return expanded(chosen)
     from platformdirs import user_data_path
 
     return user_data_path("ddd", appauthor=False) / role
 
 
 def _read(file: Path) -> dict[str, str]:
-    with disk.explained(f"read {file}"), file.open("rb") as opened:
-        data = opened.read(65536)
+    with disk.explained(f"read {file}"):
+        data = disk.read_start(file, 65536)
     with suppress(ValueError, RecursionError):
         found = json.loads(data)
         if isinstance(found, dict) and all(isinstance(value, str) for value in found.values()):
             return found
-    raise StorageError(f"{file} is damaged. Put it back from a backup.")
+    raise StorageError(f"{file} is damaged. Put it back from a backup, or delete it and join again.")

@@ -112,7 +112,7 @@ class Rack:
                 shelved.delete()
         with disk.explained(f"write to {self.path}"):
             self.path.mkdir(mode=0o700, exist_ok=True)
-            with open(part, "r+b" if start else "wb", opener=_private) as file:
+            with open(part, "r+b" if start else "wb", opener=disk.private) as file:
                 file.seek(start)
                 for chunk in chunks:
                     file.write(chunk[: length - file.tell()])
@@ -161,7 +161,3 @@ def _head(path: Path) -> Head:
             return Head.read(file)
     except FileNotFoundError as error:
         raise BundleError("it has just been replaced") from error
-
-
-def _private(path: str, flags: int) -> int:
-    return os.open(path, flags | getattr(os, "O_NOFOLLOW", 0), 0o600)

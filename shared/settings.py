@@ -39,8 +39,8 @@ class Settings:
         file = home.file("ddd.toml")
         if not file.exists():
             return cls()
-        with disk.explained(f"read {file}"), file.open("rb") as opened:
-            return cls.parse(opened.read(_LONGEST_FILE + 1), home.role, file)
+        with disk.explained(f"read {file}"):
+            return cls.parse(disk.read_start(file, _LONGEST_FILE + 1), home.role, file)
 
     @classmethod
     def parse(cls, data: bytes, role: Role, file: Path) -> "Settings":

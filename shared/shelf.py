@@ -4,48 +4,55 @@ It lives here because two programs keep it: a transport, and a client that has t
 """
 
 import logging
+import shutil
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from shared import disk, ids, limits
-from shared.contact import slot_of
-from shared.errors import ContactError, FullError, RefusedError, StorageError
+from shared.contact import SHORT, slot_of
+from shared.errors import ContactError, DiskFullError, FullError, InputError, RefusedError, StorageError
 from shared.home import Home
 from shared.rack import Rack, Shelved, is_well_named
+from shared.room import LEAST_COST, Share, room_for
 from shared.settings import Settings
 from shared.stubs.carrier_pb2 import Greeting, Holdings, Upload
 
 log = logging.getLogger("ddd")
 
-_LEAST_COST = 4096  # However short a file is, it takes a block of the disk.
-_NEWCOMERS = 5000
+_SPARED = 32 * 1024  # Of the disk, for the folders themselves.
 _REMEMBERED_SLOTS = 20_000
 
 
 class Shelf:
-    """Thread-safe. The storage limit is shared out so that nobody can crowd anybody else out:
+    """Thread-safe. A stick is untrusted too: nothing here follows a link on it, or reads a special file."""
 
-    bundles for clients take at most half of it, so that acknowledgements always fit, and uploads from
-    slots that the server has never vouched for take at most a quarter. Nothing is ever pushed out to
-    make room for somebody else.
-    """
-
-    def __init__(self, home: Home) -> None:
+    def __init__(self, home: Home, *, in_hand: bool = False) -> None:
+        """`in_hand` is for a client that holds the stick, and so is no stranger to it."""
         facts = home.facts()
         try:
             self.id = ids.id_of("transport", bytes.fromhex(facts["public_key"]))
             self.server = facts["server"]
         except (KeyError, ValueError) as error:
             raise StorageError(f"{home.path} is damaged. Empty it, and join again.") from error
-        self.limit = Settings.of(home).storage_limit
+        self._path, self._in_hand = home.path, in_hand
+        try:
+            self.limit = Settings.of(home).storage_limit
+        except InputError as error:
+            if not in_hand:
+                raise
+            log.warning("%s The defaults are used.", error)
+            self.limit = Settings().storage_limit
         self.to_server = Rack(home.path, "to-server")
         self.to_client = Rack(home.path, "to-client")
         # One file for each slot: the server's notice, or empty. Those in `known` belong to real clients.
         self._notices = home.file("ddd-notices")
         self._known = home.file("ddd-known")
         self._turned_away = home.file("ddd-turned-away")
+        for folder in (self.to_server.path, self.to_client.path, self._notices, self._known):
+            if folder.is_symlink():
+                raise StorageError(f"{folder} is a link, which a transport's home never has. Delete it.")
         self._lock = threading.Lock()
         self._promised: list[tuple[Rack, str, int]] = []
 
@@ -58,8 +65,8 @@ class Shelf:
         )
         slot = slot_of(greeting.secret)
         notice = b""
-        with suppress(OSError), disk.find(self._notices, slot).open("rb") as file:
-            notice = file.read(limits.NOTICE_SIZE)
+        with suppress(OSError):
+            notice = disk.read_start(disk.find(self._notices, slot), limits.NOTICE_SIZE)
         return Holdings(
             server=self.server,
             for_client=[held for held in wished if held.revision >= wishes[held.id]],
@@ -90,11 +97,14 @@ class Shelf:
         if room == length - start:
             raise ContactError("the bundle ended early. What came is kept: try again.")
         self._count_turned_away()
-        log.warning("turned away %d bytes of bundle %s: no room.", length - start - room, bundle_id)
-        raise FullError(
-            f"the transport is full, and took {start + room:,} of {length:,} bytes. The rest waits for a "
-            "later contact; its owner can raise storage_limit in ddd.toml."
-        )
+        by_disk = self._capacity(self._stored()) < self.limit
+        if by_disk and not room:
+            raise DiskFullError(f"write to {rack.path}")
+        cause = "its disk is full" if by_disk else "it is at the storage_limit in its ddd.toml"
+        text = f"the transport took only {start + room:,} of a bundle's {length:,} bytes: {cause}."
+        if not self._in_hand:
+            log.warning("%s", text)
+        raise FullError(f"{text} Nothing is lost: the rest goes with a later contact.")
 
     def note_verdict(self, slot: str, *, vouched: bool, notice: bytes) -> None:
         # Neither is worth stopping a sync for: it is deleting the upload that makes room on a full disk.
@@ -106,7 +116,7 @@ class Shelf:
 
     def turned_away(self) -> int:
         try:
-            return int(self._turned_away.read_bytes())
+            return int(disk.read_start(self._turned_away, 20))
         except (OSError, ValueError):
             return 0
 
@@ -114,15 +124,13 @@ class Shelf:
     def _room(self, rack: Rack, slot: str, start: int, length: int) -> Iterator[tuple[int, list[Shelved]]]:
         """Sets bytes aside for one transfer. Gives their number, and what the slot holds."""
         with self._lock:
-            racks = {each: each.bundles() for each in (self.to_server, self.to_client)}
-            held = [shelved for shelved in racks[rack] if shelved.slot == slot]
-            others = [(each, s.slot, s.length) for each, all_ in racks.items() for s in all_ if s not in held]
-            room = self._free(rack, slot, others + self._promised) - start
-            if room >= _LEAST_COST and room - sum(own.length for own in held if own.whole) < length - start:
+            held = [shelved for shelved in rack.bundles() if shelved.slot == slot]
+            room = self._room_for(rack, slot, small=length <= SHORT) - start
+            if room >= LEAST_COST and room - sum(own.length for own in held if own.whole) < length - start:
                 for own in held:  # The slot's last bundle is kept until its successor is whole, if both fit.
                     if own.whole:
                         own.delete()
-            promise = rack, slot, min(room, length - start) if room >= _LEAST_COST else 0
+            promise = rack, slot, min(room, length - start) if room >= LEAST_COST else 0
             self._promised.append(promise)
         try:
             yield promise[2], held
@@ -130,16 +138,28 @@ class Shelf:
             with self._lock:
                 self._promised.remove(promise)
 
-    def _free(self, rack: Rack, slot: str, taken: list[tuple[Rack, str, int]]) -> int:
-        costs = [(each, owner, max(length, _LEAST_COST)) for each, owner, length in taken]
-        free = self.limit - sum(cost for _, _, cost in costs)
-        if rack is self.to_client:
-            return min(free, self.limit // 2 - sum(cost for each, _, cost in costs if each is rack))
+    def _room_for(self, rack: Rack, slot: str, *, small: bool) -> int:
         known = {path.name.lower() for path in _files(self._known)}
-        if slot in known:
-            return free
-        newcomers = [cost for each, owner, cost in costs if each is rack and owner not in known]
-        return min(free, self.limit // 4 - sum(newcomers)) if len(newcomers) < _NEWCOMERS else 0
+
+        def share(of: Rack, owner: str) -> Share:
+            if of is self.to_client:
+                return Share.DOWNLOAD
+            return Share.UPLOAD if self._in_hand or owner in known else Share.NEWCOMER
+
+        stored = self._stored()
+        others = [each for each in stored if each[:2] != (rack, slot)] + self._promised
+        taken = [(share(of, owner), length) for of, owner, length in others]
+        return room_for(share(rack, slot), small=small, limit=self._capacity(stored), taken=taken)
+
+    def _stored(self) -> list[tuple[Rack, str, int]]:
+        racks = self.to_server, self.to_client
+        return [(rack, shelved.slot, shelved.length) for rack in racks for shelved in rack.bundles()]
+
+    def _capacity(self, stored: list[tuple[Rack, str, int]]) -> int:
+        """A disk that is nearly full is a lower limit, shared out by the same rule."""
+        with disk.explained(f"read {self._path}"):
+            free = shutil.disk_usage(self._path).free
+        return min(self.limit, free - _SPARED + sum(length for _, _, length in stored))
 
     def _count_turned_away(self) -> None:
         with self._lock, suppress(OSError):

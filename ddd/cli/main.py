@@ -1,6 +1,5 @@
 """Puts the commands together. The one place where errors are printed."""
 
-import io
 import logging
 import os
 import sys
@@ -84,9 +83,11 @@ def experiments(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # A terminal that lacks a name's script must not stop us.
-            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name) or Path(os.devnull).open("w")  # noqa: SIM115
+        # A terminal that lacks a name's script must not stop us.
+        stream.reconfigure(errors="backslashreplace", line_buffering=True)
+        setattr(sys, name, stream)
     terminal.show_logs()
     try:
         app(prog_name="ddd")

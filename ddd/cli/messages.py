@@ -29,6 +29,8 @@ def send(
 ) -> None:
     if files.count("-") > 1:
         raise typer.BadParameter("standard input can be read only once.")
+    if "-" in files and sys.stdin is None:
+        raise ddd.InputError("standard input is closed. Nothing was queued.")
     if name is not None and "-" not in files:
         raise typer.BadParameter("--name is for the message from standard input; a file keeps its own name.")
     if key is not None and len(files) > 1:
@@ -41,8 +43,12 @@ def send(
     )
     with terminal.progress_bar() as progress:
         numbers = send_all(messages, progress=progress)
-    for seq, file in zip(numbers, files, strict=True):
-        print(f"queued {seq}: {'standard input' if file == '-' else printable(file)}")
+    try:
+        for seq, file in zip(numbers, files, strict=True):
+            print(f"queued {seq}: {'standard input' if file == '-' else printable(file)}")
+    except OSError as error:  # They are queued. After a failure, a script would send them twice.
+        sys.stdout = None
+        log.warning("all were queued, but their numbers could not be printed: %s.", error.strerror)
 
 
 def recv(end: "ddd.Client | ddd.Server", app: str, out: Path, as_json: bool, *, with_client: bool) -> None:
@@ -73,7 +79,7 @@ def recv(end: "ddd.Client | ddd.Server", app: str, out: Path, as_json: bool, *, 
 def cancelled(seq: int, certain: bool) -> None:
     print(f"cancelled {seq}")
     if not certain:
-        log.warning("a transport has taken this message already, so it may still arrive.")
+        log.warning("a transport may have taken this message already, so it may still arrive.")
 
 
 def print_json(value: Any) -> None:

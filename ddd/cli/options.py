@@ -49,4 +49,4 @@ def invite_text(words: list[str]) -> str:
     """A pasted invite may have been broken into several words, or saved in a file by any editor."""
     if words != ["-"]:
         return " ".join(words)
-    return decode(sys.stdin.buffer.read(65536))
+    return decode(sys.stdin.buffer.read(65536)) if sys.stdin else ""

@@ -1,5 +1,6 @@
 """`ddd server`."""
 
+import logging
 from functools import partial
 from typing import Annotated
 
@@ -40,8 +41,14 @@ def invite(
     home: Home = None,
 ) -> None:
     """Print an invite, from which others join offline."""
-    # With an address, invites can be handed out before the server has ever run.
-    with ddd.Server.create(home) if address else ddd.Server(home) as server:
+    try:
+        server = ddd.Server(home)
+    except ddd.InputError:
+        if not address:
+            raise
+        server = ddd.Server.create(home)  # Invites can be handed out before the server has ever run.
+        logging.getLogger("ddd").warning("there was no server in %s, so a new one was made.", server.home)
+    with server:
         text = server.invite(transport=transport, address=address, uses=uses)
     terminal.show_qr_code(text)
     print(text)
