@@ -3,6 +3,7 @@
 import json
 import os
 import select
+import signal
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,15 @@ from typing import Any
 COMMAND = (sys.executable, "-m", "ddd")
 
 _SECONDS = 180
+
+
+def stop(process: subprocess.Popen[str]) -> None:
+    """Kills it, and the program under it if it was started through another."""
+    if process.poll() is None:
+        if os.getpgid(process.pid) == process.pid:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+        process.wait()
 
 
 class Site:
@@ -26,8 +36,11 @@ class Site:
     def close(self) -> None:
         self._stack.close()
 
+    def arguments(self, home: str | None, words: Sequence[object]) -> list[str]:
+        return [*map(str, words), *(("--home", str(self.folder / home)) if home else ())]
+
     def words(self, home: str | None, words: Sequence[object], prefix: Sequence[str] = ()) -> list[str]:
-        return [*prefix, *COMMAND, *map(str, words), *(("--home", str(self.folder / home)) if home else ())]
+        return [*prefix, *COMMAND, *self.arguments(home, words)]
 
     def attempt(
         self, home: str | None, *words: object, stdin: bytes = b"", prefix: Sequence[str] = ()
@@ -61,9 +74,10 @@ class Site:
                 text=True,
                 cwd=self.folder,
                 env=self.environment,
+                process_group=0 if prefix else None,
             )
         self._stack.enter_context(process)
-        self._stack.callback(process.kill)
+        self._stack.callback(stop, process)
         return process
 
     def start(
@@ -89,5 +103,5 @@ class Site:
         )
 
     def recv(self, role: str, app: str, out: str, home: str | None = None) -> list[Any]:
-        lines = self.run(home or role, role, "recv", "--app", app, "--out", out, "--json").splitlines()
-        return [json.loads(line) for line in lines]
+        lines = self.run(home or role, role, "recv", "--app", app, "--out", out, "--json").split("\n")
+        return [json.loads(line) for line in lines if line]

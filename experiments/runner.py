@@ -14,17 +14,35 @@ from ddd import Error
 from experiments.trial import Trial, UnavailableError
 from shared import disk
 
-DEFAULT: tuple[str, ...] = ()
+DEFAULT = (
+    *("thesis", "simulation", "planted", "search", "village"),
+    *(
+        "cuts",
+        "kills",
+        "full-disks",
+        "restores",
+        "concurrency",
+        "clocks",
+        "sticks",
+        "names",
+        "hostile",
+        "growth",
+    ),
+)
 NAMES = (*DEFAULT, "memory")
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
     name: str
-    summary: str
+    about: str
     trial: Trial
     seconds: float
     unavailable: str | None
+
+    @property
+    def summary(self) -> str:
+        return self.about.splitlines()[0]
 
     @property
     def verdict(self) -> str:
@@ -72,7 +90,7 @@ def run_one(name: str, trial: Trial) -> Outcome:
     finally:
         logging.disable(logging.NOTSET)
         shutil.rmtree(trial.root, ignore_errors=True)
-    outcome = Outcome(name, _summary(name), trial, time.monotonic() - started, unavailable)
+    outcome = Outcome(name, str(_module(name).__doc__), trial, time.monotonic() - started, unavailable)
     because = f": it needs {unavailable}" if unavailable else ""
     print(f"{name}: {outcome.verdict} (seed {trial.seed}, {outcome.seconds:.0f} s){because}\n")
     return outcome

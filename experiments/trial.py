@@ -1,7 +1,7 @@
 """What an experiment is given, and where it puts what it finds."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -29,7 +29,7 @@ class Plot:
     x_title: str
     y_title: str
     x_labels: Sequence[str]
-    lines: dict[str, Sequence[float | None]]
+    lines: Mapping[str, Sequence[float | None]]
 
 
 @dataclass(frozen=True, slots=True)

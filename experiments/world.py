@@ -3,8 +3,10 @@
 Whoever drives it decides every contact, so a loss is simply a visit that is never made.
 """
 
+import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -53,9 +55,9 @@ class World:
         configure(self.server.home, **settings)
         self.server = self._stack.enter_context(Server(self.server.home))
 
-    def endpoint(self, transport: str) -> Endpoint:
-        server = self.server
-        return Endpoint(server._database, server._keys, server._settings, transport)
+
+def endpoint_of(server: Server, transport: str) -> Endpoint:
+    return Endpoint(server._database, server._keys, server._settings, transport)
 
 
 class Traveller:
@@ -76,7 +78,7 @@ class Traveller:
             if isinstance(end, Client):
                 Agent(end._database, Settings.of(end._home), _WiredCarrier(self.shelf, wire)).run()
             else:
-                uplink = _WiredUplink(self.world.endpoint(self.id), wire)
+                uplink = _WiredUplink(endpoint_of(end, self.id), wire)
                 Visit(self.shelf, uplink, self.home / "ddd-unfinished").run()
         except _CutError:
             pass
@@ -98,6 +100,15 @@ class Traveller:
     @property
     def to_client(self) -> list[Path]:
         return [shelved.path for shelved in self.shelf.to_client.bundles()]
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """In memory where the system has room for that: flushing to a disk would only slow a simulation down."""
+    memory = Path("/dev/shm")
+    roomy = memory.is_dir() and shutil.disk_usage(memory).free > 4_000_000_000
+    with tempfile.TemporaryDirectory(prefix="ddd-", dir=memory if roomy else None) as folder:
+        yield Path(folder)
 
 
 def configure(home: Path, **settings: int) -> None:

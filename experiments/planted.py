@@ -1,0 +1,154 @@
+"""Bugs planted on purpose, each of which the simulation's checker must catch."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
+from typing import Any, TypeAlias
+from unittest import mock
+
+from adm import conversation, message, outbox, queueing, streams
+from adm.message import Message
+from adm.schema import outbox as outbox_table
+from adm.schema import outgoing
+from adm.sender import Sender
+from adm.streams import Label, Mark
+from bundle_client import recovery
+from bundle_server import endpoint, routes
+from bundle_server.endpoint import Endpoint
+from experiments import parallel
+from experiments.checker import BreachError
+from experiments.scenario import staged
+from experiments.simulation import play
+from experiments.trial import Table, Trial
+from shared import windows
+from shared.header import Reason
+
+Patches: TypeAlias = list[AbstractContextManager[Any]]
+
+_SEEDS = 400
+
+
+def _around(owner: Any, name: str, wrapper: Callable[..., Any]) -> AbstractContextManager[Any]:
+    """`wrapper` gets the real function, then its arguments."""
+    real = getattr(owner, name)
+    return mock.patch.object(owner, name, lambda *args, **kwargs: wrapper(real, *args, **kwargs))
+
+
+def _acknowledge_early() -> Patches:
+    def plan(real: Any, sender: Sender, tx: Any, state: Any, own: list[Any]) -> Any:
+        for stream in own:  # What was handed over once counts as delivered.
+            tx.run(
+                outbox_table.delete().where(
+                    outbox_table.c.stream == stream.id, outbox_table.c.last <= stream.packed
+                )
+            )
+            tx.update(outgoing, {"acknowledged": stream.packed}, id=stream.id)
+        own[:] = outbox.unacknowledged(tx, sender._party.peer) if own else []
+        return real(sender, tx, state, own)
+
+    return [_around(Sender, "_plan", plan)]
+
+
+def _forget_routes_from_duplicates() -> Patches:
+    learn = routes.learn
+
+    def begin(real: Any, self: Endpoint, tx: Any, party: Any, head: Any, header: Any) -> Any:
+        intake, reason = real(self, tx, party, head, header)
+        if intake:
+            learn(tx, party.peer, header.transport)
+        return intake, reason
+
+    return [mock.patch.object(routes, "learn", lambda *_: None), _around(Endpoint, "_begin", begin)]
+
+
+def _run_past_the_window() -> Patches:
+    return [
+        _around(windows, "next_number", lambda real, last, acknowledged, _: real(last, acknowledged, None))
+    ]
+
+
+def _never_go_quiet() -> Patches:
+    return [mock.patch.object(conversation, "server_speaks", lambda *_, **__: True)]
+
+
+def _leave_adus_unanswered() -> Patches:
+    return [mock.patch.object(conversation, "server_speaks", lambda _, unacknowledged: unacknowledged)]
+
+
+def _delete_nothing_from_carriers() -> Patches:
+    return [mock.patch.object(endpoint, "deletion_set", lambda *_: [])]
+
+
+def _deliver_twice() -> Patches:
+    return [mock.patch.object(message, "acknowledge", lambda *_: None)]
+
+
+def _deliver_newest_first() -> Patches:
+    return [_around(message, "unread", lambda real, *args: reversed(list(real(*args))))]
+
+
+def _drop_the_end_of_long_messages() -> Patches:
+    def chunks(real: Any, self: Message) -> Iterator[bytes]:
+        yield from list(real(self))[:2]
+
+    return [_around(Message, "chunks", chunks)]
+
+
+def _only_pretend_to_cancel() -> Patches:
+    def cancel(real: Any, *args: Any) -> Any:
+        with mock.patch.object(outbox, "bury", lambda *_: None):
+            return real(*args)
+
+    return [_around(queueing, "cancel", cancel)]
+
+
+def _trust_numbers_after_a_restore() -> Patches:
+    def after(real: Any, mark: Mark, adu: int, label: Label) -> Any:
+        return real(mark, adu, replace(label, link=mark.tag))
+
+    def lies_on(real: Any, mark: Mark, end: Mark, waiting: Any) -> Any:
+        return mark.adu <= end.adu
+
+    return [_around(streams, "after", after), _around(streams, "lies_on", lies_on)]
+
+
+def _leave_repeats_unmarked() -> Patches:
+    return [mock.patch.object(outbox, "_mark_repeats", lambda *_: None)]
+
+
+def _reset_on_a_replay() -> Patches:
+    def heed(real: Any, tx: Any, peer: Any, token: bytes, notice: Any) -> None:
+        real(tx, peer, token, replace(notice, reason=Reason.OUT_OF_STEP))
+
+    return [_around(recovery, "heed", heed)]
+
+
+_BUGS = [
+    *(_acknowledge_early, _forget_routes_from_duplicates, _run_past_the_window, _never_go_quiet),
+    *(_leave_adus_unanswered, _delete_nothing_from_carriers, _deliver_twice, _deliver_newest_first),
+    *(_drop_the_end_of_long_messages, _only_pretend_to_cancel, _trust_numbers_after_a_restore),
+    *(_leave_repeats_unmarked, _reset_on_a_replay),
+]
+
+
+def run(trial: Trial) -> None:
+    rows = []
+    for bug, found in zip(_BUGS, parallel.each(_hunt, [(bug, trial.seed) for bug in _BUGS]), strict=True):
+        name = bug.__name__.strip("_").replace("_", " ").replace("adus", "ADUs")
+        trial.check(found, f"caught: {name}")
+        rows.append((name, *(found or ("none", "not caught"))))
+    trial.show(Table("The first seed that exposes each bug", ["bug", "seed", "the checker's verdict"], rows))
+
+
+def _hunt(work: tuple[Callable[[], Patches], int]) -> tuple[int, str] | None:
+    """A crash does not count, nor a seed that fails without the bug: the checker must see the difference."""
+    bug, first = work
+    with staged() as stage:
+        for seed in range(first, first + _SEEDS):
+            with ExitStack() as stack:
+                for patch in bug():
+                    stack.enter_context(patch)
+                _, error = play(stage, seed)
+            if isinstance(error, BreachError) and play(stage, seed)[1] is None:
+                return seed, str(error)
+    return None

@@ -1,0 +1,68 @@
+"""The outcomes as one HTML page that needs no other file, no script and no network."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import TYPE_CHECKING
+
+import pygal
+from jinja2 import Environment
+from markupsafe import Markup
+from pygal.style import Style
+
+from experiments import diagram
+from experiments.trial import Diagram, Plot
+
+if TYPE_CHECKING:
+    from experiments.runner import Outcome
+
+_STYLE = Style(
+    background="white",
+    plot_background="white",
+    foreground="#333",
+    colors=("#0b6bcb", "#d9730d"),
+    font_family="sans-serif",
+    label_font_size=13,
+    major_label_font_size=13,
+    title_font_size=13,
+    legend_font_size=14,
+    guide_stroke_color="#ccc",
+    major_guide_stroke_color="#ccc",
+    opacity=1,
+    stroke_opacity=1,
+)
+
+
+def render(outcomes: "Sequence[Outcome]") -> str:
+    template = Environment(autoescape=True).from_string(
+        files("experiments").joinpath("report.html").read_text("utf-8")
+    )
+    return template.render(outcomes=outcomes, draw=_draw, kind=lambda exhibit: type(exhibit).__name__.lower())
+
+
+def _draw(exhibit: Diagram | Plot) -> Markup:
+    if isinstance(exhibit, Diagram):
+        return Markup(diagram.draw(exhibit.events))
+    chart = pygal.Line(
+        width=460,
+        height=330,
+        style=_STYLE,
+        js=[],
+        x_title=exhibit.x_title,
+        y_title=exhibit.y_title,
+        include_x_axis=True,
+        legend_at_bottom=True,
+        truncate_legend=-1,
+        truncate_label=-1,
+        dots_size=4,
+        stroke_style={"width": 2},
+        max_scale=6,
+        disable_xml_declaration=True,
+    )
+    chart.x_labels = exhibit.x_labels
+    for name, values in exhibit.lines.items():
+        chart.add(name, values)
+    tree = chart.render_tree()
+    for parent in tree.iter():
+        for child in [child for child in parent if child.tag == "script"]:
+            parent.remove(child)
+    return Markup(pygal.etree.etree.tostring(tree, encoding="unicode"))

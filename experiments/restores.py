@@ -1,0 +1,179 @@
+"""Either end restored from a backup, a copied home, a reinstalled client, and a server without its keys."""
+
+import shutil
+from pathlib import Path
+
+from experiments.rig import Rig, rigged
+from experiments.trial import Trial
+
+_OTHER = {"client": "server", "server": "client"}
+
+
+def run(trial: Trial) -> None:
+    for role in ("client", "server"):
+        with rigged(trial) as rig:
+            _restore(rig, role)
+    for case in (_restore_from_before_enrolment, _copy_home, _reinstall, _lose_keys):
+        with rigged(trial) as rig:
+            case(rig)
+
+
+def _exchange(rig: Rig) -> None:
+    rig.trip()
+    rig.send("client")
+    rig.send("server")
+    rig.settle("before the fault")
+
+
+def _put_back(rig: Rig, role: str) -> None:
+    rig.kill(role)
+    shutil.rmtree(rig.folder / role)
+    shutil.copytree(rig.folder / "backup", rig.folder / role)
+    if role == "server":
+        rig.serve("server")
+    rig.checker.sender_restored(role)
+    rig.checker.receiver_restored(_OTHER[role])
+
+
+def _restore(rig: Rig, role: str) -> None:
+    trial, other = rig.trial, _OTHER[role]
+    _exchange(rig)
+    pending = rig.send(role)
+    shutil.copytree(rig.folder / role, rig.folder / "backup")
+    recorded: dict[Path, bytes] = {}
+    for _ in range(14):  # More than a window.
+        rig.send(other)
+        rig.run("client", *rig.syncing())
+        recorded |= {path: path.read_bytes() for path in (rig.folder / "transport").glob("to-*/*.jar")}
+        rig.run("transport", "transport", "sync")
+    rig.settle("after the backup")
+
+    _put_back(rig, role)
+    fresh = {each: rig.send(each) for each in (role, other)}
+    for _ in range(3):
+        rig.trip()
+    rig.run("client", *rig.syncing())
+    lines = {each: rig.read(each) for each in (role, other)}
+    contents = {each: [(rig.folder / line["path"]).read_bytes() for line in lines[each]] for each in lines}
+    trial.expect(
+        contents,
+        {role: [fresh[other]], other: [pending, fresh[role]]},
+        f"{role} restored: traffic resumes within three round trips",
+    )
+    trial.expect(
+        [line.get("possible_repeat", False) for line in lines[other]],
+        [True, False],
+        "what was pending in the backup comes again, marked; the new message is not marked",
+    )
+    trial.expect(
+        lines[role][0].get("missed"),
+        14,
+        "the 14 messages that it had read since the backup are reported as a gap",
+    )
+    trial.check("gap in app A" in rig.run(role, role, "status"), "its status tells of the gap")
+    rig.settle(f"{role} restored")
+
+    reports = rig.status("client")["reports"], rig.status("server")["clients"][0]["reports"]
+    for path, bundle in recorded.items():
+        path.write_bytes(bundle)
+        rig.run("transport", "transport", "sync")
+        rig.run("client", *rig.syncing())
+    rig.send("client")
+    rig.settle(f"{len(recorded)} old bundles replayed")
+    trial.expect(
+        (rig.status("client")["reports"], rig.status("server")["clients"][0]["reports"]),
+        reports,
+        "no replay caused a reset",
+    )
+
+
+def _restore_from_before_enrolment(rig: Rig) -> None:
+    shutil.copytree(rig.folder / "server", rig.folder / "backup")
+    rig.client = rig.run("client", "client", "join", "--afresh", rig.run("server", "server", "invite"))
+    _exchange(rig)
+    _put_back(rig, "server")
+    rig.send("client")
+    for _ in range(3):
+        rig.trip()
+    rig.trial.expect(
+        len(rig.read("server")),
+        1,
+        "a server restored from before a client's invite hears it within three round trips",
+    )
+    rig.send("server")
+    rig.settle("afterwards")
+
+
+def _copy_home(rig: Rig) -> None:
+    _exchange(rig)
+    shutil.copytree(rig.folder / "client", rig.folder / "twin")
+    homes = ["client", "twin"]
+    sent: dict[str, list[bytes]] = {home: [] for home in homes}
+    told = {}
+    for _ in range(8):
+        for home in homes:
+            path, content = rig.new_file(100)
+            rig.run(home, *rig.sending("client", path))
+            sent[home].append(content)
+            if (done := rig.attempt(home, *rig.syncing())).returncode:
+                told[home] = done
+        rig.run("transport", "transport", "sync")
+    rig.trial.expect(len(told), 1, "of two live copies of a client, exactly one is stopped")
+    for home, done in told.items():
+        rig.fails_clearly(done, "Join afresh", "that copy")
+        rig.trial.check(rig.join("client", home) != rig.client, "it joins afresh, with a new id")
+    for _ in range(2):
+        for home in homes:
+            rig.run(home, *rig.syncing())
+        rig.run("transport", "transport", "sync")
+    lines = rig.recv("server", "A", "from-twins")
+    arrived = [((rig.folder / line["path"]).read_bytes(), line.get("possible_repeat")) for line in lines]
+    unmarked = [content for content, repeat in arrived if not repeat]
+    for home in homes:
+        firsts = dict.fromkeys(content for content, _ in arrived if content in sent[home])
+        rig.trial.expect(list(firsts), sent[home], f"all that the {home} sent arrives, in order")
+    rig.trial.expect(len(unmarked), len(set(unmarked)), "none arrives twice without being marked")
+
+
+def _reinstall(rig: Rig) -> None:
+    _exchange(rig)
+    old = rig.client
+    rig.send("client")
+    rig.run("client", *rig.syncing())
+    shutil.rmtree(rig.folder / "client")
+    rig.client = rig.join("client")
+    rig.run("transport", "transport", "sync")
+    rig.send("client")
+    rig.trip()
+    rig.send("server")
+    rig.run("server", "server", "revoke", old)
+    rig.settle("a client reinstalled with new keys, while its old bundle was on the way")
+    rig.trial.expect(
+        [each["id"] for each in rig.status("server")["clients"]],
+        [old, rig.client],
+        "the server knows it as a new client",
+    )
+
+
+def _lose_keys(rig: Rig) -> None:
+    _exchange(rig)
+    rig.send("client")
+    rig.run("client", *rig.syncing())
+    rig.kill("server")
+    (rig.folder / "server" / "ddd-keys.json").unlink()
+    rig.fails_clearly(
+        rig.attempt("server", "server", "run"), "has lost its keys", "a server without its keys"
+    )
+    shutil.rmtree(rig.folder / "server")
+    rig.serve("server")
+    rig.fails_clearly(
+        rig.attempt("transport", "transport", "sync"),
+        "lost its keys",
+        "a transport that meets its replacement",
+    )
+    rig.kill("transport")
+    shutil.rmtree(rig.folder / "transport")
+    rig.join("transport")
+    rig.serve("transport")
+    rig.client = rig.run("client", "client", "join", "--afresh", rig.run("server", "server", "invite"))
+    rig.settle("everybody joins afresh")

@@ -1,0 +1,244 @@
+"""Every state that the real rule functions can reach at small bounds, checked for safety and for dead ends.
+
+The model is one client, the server, and two carriers that may each lose, keep (and so repeat or delay) or cut
+what they carry. It has no database and no keys: each step calls the functions that the product calls.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+from unittest import mock
+
+from adm import conversation as rules
+from adm import packing, streams
+from adm.conversation import Conversation, Standing
+from adm.streams import Label, Mark, Span
+from bundle_server.deletion import deletion_set
+from experiments import parallel
+from experiments.checker import BreachError
+from experiments.trial import Table, Trial
+from shared import limits, windows
+from shared.stubs.carrier_pb2 import Held
+from shared.windows import Stamp
+
+_SETTLING_TRIPS = 8
+_MOST_STATES = 1_000_000  # About a gigabyte.
+
+
+@dataclass(frozen=True, slots=True)
+class Bounds:
+    up: int  # Messages that the client sends, each of one ADU.
+    down: int
+    window: int
+    seats: int  # ADUs in a bundle.
+    cuts: int  # Bundles of which only a prefix arrives.
+    without: str = ""  # A rule to leave out, to show that the search can fail.
+
+
+class _Bundle(NamedTuple):
+    stamp: Stamp
+    heard: Stamp | None
+    received: int
+    mark: Mark
+    adus: range
+
+
+class _End(NamedTuple):
+    conversation: Conversation
+    sent: int = 0
+    acknowledged: int = 0
+    mark: Mark = Mark()
+
+
+class _Carrier(NamedTuple):
+    up: _Bundle | None = None
+    down: _Bundle | None = None
+    route: bool = False
+
+
+class _State(NamedTuple):
+    client: _End
+    server: _End
+    carriers: tuple[_Carrier, _Carrier]
+    cuts: int
+
+    def with_carrier(self, which: int, carrier: _Carrier) -> "_State":
+        return self._replace(
+            carriers=(carrier, self.carriers[1]) if which == 0 else (self.carriers[0], carrier)
+        )
+
+
+class _Model:
+    """Message n is ADU n, and has the tag n."""
+
+    def __init__(self, bounds: Bounds) -> None:
+        self._bounds = bounds
+        self._settles: dict[tuple[_End, _End, _Carrier], bool] = {}
+
+    def search(self) -> tuple[int, int]:
+        """Returns the number of states, and of those from which one honest carrier alone cannot finish."""
+        end = _End(Conversation(window=self._bounds.window))
+        start = _State(end, end, (_Carrier(), _Carrier()), self._bounds.cuts)
+        seen, queue, dead_ends = {start}, deque([start]), 0
+        while queue:
+            state = queue.popleft()
+            if len(seen) > _MOST_STATES:
+                raise MemoryError(f"{self._bounds} has over {_MOST_STATES:,} states")
+            if (
+                state.client.acknowledged > state.server.mark.adu
+                or state.server.acknowledged > state.client.mark.adu
+            ):
+                raise BreachError(f"an ADU was freed before it had arrived: {state}")
+            dead_ends += not (self._finishes(state, 0) and self._finishes(state, 1))
+            for following in self._steps(state):
+                # The two carriers are alike, so a state and its mirror image count as one.
+                if (
+                    following not in seen
+                    and following._replace(carriers=following.carriers[::-1]) not in seen
+                ):
+                    seen.add(following)
+                    queue.append(following)
+        return len(seen), dead_ends
+
+    def _steps(self, state: _State) -> Iterator[_State]:
+        if state.client.sent < self._bounds.up:
+            yield state._replace(client=state.client._replace(sent=state.client.sent + 1))
+        if state.server.sent < self._bounds.down:
+            yield state._replace(server=state.server._replace(sent=state.server.sent + 1))
+        for which, carrier in enumerate(state.carriers):
+            yield state.with_carrier(which, carrier._replace(up=None))
+            yield state.with_carrier(which, carrier._replace(down=None))
+            yield from (self._hand(state, which), self._take_stock(state, which))
+            for take, bundle in ((self._fetch, carrier.down), (self._deliver, carrier.up)):
+                if bundle:
+                    yield take(state, which, len(bundle.adus))
+                    for prefix in range(len(bundle.adus) if state.cuts else 0):
+                        yield take(state._replace(cuts=state.cuts - 1), which, prefix)
+
+    def _finishes(self, state: _State, which: int) -> bool:
+        key = state.client, state.server, state.carriers[which]
+        if key not in self._settles:
+            for _ in range(_SETTLING_TRIPS):
+                before, state = state, self._hand(self._fetch(state, which, limits.NUMBER), which)
+                state = self._take_stock(self._deliver(state, which, limits.NUMBER), which)
+                if state == before:
+                    break
+            done = all(end.acknowledged == end.sent for end in (state.client, state.server))
+            self._settles[key] = done and state == before and state.carriers[which].down is None
+        return self._settles[key]
+
+    def _fetch(self, state: _State, which: int, prefix: int) -> _State:
+        bundle = state.carriers[which].down
+        wishes = dict(windows.receiver_window(state.client.conversation.received, self._bounds.window))
+        if bundle is None or bundle.stamp.revision < wishes.get(bundle.stamp.counter, limits.NUMBER):
+            return state
+        return state._replace(client=_take(state.client, bundle, prefix))
+
+    def _hand(self, state: _State, which: int) -> _State:
+        client, bundle = self._make(state.client, windowed=False)
+        return state._replace(client=client).with_carrier(which, state.carriers[which]._replace(up=bundle))
+
+    def _deliver(self, state: _State, which: int, prefix: int) -> _State:
+        """The carrier keeps its copy: losing it is a step of its own, so it can also bring it again."""
+        carrier = state.carriers[which]
+        if carrier.up is None:
+            return state
+        is_new = carrier.up.stamp.is_after(state.server.conversation.received)
+        route = carrier.route or is_new or self._bounds.without != "routes from duplicates"
+        return state._replace(server=_take(state.server, carrier.up, prefix)).with_carrier(
+            which, carrier._replace(route=route)
+        )
+
+    def _take_stock(self, state: _State, which: int) -> _State:
+        carrier, server, offered = state.carriers[which], state.server, None
+        speaks = rules.server_speaks(server.conversation, unacknowledged=server.acknowledged < server.sent)
+        if carrier.route and speaks:
+            server, offered = self._make(server, windowed=self._bounds.without != "the sender window")
+        held = [Held(name="held")] if carrier.down else []
+        deleted = deletion_set(held, held if offered == carrier.down else [])
+        down = offered or (None if deleted else carrier.down)
+        return state._replace(server=server).with_carrier(which, carrier._replace(down=down))
+
+    def _make(self, end: _End, *, windowed: bool) -> tuple[_End, _Bundle]:
+        waiting = [(adu, adu, packing.QUANTUM) for adu in range(end.acknowledged + 1, end.sent + 1)]
+        runs = packing.pack(
+            [packing.Backlog("A", 0, waiting)], int((self._bounds.seats + 0.5) * packing.QUANTUM)
+        )
+        adus = range(runs[0].first, runs[-1].last + 1) if runs else range(0)
+        heard, received = end.conversation.heard, end.conversation.received
+        after = rules.sending(
+            end.conversation, repr((heard, received, end.mark, adus)).encode(), windowed=windowed
+        )
+        assert after.last
+        bundle = _Bundle(after.last, heard, received.counter if received else -1, end.mark, adus)
+        return end._replace(conversation=replace(after, step=0)), bundle
+
+
+def _take(end: _End, bundle: _Bundle, prefix: int) -> _End:
+    conversation, place = end.conversation, rules.standing(end.conversation, bundle.stamp)
+    if place is Standing.STRANGE:
+        raise BreachError(f"two bundles have one number: {bundle}")
+    if place is Standing.SPENT:
+        return end
+    if conversation.floor and conversation.floor.is_after(bundle.heard):
+        raise BreachError(f"a bundle of use is sealed to a key that has been erased: {bundle}")
+    if place is Standing.NEWEST:
+        mark = bundle.mark
+        waiting = (
+            Span(mark.adu + 1, mark.adu + 1, mark.adu + 1, mark.adu, mark.adu + 1)
+            if mark.adu < end.sent
+            else None
+        )
+        if mark.adu < end.acknowledged or not streams.lies_on(
+            mark, Mark(end.sent, end.sent, end.sent), waiting
+        ):
+            raise BreachError(f"a mark is taken for a restore: {bundle}")
+        conversation = rules.hearing(
+            conversation, bundle.stamp, acknowledges=bundle.received, needs_reply=bool(bundle.adus)
+        )
+        end = end._replace(acknowledged=mark.adu)
+    for adu in bundle.adus[:prefix]:
+        if moved := streams.after(end.mark, adu, Label(link=adu - 1, tag=adu)):
+            if (adu, moved.seq) != (end.mark.seq + 1, adu):
+                raise BreachError(f"message {adu} was delivered after message {end.mark.seq}")
+            end = end._replace(mark=moved)
+    if not bundle.adus or bundle.adus[-1] <= end.mark.adu:
+        conversation = rules.receiving(conversation, bundle.stamp, bundle.heard)
+    return end._replace(conversation=conversation)
+
+
+def _search(bounds: Bounds) -> tuple[int, int]:
+    with mock.patch.object(windows, "random_tag", lambda: 0):
+        return _Model(bounds).search()
+
+
+def run(trial: Trial) -> None:
+    sound = [Bounds(1, 1, 1, 1, 1), Bounds(0, 3, 2, 2, 0), Bounds(2, 0, 1, 2, 1)]
+    if not trial.quick:
+        sound += [Bounds(2, 1, 2, 1, 0), Bounds(1, 2, 1, 2, 1), Bounds(0, 3, 2, 2, 1)]
+    controls = [Bounds(1, 1, 1, 1, 0, "routes from duplicates"), Bounds(0, 2, 1, 2, 0, "the sender window")]
+    rows = []
+    for bounds, (states, dead) in zip(
+        sound + controls, parallel.each(_search, sound + controls), strict=True
+    ):
+        rows.append(
+            (
+                bounds.up,
+                bounds.down,
+                bounds.window,
+                bounds.seats,
+                bounds.cuts,
+                bounds.without,
+                f"{states:,}",
+                f"{dead:,}",
+            )
+        )
+        if bounds.without:
+            trial.check(dead, f"without {bounds.without}, the search finds dead ends")
+        else:
+            trial.expect(
+                dead, 0, f"{states:,} states are safe, and from each either carrier alone can finish"
+            )
+    columns = ["up", "down", "window", "ADUs a bundle", "cuts", "without", "states", "dead ends"]
+    trial.show(Table("Searches, with no bound on depth", columns, rows))

@@ -1,0 +1,113 @@
+"""Sticks as people treat them: FAT32, other letter cases, litter, own files, read-only, another server's."""
+
+import shutil
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+
+from experiments.rig import Rig, mounted, need, rigged
+from experiments.trial import Trial
+
+_LITTER = [
+    ".DS_Store",
+    "._{bundle}",
+    "Thumbs.db",
+    "desktop.ini",
+    ".Spotlight-V100/store",
+    "System Volume Information/id",
+]
+_OWN = ["holiday.jpg", "game.jar", "download.part", "notes/todo.txt", "home.json"]
+
+
+def run(trial: Trial) -> None:
+    with rigged(trial) as rig:
+        rig.kill("transport")
+        rig.trip("transport")
+        stick = rig.folder / "transport"
+        for case in (str.upper, str.title, str.lower):
+            _carry(rig, f"every name in {case.__name__} case", lambda: _rename_all(stick, case))  # noqa: B023
+        _share_with_other_files(rig, stick)
+        _another_servers(rig)
+        need("mkfs.fat", "mcopy")
+        _carry(rig, "through a FAT32 image at every step", lambda: _through_fat(stick))
+        _read_only(rig, stick)
+
+
+def _carry(rig: Rig, claim: str, mistreat: Callable[[], None]) -> None:
+    rig.send("client", 600_000)
+    rig.send("server", 600_000)
+    for _ in range(3):
+        rig.run("client", *rig.syncing("transport"))
+        mistreat()
+        rig.run("transport", "transport", "sync")
+        mistreat()
+    rig.trial.expect(rig.status("transport")["bytes"], 0, f"{claim}: the stick empties")
+    rig.verify(claim)
+
+
+def _rename_all(stick: Path, case: Callable[[str], str]) -> None:
+    for path in sorted(stick.rglob("*"), reverse=True):
+        path.rename(path.with_name(case(path.name)))
+
+
+def _through_fat(stick: Path) -> None:
+    image = stick.with_name("stick.img")
+    image.unlink(missing_ok=True)
+    subprocess.run(["mkfs.fat", "-F", "32", "-C", image, "65536"], check=True, capture_output=True)
+    subprocess.run(["mcopy", "-s", "-i", image, stick, "::/"], check=True)
+    shutil.rmtree(stick)
+    subprocess.run(["mcopy", "-s", "-i", image, f"::/{stick.name}", stick.parent], check=True)
+
+
+def _share_with_other_files(rig: Rig, stick: Path) -> None:
+    left: dict[Path, bytes] = {}
+
+    def leave_files() -> None:
+        for folder in (stick, stick / "to-server", stick / "to-client"):
+            bundle = next(folder.glob("*-*.jar"), folder / "none").name
+            for name in _LITTER + _OWN:
+                path = folder / name.format(bundle=bundle)
+                if path not in left:
+                    path.parent.mkdir(exist_ok=True)
+                    left[path] = b"PK\3\4" + rig.trial.random.randbytes(100)
+                    path.write_bytes(left[path])
+
+    _carry(rig, "with litter and somebody's own files in every folder", leave_files)
+    rig.trial.expect(
+        {path: path.read_bytes() for path in left if path.exists()},
+        left,
+        f"all {len(left)} of those files are untouched",
+    )
+    warnings = rig.attempt("transport", "transport", "sync").stderr
+    rig.trial.expect(
+        ("game.jar" in warnings, "Thumbs" in warnings, "._" in warnings),
+        (True, False, False),
+        "a foreign file gets a warning, and litter none",
+    )
+
+
+def _another_servers(rig: Rig) -> None:
+    invite = rig.run("other", "server", "invite", "--transport", "--address", "127.0.0.1:9")
+    rig.run("foreign", "transport", "join", invite)
+    before = sorted((rig.folder / "foreign").rglob("*"))
+    rig.send("client")
+    rig.fails_clearly(
+        rig.attempt("client", *rig.syncing("foreign")), "another server", "a stick of another server"
+    )
+    rig.trial.expect(sorted((rig.folder / "foreign").rglob("*")), before, "nothing is written to it")
+    rig.settle("afterwards", "transport")
+
+
+def _read_only(rig: Rig, stick: Path) -> None:
+    rig.send("server")
+    rig.run("transport", "transport", "sync")
+    rig.send("client")
+    with mounted(rig.folder / "locked", "--bind", "-o", "ro", str(stick)):
+        rig.fails_clearly(
+            rig.attempt("client", *rig.syncing("locked")), "read-only", "a client with a read-only stick"
+        )
+        rig.trial.expect(len(rig.read("client")), 1, "it still takes what the stick has for it")
+        rig.fails_clearly(
+            rig.attempt("locked", "transport", "sync"), "read-only", "syncing a read-only stick"
+        )
+    rig.settle("unlocked again", "transport")
