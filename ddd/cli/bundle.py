@@ -1,23 +1,22 @@
 """`ddd bundle`."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from ddd.cli.options import Home, group
-
-app = group("Look inside bundles.")
+from ddd.cli import options
 
 
-@app.command()
-def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE", readable=False)],
-    extract: Annotated[
-        Path | None, typer.Option("--extract", metavar="DIR", readable=False, help="Write DIR/payload.jar.")
-    ] = None,
-    home: Home = None,
-) -> None:
+@click.group()
+def commands() -> None:
+    """Look inside bundles."""
+
+
+@commands.command()
+@click.argument("file", type=options.PATH)
+@click.option("--extract", metavar="DIR", type=options.PATH, help="Write DIR/payload.jar.")
+@options.home
+def inspect(file: Path, extract: Path | None, home: Path | None) -> None:
     """Show what a carrier can see; with the receiver's home, also the payload. Changes no state."""
     from ddd import inspection
 

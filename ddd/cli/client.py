@@ -1,61 +1,75 @@
 """`ddd client`."""
 
 from functools import partial
-from typing import Annotated
+from pathlib import Path
 
-import typer
+import click
 
 import ddd
-from ddd.cli import messages, terminal
-from ddd.cli.options import App, ExpiresIn, Files, Home, Invite, Json, Key, Name, Out, Seq, group, invite_text
+from ddd.cli import messages, options, terminal
 from ddd.cli.terminal import ago, size
 
-app = group("The end with no internet.")
+
+@click.group()
+def commands() -> None:
+    """The end with no internet."""
 
 
-@app.command()
-def join(
-    invite: Invite,
-    afresh: Annotated[bool, typer.Option("--afresh", help="Take a new id, and keep the messages.")] = False,
-    home: Home = None,
-) -> None:
-    """Join a server, offline, and print this client's id."""
-    with ddd.Client.join(invite_text(invite), home, afresh=afresh) as client:
+@commands.command()
+@options.invite
+@click.option("--afresh", is_flag=True, help="Take a new id, and keep the messages.")
+@options.home
+def join(invite: tuple[str, ...], afresh: bool, home: Path | None) -> None:
+    """Join a server, offline, and print this client's id.
+
+    INVITE is the ddd:// line. - reads it from standard input.
+    """
+    with ddd.Client.join(options.invite_text(invite), home, afresh=afresh) as client:
         print(client.id)
 
 
-@app.command()
+@commands.command()
+@options.files
+@options.app
+@options.name
+@options.key
+@options.expires_in
+@options.home
 def send(
-    files: Files,
-    app: App,
-    name: Name = None,
-    key: Key = None,
-    expires_in: ExpiresIn = None,
-    home: Home = None,
+    files: tuple[str, ...],
+    app: str,
+    name: str | None,
+    key: str | None,
+    expires_in: float | None,
+    home: Path | None,
 ) -> None:
-    """Queue files for the server: all of them, or none."""
+    """Queue files for the server: all of them, or none.
+
+    Each FILE is one message. - is standard input.
+    """
     with ddd.Client(home) as client:
         messages.send(partial(client.send_all, app), files, name, key, expires_in)
 
 
-@app.command()
-def recv(app: App, out: Out, as_json: Json = False, home: Home = None) -> None:
+@commands.command()
+@options.app
+@options.out
+@options.as_json
+@options.home
+def recv(app: str, out: Path, as_json: bool, home: Path | None) -> None:
     """Write the messages that have arrived as files, then mark them read."""
     with ddd.Client(home) as client:
         messages.recv(client, app, out, as_json, with_client=False)
 
 
-@app.command()
-def sync(
-    via: Annotated[
-        str | None, typer.Option("--via", metavar="HOST:PORT|DIR", help="A transport, or a stick.")
-    ] = None,
-    direct: Annotated[bool, typer.Option("--direct", help="The server itself.")] = False,
-    home: Home = None,
-) -> None:
+@commands.command()
+@click.option("--via", metavar="HOST:PORT|DIR", help="A transport, or a stick.")
+@click.option("--direct", is_flag=True, help="The server itself.")
+@options.home
+def sync(via: str | None, direct: bool, home: Path | None) -> None:
     """Exchange bundles: by default, with each transport on this network."""
     if direct and via is not None:
-        raise typer.BadParameter("give --via or --direct, not both.")
+        raise click.UsageError("give --via or --direct, not both.")
     with ddd.Client(home) as client:
         with terminal.progress_bar() as progress:
             contacts = client.sync(via, direct=direct, progress=progress)
@@ -64,8 +78,10 @@ def sync(
             print(f"synced with {peer}: sent {size(contact.sent)}, received {size(contact.received)}")
 
 
-@app.command()
-def status(as_json: Json = False, home: Home = None) -> None:
+@commands.command()
+@options.as_json
+@options.home
+def status(as_json: bool, home: Path | None) -> None:
     """Show what waits, what is in flight, and when each carrier was last seen."""
     with ddd.Client(home) as client:
         found = client.status()
@@ -82,8 +98,11 @@ def status(as_json: Json = False, home: Home = None) -> None:
         print("no transport seen yet")
 
 
-@app.command()
-def cancel(seq: Seq, app: App, home: Home = None) -> None:
-    """Withdraw a message that still waits."""
+@commands.command()
+@options.seq
+@options.app
+@options.home
+def cancel(seq: int, app: str, home: Path | None) -> None:
+    """Withdraw a message that still waits, by the number that `send` printed."""
     with ddd.Client(home) as client:
         messages.cancelled(seq, client.cancel(app, seq))

@@ -4,76 +4,66 @@ import logging
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 import ddd
-from ddd.cli import bundle, client, server, terminal, transport
-from ddd.cli.options import Home, group
-
-app = group("Disconnected Data Distribution: private, exactly-once messages for people with no internet.")
-app.add_typer(client.app, name="client")
-app.add_typer(transport.app, name="transport")
-app.add_typer(server.app, name="server")
-app.add_typer(bundle.app, name="bundle")
+from ddd.cli import bundle, client, options, server, terminal, transport
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
-
-        print(f"ddd {version('ddd')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
+@click.group(
+    commands={
+        "client": client.commands,
+        "transport": transport.commands,
+        "server": server.commands,
+        "bundle": bundle.commands,
+    },
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(package_name="ddd", message="ddd %(version)s")
+def commands() -> None:
+    """Disconnected Data Distribution: private, exactly-once messages for people with no internet."""
 
 
-@app.command()
-def demo(
-    files: Annotated[
-        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Default: some samples.")
-    ] = None,
-    home: Home = None,
-) -> None:
-    """Carry files to a real server and back, through a lost and a repeated bundle.
+@commands.command()
+@click.argument("files", metavar="[FILE]...", nargs=-1, type=options.PATH)
+@options.home
+def demo(files: tuple[Path, ...], home: Path | None) -> None:
+    """Carry files, or samples, to a real server and back, through a lost and a repeated bundle.
 
     It works in a temporary folder, inside --home if that is given, and removes it afterwards.
     """
     from ddd.demo import run
 
-    run(files or [], home)
+    run(list(files), home)
 
 
-@app.command()
+@commands.command()
+@click.argument("names", metavar="[NAME]...", nargs=-1)
+@click.option("--out", metavar="DIR", type=options.PATH, help="Write DIR/report.html.")
+@click.option("--seed", metavar="N", default=1, help="The first seed.")
+@click.option("--runs", metavar="N", type=click.IntRange(1), help="How many seeds to simulate.")
+@click.option("--quick", is_flag=True, help="The same checks, at a small scale.")
+@click.option("--list", "show", is_flag=True, help="List the experiments.")
+@options.home
 def experiments(
-    names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME]...", help="Default: all but the benchmarks.")
-    ] = None,
-    out: Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write DIR/report.html.")] = None,
-    seed: Annotated[int, typer.Option("--seed", metavar="N", help="The first seed.")] = 1,
-    runs: Annotated[
-        int | None, typer.Option("--runs", metavar="N", min=1, help="How many seeds to simulate.")
-    ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="The same checks, at a small scale.")] = False,
-    show: Annotated[bool, typer.Option("--list", help="List the experiments.")] = False,
-    home: Home = None,
+    names: tuple[str, ...],
+    out: Path | None,
+    seed: int,
+    runs: int | None,
+    quick: bool,
+    show: bool,
+    home: Path | None,
 ) -> None:
     """Put the guarantees to the test. Exits 1 if one is broken.
 
-    It works in a temporary folder, inside --home if that is given, and removes it afterwards.
+    With no NAME, it runs all but the benchmarks. It works in a temporary folder, inside --home if
+    that is given, and removes it afterwards.
     """
     from experiments import runner
 
-    if unknown := [name for name in names or [] if name not in runner.NAMES]:
-        raise typer.BadParameter(
+    if unknown := [name for name in names if name not in runner.NAMES]:
+        raise click.UsageError(
             f"there is no experiment {unknown[0]!r}. There are: {', '.join(runner.NAMES)}."
         )
     if show:
@@ -90,7 +80,12 @@ def main() -> None:
         setattr(sys, name, stream)
     terminal.show_logs()
     try:
-        app(prog_name="ddd")
+        commands(prog_name="ddd", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(2)
+    except click.Abort:
+        sys.exit(130)
     except ddd.Error as error:
         _fail(str(error))
     except OSError as error:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import typer
+import click
 
 import ddd
 from ddd.cli import terminal
@@ -22,19 +22,19 @@ log = logging.getLogger("ddd")
 
 def send(
     send_all: Callable[..., range],
-    files: list[str],
+    files: tuple[str, ...],
     name: str | None,
     key: str | None,
     expires_in: float | None,
 ) -> None:
     if files.count("-") > 1:
-        raise typer.BadParameter("standard input can be read only once.")
+        raise click.UsageError("standard input can be read only once.")
     if "-" in files and sys.stdin is None:
         raise ddd.InputError("standard input is closed. Nothing was queued.")
     if name is not None and "-" not in files:
-        raise typer.BadParameter("--name is for the message from standard input; a file keeps its own name.")
+        raise click.UsageError("--name is for the message from standard input; a file keeps its own name.")
     if key is not None and len(files) > 1:
-        raise typer.BadParameter("with --key, each file would supersede the one before. Send one.")
+        raise click.UsageError("with --key, each file would supersede the one before. Send one.")
     messages = (
         ddd.Outgoing(sys.stdin.buffer, name, key, expires_in)
         if file == "-"

@@ -2,51 +2,31 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 from shared.typed import decode
 
-Home = Annotated[
-    Path | None,
-    typer.Option(
-        "--home", metavar="DIR", readable=False, help="Default: DDD_HOME, else the platform's data folder."
-    ),
-]
-App = Annotated[str, typer.Option("--app", metavar="APP", help="The app whose messages these are.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
-Out = Annotated[Path, typer.Option("--out", metavar="DIR", readable=False, help="Made if need be.")]
-Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="One message each. - is standard input.")]
-Invite = Annotated[
-    list[str], typer.Argument(metavar="INVITE", help="The ddd://… line. - reads it from standard input.")
-]
-Seq = Annotated[int, typer.Argument(metavar="SEQ", help="The number that `send` printed.")]
-Name = Annotated[
-    str | None, typer.Option("--name", metavar="NAME", help="The name of the message from standard input.")
-]
-Key = Annotated[
-    str | None,
-    typer.Option("--key", metavar="KEY", help="Supersede the waiting message that has the same key."),
-]
-ExpiresIn = Annotated[
-    float | None, typer.Option("--expires-in", metavar="SECONDS", help="Stop sending it after this long.")
-]
+PATH = click.Path(readable=False, path_type=Path)  # Whoever opens it says best what is wrong with it.
+
+home = click.option(
+    "--home", metavar="DIR", type=PATH, help="Default: DDD_HOME, else the platform's data folder."
+)
+app = click.option("--app", metavar="APP", required=True, help="The app whose messages these are.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+out = click.option("--out", metavar="DIR", type=PATH, required=True, help="Made if need be.")
+files = click.argument("files", metavar="FILE...", nargs=-1, required=True)
+invite = click.argument("invite", metavar="INVITE", nargs=-1, required=True)
+seq = click.argument("seq", type=int)
+name = click.option("--name", metavar="NAME", help="The name of the message from standard input.")
+key = click.option("--key", metavar="KEY", help="Supersede the waiting message that has the same key.")
+expires_in = click.option(
+    "--expires-in", metavar="SECONDS", type=float, help="Stop sending it after this long."
+)
 
 
-def group(summary: str) -> typer.Typer:
-    return typer.Typer(
-        help=summary,
-        no_args_is_help=True,
-        add_completion=False,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-
-
-def invite_text(words: list[str]) -> str:
+def invite_text(words: tuple[str, ...]) -> str:
     """A pasted invite may have been broken into several words, or saved in a file by any editor."""
-    if words != ["-"]:
+    if words != ("-",):
         return " ".join(words)
     return decode(sys.stdin.buffer.read(65536)) if sys.stdin else ""

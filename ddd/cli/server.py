@@ -2,44 +2,39 @@
 
 import logging
 from functools import partial
-from typing import Annotated
+from pathlib import Path
 
-import typer
+import click
 
 import ddd
-from ddd.cli import messages, terminal
-from ddd.cli.options import App, ExpiresIn, Files, Home, Json, Key, Name, Out, Seq, group
+from ddd.cli import messages, options, terminal
 from ddd.cli.terminal import ago, counted
 
-app = group("The end on the internet.")
 
-ClientId = Annotated[str, typer.Option("--client", metavar="ID", help="As `ddd client join` printed it.")]
+@click.group()
+def commands() -> None:
+    """The end on the internet."""
 
 
-@app.command()
-def run(
-    listen: Annotated[
-        str | None, typer.Option("--listen", metavar="HOST:PORT", help="At first, 0.0.0.0:7733.")
-    ] = None,
-    db: Annotated[
-        str | None, typer.Option("--db", metavar="URL", help="At first, SQLite in the home.")
-    ] = None,
-    home: Home = None,
-) -> None:
+client_id = click.option("--client", metavar="ID", required=True, help="As `ddd client join` printed it.")
+
+
+@commands.command()
+@click.option("--listen", metavar="HOST:PORT", help="At first, 0.0.0.0:7733.")
+@click.option("--db", metavar="URL", help="At first, SQLite in the home.")
+@options.home
+def run(listen: str | None, db: str | None, home: Path | None) -> None:
     """Serve transports and clients. Makes the home, which remembers both options."""
     with ddd.Server.create(home, db=db) as server:
         terminal.serve_until_stopped(server.serve(listen))
 
 
-@app.command()
-def invite(
-    transport: Annotated[bool, typer.Option("--transport", help="For transports, not clients.")] = False,
-    address: Annotated[
-        str | None, typer.Option("--address", metavar="HOST:PORT", help="Default: the one listened on.")
-    ] = None,
-    uses: Annotated[int | None, typer.Option("--uses", metavar="N", help="Default: any number.")] = None,
-    home: Home = None,
-) -> None:
+@commands.command()
+@click.option("--transport", is_flag=True, help="For transports, not clients.")
+@click.option("--address", metavar="HOST:PORT", help="Default: the one listened on.")
+@click.option("--uses", metavar="N", type=int, help="Default: any number.")
+@options.home
+def invite(transport: bool, address: str | None, uses: int | None, home: Path | None) -> None:
     """Print an invite, from which others join offline."""
     try:
         server = ddd.Server(home)
@@ -54,37 +49,57 @@ def invite(
     print(text)
 
 
-@app.command()
+@commands.command()
+@options.files
+@client_id
+@options.app
+@options.name
+@options.key
+@options.expires_in
+@options.home
 def send(
-    files: Files,
-    client: ClientId,
-    app: App,
-    name: Name = None,
-    key: Key = None,
-    expires_in: ExpiresIn = None,
-    home: Home = None,
+    files: tuple[str, ...],
+    client: str,
+    app: str,
+    name: str | None,
+    key: str | None,
+    expires_in: float | None,
+    home: Path | None,
 ) -> None:
-    """Queue files for a client: all of them, or none."""
+    """Queue files for a client: all of them, or none.
+
+    Each FILE is one message. - is standard input.
+    """
     with ddd.Server(home) as server:
         messages.send(partial(server.send_all, client, app), files, name, key, expires_in)
 
 
-@app.command()
-def recv(app: App, out: Out, as_json: Json = False, home: Home = None) -> None:
+@commands.command()
+@options.app
+@options.out
+@options.as_json
+@options.home
+def recv(app: str, out: Path, as_json: bool, home: Path | None) -> None:
     """Write the messages that have arrived as files, then mark them read."""
     with ddd.Server(home) as server:
         messages.recv(server, app, out, as_json, with_client=True)
 
 
-@app.command()
-def cancel(seq: Seq, client: ClientId, app: App, home: Home = None) -> None:
-    """Withdraw a message that still waits."""
+@commands.command()
+@options.seq
+@client_id
+@options.app
+@options.home
+def cancel(seq: int, client: str, app: str, home: Path | None) -> None:
+    """Withdraw a message that still waits, by the number that `send` printed."""
     with ddd.Server(home) as server:
         messages.cancelled(seq, server.cancel(client, app, seq))
 
 
-@app.command()
-def status(as_json: Json = False, home: Home = None) -> None:
+@commands.command()
+@options.as_json
+@options.home
+def status(as_json: bool, home: Path | None) -> None:
     """Show clients and what waits for them, transports, and invites."""
     with ddd.Server(home) as server:
         found = server.status()
@@ -104,11 +119,13 @@ def status(as_json: Json = False, home: Home = None) -> None:
         print(f"invite {known.id}: for {known.kind}s, {use}")
 
 
-@app.command()
-def revoke(
-    target: Annotated[list[str], typer.Argument(metavar="ID", help="From `status`; or an invite itself.")],
-    home: Home = None,
-) -> None:
-    """Shut out a client, a transport or an invite, for good."""
+@commands.command()
+@click.argument("target", metavar="ID", nargs=-1, required=True)
+@options.home
+def revoke(target: tuple[str, ...], home: Path | None) -> None:
+    """Shut out a client, a transport or an invite, for good.
+
+    ID is from `status`, or an invite itself.
+    """
     with ddd.Server(home) as server:
         print(f"revoked the {server.revoke(' '.join(target))}")

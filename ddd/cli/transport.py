@@ -1,47 +1,54 @@
 """`ddd transport`."""
 
-from typing import Annotated
+from pathlib import Path
 
-import typer
+import click
 
 import ddd
-from ddd.cli import messages, terminal
-from ddd.cli.options import Home, Invite, Json, group, invite_text
+from ddd.cli import messages, options, terminal
 from ddd.cli.terminal import ago, counted, size
 
-app = group("A phone, laptop or USB stick that carries bundles.")
+
+@click.group()
+def commands() -> None:
+    """A phone, laptop or USB stick that carries bundles."""
 
 
-@app.command()
-def join(invite: Invite, home: Home = None) -> None:
-    """Make a transport's home, offline, and print its id. It may be on a stick."""
-    print(ddd.Transport.join(invite_text(invite), home).id)
+@commands.command()
+@options.invite
+@options.home
+def join(invite: tuple[str, ...], home: Path | None) -> None:
+    """Make a transport's home, offline, and print its id. It may be on a stick.
+
+    INVITE is the ddd:// line. - reads it from standard input.
+    """
+    print(ddd.Transport.join(options.invite_text(invite), home).id)
 
 
-@app.command()
-def run(
-    listen: Annotated[
-        str | None, typer.Option("--listen", metavar="HOST:PORT", help="Default: 0.0.0.0:7734.")
-    ] = None,
-    sync_every: Annotated[
-        float, typer.Option("--sync-every", metavar="SECONDS", min=0, help="0: never.")
-    ] = 60,
-    home: Home = None,
-) -> None:
+@commands.command()
+@click.option("--listen", metavar="HOST:PORT", help="Default: 0.0.0.0:7734.")
+@click.option(
+    "--sync-every", metavar="SECONDS", type=click.FloatRange(0), default=60, help="Default: 60. 0: never."
+)
+@options.home
+def run(listen: str | None, sync_every: float, home: Path | None) -> None:
     """Serve clients, and sync with the server whenever it is in reach."""
     terminal.serve_until_stopped(ddd.Transport(home).serve(listen, sync_every=sync_every))
 
 
-@app.command()
-def sync(home: Home = None) -> None:
+@commands.command()
+@options.home
+def sync(home: Path | None) -> None:
     """Exchange bundles with the server, once."""
     with terminal.progress_bar() as progress:
         contact = ddd.Transport(home).sync(progress=progress)
     print(f"synced with the server: sent {size(contact.sent)}, received {size(contact.received)}")
 
 
-@app.command()
-def status(as_json: Json = False, home: Home = None) -> None:
+@commands.command()
+@options.as_json
+@options.home
+def status(as_json: bool, home: Path | None) -> None:
     """Show what it carries, and when it last reached the server."""
     found = ddd.Transport(home).status()
     if as_json:
