@@ -1,17 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
+SECONDS_OF_FUZZING ?= 600
 
 # The tests start hundreds of processes, each of which would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint stubs check-stubs
+.PHONY: demo test fuzz lint stubs check-stubs
 
 demo: .venv/has-product
 	$(BIN)/ddd demo
 
 test: .venv/has-test
 	$(BIN)/pytest -n auto $(TESTS)
+
+fuzz: .venv/has-fuzz
+	$(BIN)/python -m tests.fuzz.run $(SECONDS_OF_FUZZING)
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

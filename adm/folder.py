@@ -47,7 +47,7 @@ def save(
 
 def file_name(name: str | None, fallback: str, suffix: str = "") -> str:
     """The sender's name, changed only as far as it takes to be one harmless file name on any system."""
-    from pathvalidate import sanitize_filename
+    from pathvalidate import is_valid_filename, sanitize_filename
 
     name = (name or "").replace("\\", "/").rstrip("/").rpartition("/")[2]
     # Direction overrides can make one extension look like another.
@@ -60,9 +60,14 @@ def file_name(name: str | None, fallback: str, suffix: str = "") -> str:
     if stem.lower().startswith(_HIDDEN):
         stem = "_" + stem
     room = _NAME_BYTES - len((suffix + extension).encode())
-    stem = stem.encode()[:room].decode(errors="ignore")
-    safe = sanitize_filename(stem + suffix + extension, replacement_text="_") if stem.strip(". ") else ""
-    return safe or fallback + suffix
+    safe = ""
+    for _ in range(2):  # One pass mends only one kind of fault, and can make a name longer.
+        stem = stem.encode()[:room].decode(errors="ignore").rstrip(". " if not extension else "")
+        if stem.strip(". "):
+            safe = sanitize_filename(stem + suffix + extension, replacement_text="_")
+            stem = sanitize_filename(stem, replacement_text="_")
+    is_sound = is_valid_filename(safe) and not safe.lower().startswith(_HIDDEN)
+    return safe if is_sound else fallback + suffix
 
 
 def _batches(rows: Iterable[Row[Any]]) -> Iterator[list[Row[Any]]]:

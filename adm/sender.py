@@ -74,6 +74,7 @@ class Sender:
             before = peers.lock(tx, party.peer)
             streams = outbox.unacknowledged(tx, party.peer)
             if party.is_server and not rules.server_speaks(before, unacknowledged=bool(streams)):
+                tx.delete(handovers, peer=party.peer.id)
                 return None
             if not party.is_server and before.challenge:
                 streams = []  # Their numbers are in doubt until the server's marks come.

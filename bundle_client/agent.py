@@ -55,15 +55,14 @@ class Agent:
         self._sender = Sender(self._party, carrier.id, settings)
         self._slot = Slot(database, carrier.id)
         self._sent, self._received = Meter(), Meter()
-        self._has_notice = False
+        self._answered: list[str] = []  # The bundle that the notice in its slot is about.
         self._held: list[Held] | None = None  # What the carrier has from this client, if that is known.
 
     def run(self) -> Contact:
         holdings = self._greet()
-        answered = self._heed(holdings.notice)
-        self._has_notice = bool(answered)
+        self._answered = self._heed(holdings.notice)
         self._held = list(holdings.from_client)
-        if self._slot.leave_if_shared([*answered, *(held.id for held in self._held)]):
+        if self._slot.leave_if_shared([*self._answered, *(held.id for held in self._held)]):
             self._held = []
         self._slot.save()
         self._stop_if_refused()
@@ -146,7 +145,7 @@ class Agent:
             except OutOfStepError:
                 recovery.answer(tx, party.peer, header.stamp.epoch, header.challenge, header.heard)
                 return None
-            moving_again = intake and intake.moved_marks and not self._has_notice
+            moving_again = intake and intake.moved_marks and not self._answered
             if moving_again and membership.current(tx).refusal is Refusal.OVER_QUOTA:
                 membership.set_refusal(tx, party.peer, None)
         return intake
@@ -175,7 +174,8 @@ class Agent:
         if transfer is None or not transfer.is_needed:
             return False
         bundle, start = transfer.bundle, transfer.start
-        self._slot.save([bundle.id, *(each.id for each in held[:_MOST_DOWNLOADS])])
+        # The notice stays until an upload is whole.
+        self._slot.save([bundle.id, *self._answered, *(each.id for each in held[:_MOST_DOWNLOADS])])
         self._held = None
         chunks = reported(
             self._sent(bundle.read(start, bundle.length)), self._progress, "sending", start, bundle.length

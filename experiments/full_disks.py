@@ -43,6 +43,7 @@ def _fill_each(rig: Rig, left: int) -> None:
     rig.run("client", *rig.syncing())
     fails("server", "transport", "transport", "sync")
     rig.run("transport", "transport", "sync")
+    rig.trip()  # Otherwise the acknowledgement of the upload would make room on the client.
     rig.send("server", _SIZE)
     fails("transport", "transport", "transport", "sync")
     rig.run("transport", "transport", "sync")

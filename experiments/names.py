@@ -68,7 +68,7 @@ def run(trial: Trial) -> None:
         "every file's name is legal on Windows",
     )
     changed = [
-        (ascii(name[:30]), ascii(path.name[:30]))
+        (repr(name[:30]), repr(path.name[:30]))
         for name, path in zip(names, paths, strict=True)
         if name != path.name
     ]

@@ -42,14 +42,17 @@ def render(outcomes: "Sequence[Outcome]") -> str:
 def _draw(exhibit: Diagram | Plot) -> Markup:
     if isinstance(exhibit, Diagram):
         return Markup(diagram.draw(exhibit.events))
+    values = [value for line in exhibit.lines.values() for value in line if value is not None]
+    logarithmic = bool(values) and 0 < 50 * min(values) < max(values)
     chart = pygal.Line(
         width=460,
         height=330,
         style=_STYLE,
         js=[],
         x_title=exhibit.x_title,
-        y_title=exhibit.y_title,
-        include_x_axis=True,
+        y_title=exhibit.y_title + " (log scale)" * logarithmic,
+        logarithmic=logarithmic,
+        include_x_axis=not logarithmic,
         legend_at_bottom=True,
         truncate_legend=-1,
         truncate_label=-1,
@@ -59,8 +62,8 @@ def _draw(exhibit: Diagram | Plot) -> Markup:
         disable_xml_declaration=True,
     )
     chart.x_labels = exhibit.x_labels
-    for name, values in exhibit.lines.items():
-        chart.add(name, values)
+    for name, line in exhibit.lines.items():
+        chart.add(name, line)
     tree = chart.render_tree()
     for parent in tree.iter():
         for child in [child for child in parent if child.tag == "script"]:

@@ -7,6 +7,7 @@ what they carry. It has no database and no keys: each step calls the functions t
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 from unittest import mock
 
@@ -75,6 +76,7 @@ class _Model:
     def __init__(self, bounds: Bounds) -> None:
         self._bounds = bounds
         self._settles: dict[tuple[_End, _End, _Carrier], bool] = {}
+        self._made, self._taken = cache(self._make), cache(_take)  # Ends are far fewer than states.
 
     def search(self) -> tuple[int, int]:
         """Returns the number of states, and of those from which one honest carrier alone cannot finish."""
@@ -133,10 +135,10 @@ class _Model:
         wishes = dict(windows.receiver_window(state.client.conversation.received, self._bounds.window))
         if bundle is None or bundle.stamp.revision < wishes.get(bundle.stamp.counter, limits.NUMBER):
             return state
-        return state._replace(client=_take(state.client, bundle, prefix))
+        return state._replace(client=self._taken(state.client, bundle, prefix))
 
     def _hand(self, state: _State, which: int) -> _State:
-        client, bundle = self._make(state.client, windowed=False)
+        client, bundle = self._made(state.client, windowed=False)
         return state._replace(client=client).with_carrier(which, state.carriers[which]._replace(up=bundle))
 
     def _deliver(self, state: _State, which: int, prefix: int) -> _State:
@@ -146,7 +148,7 @@ class _Model:
             return state
         is_new = carrier.up.stamp.is_after(state.server.conversation.received)
         route = carrier.route or is_new or self._bounds.without != "routes from duplicates"
-        return state._replace(server=_take(state.server, carrier.up, prefix)).with_carrier(
+        return state._replace(server=self._taken(state.server, carrier.up, prefix)).with_carrier(
             which, carrier._replace(route=route)
         )
 
@@ -154,7 +156,7 @@ class _Model:
         carrier, server, offered = state.carriers[which], state.server, None
         speaks = rules.server_speaks(server.conversation, unacknowledged=server.acknowledged < server.sent)
         if carrier.route and speaks:
-            server, offered = self._make(server, windowed=self._bounds.without != "the sender window")
+            server, offered = self._made(server, windowed=self._bounds.without != "the sender window")
         held = [Held(name="held")] if carrier.down else []
         deleted = deletion_set(held, held if offered == carrier.down else [])
         down = offered or (None if deleted else carrier.down)
@@ -214,9 +216,10 @@ def _search(bounds: Bounds) -> tuple[int, int]:
 
 
 def run(trial: Trial) -> None:
-    sound = [Bounds(1, 1, 1, 1, 1), Bounds(0, 3, 2, 2, 0), Bounds(2, 0, 1, 2, 1)]
+    sound = [Bounds(1, 1, 1, 1, 0), Bounds(0, 1, 1, 1, 1), Bounds(0, 2, 1, 2, 0), Bounds(1, 0, 1, 1, 1)]
     if not trial.quick:
-        sound += [Bounds(2, 1, 2, 1, 0), Bounds(1, 2, 1, 2, 1), Bounds(0, 3, 2, 2, 1)]
+        sound += [Bounds(1, 1, 2, 1, 0), Bounds(0, 2, 1, 2, 1), Bounds(0, 3, 2, 2, 0), Bounds(3, 0, 1, 2, 0)]
+        sound += [Bounds(1, 1, 1, 1, 1)]
     controls = [Bounds(1, 1, 1, 1, 0, "routes from duplicates"), Bounds(0, 2, 1, 2, 0, "the sender window")]
     rows = []
     for bounds, (states, dead) in zip(

@@ -124,6 +124,8 @@ class Notice:
             fields = bundle_pb2.Notice.FromString(text)
         except DecodeError as error:
             raise BundleError("it is malformed") from error
+        if fields.epoch >= limits.NUMBER or len(fields.challenge) > _SHORT_FIELD:
+            raise BundleError("it is past the limits of the format")
         return cls(
             reason=next((known for known in Reason if known.value == fields.reason), Reason.UNKNOWN),
             answers=_decode_stamp(fields.answers),

@@ -65,3 +65,14 @@ def test_bundle_of_a_later_format_is_carried_and_its_receiver_says_to_update(
     assert b"DDD-Format: 2" in zipfile.ZipFile(bus.to_client[0]).read("META-INF/MANIFEST.MF")
     bus.visit(client)
     assert "format 2, which this version cannot read. Update DDD" in caplog.text
+
+
+def test_notice_that_outlasts_a_cut_upload_does_not_make_a_client_leave_its_slot(world, client, bus):
+    slot = bus.visit(client).to_server[0].stem.split("-")[1]
+    client.send("A", b"overtakes")
+    world.carrier().round_trip(client)
+    bus.visit(world.server)
+    assert [path.name for path in (bus.home / "ddd-notices").iterdir()] == [slot]
+    client.send("A", b"cut")
+    bus.visit(client, cut_after=100).visit(client)
+    assert {path.stem.split("-")[1] for path in bus.to_server} == {slot}

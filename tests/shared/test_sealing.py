@@ -2,7 +2,9 @@ import pytest
 
 from shared import sealing
 from shared.errors import BundleError
+from shared.header import Notice, Reason
 from shared.keys import KeyPair
+from shared.windows import Stamp
 
 ALICE, BOB, EVE = (KeyPair.generate() for _ in range(3))
 
@@ -43,3 +45,10 @@ def test_piece_opens_only_in_its_own_place():
 def test_key_that_nothing_can_be_sealed_to_is_refused():
     with pytest.raises(BundleError):
         sealing.check_public_key(bytes(32))
+
+
+def test_notice_with_an_epoch_past_the_format_is_refused():
+    server, client = KeyPair.generate(), KeyPair.generate()
+    sealed = Notice(Reason.LATE, Stamp(0, 0, 0, 0), b"", epoch=2**64 - 1).seal(server, client.public)
+    with pytest.raises(BundleError, match="past the limits"):
+        Notice.unseal(client, server.public, sealed)

@@ -1,0 +1,53 @@
+import re
+
+import pytest
+
+from ddd import Error
+from experiments import runner, thesis
+from experiments.checker import BreachError, Checker
+from experiments.trial import Trial, UnavailableError
+
+
+@pytest.mark.parametrize("name", runner.DEFAULT)
+def test_experiment_holds(name, tmp_path):
+    outcome = runner.run_one(name, Trial(tmp_path / name, quick=True))
+    if outcome.verdict == "SKIPPED":
+        pytest.skip(f"needs {outcome.unavailable}")
+    assert (outcome.verdict, [claim for holds, claim in outcome.trial.checks if not holds]) == ("HOLDS", [])
+
+
+def test_report_is_one_file_that_refers_to_no_other(site):
+    assert "thesis: HOLDS" in site.run(None, "experiments", "thesis", "--out", "out")
+    [report] = (site.folder / "out").iterdir()
+    page = report.read_text()
+    assert "<svg" in page
+    assert not re.findall(r"<script|<link|\ssrc=|href=\"(?!#)", page)
+
+
+@pytest.mark.parametrize("run", [lambda trial: trial.check(False, "<it>"), lambda _: 1 / 0, lambda _: None])
+def test_experiment_that_fails_crashes_or_checks_nothing_is_a_breach(run, monkeypatch, tmp_path):
+    monkeypatch.setattr(thesis, "run", run)
+    with pytest.raises(Error, match="broken in: thesis"):
+        runner.run(["thesis"], tmp_path, None, seed=1, runs=None, quick=True)
+    page = (tmp_path / "report.html").read_text()
+    assert ("BREACH" in page, "<it>" in page) == (True, False)
+
+
+def test_experiment_that_cannot_run_here_names_what_it_needs(monkeypatch, capsys):
+    def run(_):
+        raise UnavailableError("the program `mcopy`")
+
+    monkeypatch.setattr(thesis, "run", run)
+    runner.run(["thesis"], None, None, seed=1, runs=None, quick=True)
+    assert re.search("SKIPPED .* needs the program `mcopy`", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("read", [[b"2", b"1"], [b"1", b"1", b"2"], [b"1"], [b"1", b"2!"]])
+def test_checker_sees_reordering_repeats_loss_and_damage(read):
+    checker = Checker()
+    for content in (b"1", b"2"):
+        checker.sent("A", content)
+    with pytest.raises(BreachError):
+        for content in read:
+            checker.delivered("A", content)
+        checker.all_arrived()

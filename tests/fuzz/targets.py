@@ -1,0 +1,146 @@
+"""One fuzzing target for each parser. A target takes any bytes, and may raise only DDD's own errors."""
+
+import io
+import os
+from pathlib import Path
+
+from pathvalidate import is_valid_filename
+
+from adm.adu import Adu, Body
+from adm.folder import file_name
+from adm.packing import Run
+from adm.payload import Plan, Record
+from adm.streams import Kind, Label, Mark
+from shared import envelope, ids, jar, limits, sealing, typed
+from shared.address import Address
+from shared.envelope import Bundle, Head
+from shared.header import Header, Notice, Reason
+from shared.invite import Invite
+from shared.keys import KeyPair
+from shared.sealing import Offer
+from shared.settings import Settings
+from shared.windows import Stamp
+
+TARGETS = {}  # By name: the function, and well-formed inputs to start from.
+
+_SERVER, _CLIENT = KeyPair(b"s" * 32), KeyPair(b"c" * 32)
+_ID, _BUNDLE_ID, _STAMP = ids.id_of("transport", b""), "a" * 26, Stamp(1, 2, 3, 4)
+_HEADER = Header(_STAMP, _ID, _STAMP, 1, b"e" * 32, 2, Offer(_CLIENT.public, b"s" * 32), b"c", token=b"t")
+_RECORD = Record((_BUNDLE_ID, 1), {"notes": Mark(3, 2, 1)})
+_INVITE = str(Invite("client", Address("example.org", 7733), _SERVER.public, b"p" * 32, b"token"))
+
+
+def target(*seeds):
+    def register(function):
+        TARGETS[function.__name__] = function, seeds
+        return function
+
+    return register
+
+
+def _bundle():
+    header = envelope.seal_header(_CLIENT, _SERVER.public, _BUNDLE_ID, _HEADER)
+    bundle = Bundle(_BUNDLE_ID, 3, header, [4, 4], lambda _: b"p" * 20)
+    return b"".join(bundle.read(0, bundle.length))
+
+
+def _entry(label, content):
+    adu = Adu("notes", 7, label, Body.of(content))
+    return adu.entry().header() + adu.body.data
+
+
+def _text(data):
+    return os.fsdecode(data)  # As an argument of the command would be.
+
+
+@target(_bundle())
+def outer_jar(data):
+    head = Head.parse(data)
+    assert Head.parse(data[: head.length]) == head
+    list(envelope.all_pieces(io.BytesIO(data)))
+    head.unseal(_SERVER)
+
+
+@target(_HEADER.encode())
+def header(data):
+    decoded = Header.decode(data)
+    assert Header.decode(decoded.encode()) == decoded
+    sealing.check_public_key(decoded.offer.key)
+    sealing.payload_key(_SERVER, b"", decoded.encapsulation)
+
+
+_NOTICE = Notice(Reason.LATE, _STAMP, b"t", 1, _STAMP, _STAMP, b"c").seal(_SERVER, _CLIENT.public)
+
+
+@target(sealing.unseal(_CLIENT, b"ddd/1 notice", _NOTICE)[1])
+def notice(data):
+    sealed = sealing.seal(_SERVER, _CLIENT.public, b"ddd/1 notice", data)
+    assert 0 <= Notice.unseal(_CLIENT, _SERVER.public, sealed).epoch < limits.NUMBER
+
+
+@target(_NOTICE)
+def sealed_text(data):
+    sealing.unseal(_CLIENT, b"ddd/1 notice", data)
+
+
+@target(_RECORD.encode(), b"HB\n")
+def record(data):
+    decoded = Record.decode(data)
+    assert Record.decode(decoded.encode()) == decoded
+
+
+@target(Plan(_RECORD, [Run("notes", 1, 5, 900)]).files()[1][1])
+def index(data):
+    """Framed here, since a fuzzer cannot guess a checksum."""
+    files = [("acknowledgement.txt", b"HB\n"), ("index", data)]
+    opening(b"".join(jar.Entry.plain(name, content).header() + content for name, content in files))
+
+
+@target(Plan(_RECORD, [Run("notes", 1, 5, 900)]).encode())
+def opening(data):
+    plan = Plan.decode(data)
+    assert Plan.decode(plan.encode()) == plan
+
+
+@target(
+    _entry(Label(1, 2, name="é.txt"), b"text " * 40), _entry(Label(1, 2, kind=Kind.TOMBSTONE, count=3), b"")
+)
+def adu(data):
+    decoded = Adu.from_entry(*jar.read_entry(data, 0))
+    assert decoded.body.size <= limits.ADU_SIZE
+    assert Adu.from_entry(*jar.read_entry(decoded.entry().header() + decoded.body.data, 0)) == decoded
+
+
+@target(_INVITE.encode())
+def invite(data):
+    parsed = Invite.parse(typed.decode(data))
+    assert Invite.parse(str(parsed)) == parsed
+
+
+@target(ids.from_text(_INVITE.rpartition("/")[2], "client"))
+def invite_with_a_right_checksum(data):
+    invite(f"ddd://client/{ids.to_text(data, 'client')}".encode())
+
+
+@target(_ID.encode())
+def an_id(data):
+    assert len(ids.parse_id(_text(data))) == 32
+
+
+@target(b"example.org:7733", b"[::1]:1", "bücher.example:80".encode())
+def address(data):
+    parsed = Address.parse(_text(data))
+    assert Address.parse(str(parsed)) == parsed
+
+
+@target(b'window = 4\nbundle_limit = "20.5 MB"\n', "app_limit = 500000".encode("utf-16"))
+def settings(data):
+    assert 0 < Settings.parse(data, "client", Path("ddd.toml")).window <= limits.WINDOW
+
+
+@target(b"notes/CON.txt", "été. ".encode(), b"n" * 300 + b".txt", b"CON." + b"n" * 300)
+def name_of_a_file(data):
+    for suffix in ("", " (12)"):
+        name = file_name(data.decode(errors="replace"), "notes-1", suffix)
+        assert is_valid_filename(name) and len(name.encode()) <= 255 and name not in (".", "..")
+        assert not name.lower().startswith(".ddd-")
