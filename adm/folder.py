@@ -60,14 +60,15 @@ def file_name(name: str | None, fallback: str, suffix: str = "") -> str:
     if stem.lower().startswith(_HIDDEN):
         stem = "_" + stem
     room = _NAME_BYTES - len((suffix + extension).encode())
-    safe = ""
-    for _ in range(2):  # One pass mends only one kind of fault, and can make a name longer.
-        stem = stem.encode()[:room].decode(errors="ignore").rstrip(". " if not extension else "")
-        if stem.strip(". "):
-            safe = sanitize_filename(stem + suffix + extension, replacement_text="_")
-            stem = sanitize_filename(stem, replacement_text="_")
-    is_sound = is_valid_filename(safe) and not safe.lower().startswith(_HIDDEN)
-    return safe if is_sound else fallback + suffix
+    for _ in range(3):  # One pass mends only one kind of fault, and can make a name longer.
+        stem = stem.encode()[:room].decode(errors="ignore")
+        if not stem.strip(". "):
+            break
+        safe = sanitize_filename(stem + suffix + extension, replacement_text="_")
+        if is_valid_filename(safe, max_len=_NAME_BYTES) and not safe.lower().startswith(_HIDDEN):
+            return safe
+        stem = sanitize_filename(stem, replacement_text="_")
+    return fallback + suffix
 
 
 def _batches(rows: Iterable[Row[Any]]) -> Iterator[list[Row[Any]]]:
