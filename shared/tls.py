@@ -86,6 +86,20 @@ def public_key_of(certificate: str) -> bytes:
     return key.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
 
 
+def compressed(public_key: bytes) -> bytes:
+    key = load_der_public_key(public_key)
+    return key.public_bytes(Encoding.X962, PublicFormat.CompressedPoint)
+
+
+def uncompressed(point: bytes) -> bytes:
+    """Empty if that is no point of the curve."""
+    try:
+        key = ec.EllipticCurvePublicKey.from_encoded_point(ec.SECP256R1(), point)
+    except ValueError:
+        return b""
+    return key.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
+
+
 def pin_of(public_key: bytes) -> bytes:
     return hashlib.sha256(public_key).digest()
 
