@@ -6,7 +6,7 @@ SECONDS_OF_FUZZING ?= 600
 # The tests start hundreds of processes, each of which would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test fuzz lint stubs check-stubs
+.PHONY: demo test fuzz screenshots lint stubs check-stubs apk test-android
 
 demo: .venv/has-product
 	$(BIN)/ddd demo
@@ -14,8 +14,17 @@ demo: .venv/has-product
 test: .venv/has-test
 	$(BIN)/pytest -n auto $(TESTS)
 
+test-android: .venv/has-android
+	$(BIN)/pytest -n auto --dist loadfile tests/android
+
+apk: .venv/has-apk
+	$(BIN)/python -m apk.build
+
 fuzz: .venv/has-fuzz
 	$(BIN)/python -m tests.fuzz.run $(SECONDS_OF_FUZZING)
+
+screenshots:
+	DDD_SCREENSHOTS=$(CURDIR)/docs/screens $(MAKE) test TESTS=tests/apps/test_every_screen.py
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -1,0 +1,95 @@
+package org.ddd.android;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import android.app.Notification;
+import android.app.NotificationChannel;
+import android.app.NotificationManager;
+import android.app.PendingIntent;
+import android.content.Context;
+import android.content.Intent;
+import android.os.Bundle;
+import android.util.Log;
+import java.io.File;
+import java.io.FileOutputStream;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.StandardCopyOption;
+import org.kivy.android.PythonService;
+
+/**
+ * The base of the service that python-for-android generates. It is wanted from begin to end, across
+ * boots: for that long a file holds the words of its notification.
+ */
+public class LastingService extends PythonService {
+    public static void begin(Context context, String title, String text) throws IOException {
+        File part = new File(words(context) + ".part");
+        try (FileOutputStream out = new FileOutputStream(part)) {
+            out.write((title + "\n" + text).getBytes(UTF_8));
+            out.getFD().sync();
+        }
+        Files.move(part.toPath(), words(context).toPath(), StandardCopyOption.ATOMIC_MOVE);
+        resume(context);
+    }
+
+    public static void end(Context context) throws IOException {
+        Files.deleteIfExists(words(context).toPath());
+        context.stopService(intent(context));
+    }
+
+    /** False if it is not wanted. Throws IllegalStateException if Android allows no start just now. */
+    static boolean resume(Context context) {
+        boolean wanted = words(context).exists();
+        if (wanted) context.startForegroundService(intent(context));
+        return wanted;
+    }
+
+    /** A touch on it opens the app. The channel takes the title as its name, to be in the user's language. */
+    public static Notification notice(Context context, String channel, int importance, String title, String text) {
+        context.getSystemService(NotificationManager.class)
+                .createNotificationChannel(new NotificationChannel(channel, title, importance));
+        Intent open = new Intent(context, Screen.class).setAction(Intent.ACTION_MAIN);
+        return new Notification.Builder(context, channel)
+                .setSmallIcon(context.getResources().getIdentifier("notice", "drawable", context.getPackageName()))
+                .setContentTitle(title)
+                .setContentText(text)
+                .setContentIntent(PendingIntent.getActivity(context, 0, open, PendingIntent.FLAG_IMMUTABLE))
+                .setAutoCancel(importance >= NotificationManager.IMPORTANCE_DEFAULT)
+                .build();
+    }
+
+    @Override
+    public int onStartCommand(Intent intent, int flags, int startId) {
+        String[] words = {"DDD", ""};
+        try {
+            words = (new String(Files.readAllBytes(words(this).toPath()), UTF_8) + "\n").split("\n", -1);
+        } catch (IOException ended) {
+            // It is being stopped, and must still show itself first, or Android ends the whole app.
+        }
+        try {
+            startForeground(1, notice(this, "service", NotificationManager.IMPORTANCE_LOW, words[0], words[1]));
+        } catch (IllegalStateException refused) {
+            Log.w("ddd", "Android will not let the service run now", refused);
+            stopSelf();
+            return START_NOT_STICKY;
+        }
+        return super.onStartCommand(null, flags, startId); // With no intent, it makes up the right one.
+    }
+
+    @Override
+    protected void doStartForeground(Bundle extras) {}
+
+    @Override
+    public void run() {
+        Sources.unpack(this);
+        super.run();
+    }
+
+    private static File words(Context context) {
+        return new File(context.getFilesDir(), "service.txt");
+    }
+
+    private static Intent intent(Context context) {
+        return new Intent().setClassName(context, context.getPackageName() + ".ServiceDdd");
+    }
+}
