@@ -26,6 +26,8 @@ _UNREAD = (
 class Message:
     """A message that has arrived whole. It stays in the inbox until it is acknowledged."""
 
+    id: int
+    """Grows in the order of arrival at this end, and is the same each time the message is given."""
     app: str
     seq: int
     """Counts the app's messages between this client and the server, from 1. A withdrawn one leaves a hole."""
@@ -41,6 +43,7 @@ class Message:
 
     def __init__(self, database: Database, row: Row[Any]) -> None:
         self._database, self._row = database, row
+        self.id = row.id
         self.app, self.seq, self.name, self.size = row.app, row.seq, row.name, row.size
         self.client, self.possible_repeat, self.missed = row.client, row.possible_repeat, row.missed
 
@@ -75,6 +78,17 @@ def unread(database: Database, app: str, after: int = 0) -> Iterator[Row[Any]]:
             return
         yield from rows
         after = rows[-1].id
+
+
+def find(database: Database, app: str, message: int) -> Message | None:
+    row = next(unread(database, app, message - 1), None)
+    return Message(database, row) if row and row.id == message else None
+
+
+def newest(database: Database) -> dict[str, int]:
+    """The id of each app's last message."""
+    with database.reading() as tx:
+        return dict(tx.run(sql.select(inbox.c.app, sql.func.max(inbox.c.id)).group_by(inbox.c.app)).all())
 
 
 def acknowledge(database: Database, rows: Iterable[Row[Any]]) -> None:

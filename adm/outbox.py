@@ -27,6 +27,7 @@ _BACKLOG = sql.select(sql.func.sum(outbox.c.size)).where(_in_stream)
 _passed = sql.and_(_in_stream, outbox.c.last <= bindparam("adu"))
 _FREE_ADUS = sql.delete(outbox_adus).where(outbox_adus.c.message.in_(sql.select(outbox.c.id).where(_passed)))
 _FREE = sql.delete(outbox).where(_passed)
+_FREE_MESSAGES = _FREE.where(outbox.c.kind == Kind.DATA)
 _EXPIRED = sql.select(outbox.c.id).where(_in_stream, outbox.c.expires_at <= bindparam("now"))
 
 
@@ -64,7 +65,7 @@ def stream_of(tx: Transaction, peer: Peer, app: str) -> Row[Any]:
     if not tx.one(outgoing, peer=peer.id, app=app):
         if len(tx.all(outgoing, peer=peer.id)) >= limits.APPS:
             raise InputError(f"a client can have {limits.APPS} apps, and has them. Use one of those.")
-        tx.insert(outgoing, peer=peer.id, app=app, adu=0, seq=0, tag=0, acknowledged=0, packed=0)
+        tx.insert(outgoing, peer=peer.id, app=app, adu=0, seq=0, tag=0, acknowledged=0, packed=0, confirmed=0)
     return tx.lock(outgoing, peer=peer.id, app=app)
 
 
@@ -163,8 +164,10 @@ def _lies_on(tx: Transaction, stream: Row[Any], mark: Mark) -> bool:
 
 def _free(tx: Transaction, stream: Row[Any], mark: Mark) -> None:
     tx.run(_FREE_ADUS, of=stream.id, adu=mark.adu)
+    confirmed = stream.confirmed + tx.run(_FREE_MESSAGES, of=stream.id, adu=mark.adu).rowcount
     tx.run(_FREE, of=stream.id, adu=mark.adu)
-    tx.update(outgoing, {"acknowledged": mark.adu, "packed": max(stream.packed, mark.adu)}, id=stream.id)
+    moved = {"acknowledged": mark.adu, "packed": max(stream.packed, mark.adu), "confirmed": confirmed}
+    tx.update(outgoing, moved, id=stream.id)
 
 
 def _mark_repeats(tx: Transaction, stream: Row[Any], which: sql.ColumnElement[bool]) -> None:

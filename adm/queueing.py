@@ -246,10 +246,11 @@ def _parts(content: Content) -> Iterator[tuple[bytes, int]]:
 def _open(content: Content, stack: ExitStack) -> tuple[BinaryIO, int]:
     if isinstance(content, bytes | bytearray | memoryview):
         return io.BytesIO(content), len(content)
-    if not isinstance(content, os.PathLike):
-        return content, 0
-    file = stack.enter_context(Path(content).open("rb"))  # noqa: SIM115
-    status = os.fstat(file.fileno())
+    file = stack.enter_context(Path(content).open("rb")) if isinstance(content, os.PathLike) else content  # noqa: SIM115
+    try:
+        status = os.fstat(file.fileno())
+    except (OSError, AttributeError, ValueError):  # It is no real file.
+        return file, 0
     return file, status.st_size if stat.S_ISREG(status.st_mode) else 0
 
 

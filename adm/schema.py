@@ -116,13 +116,13 @@ handovers = _table(
     *_required(_BULK, "plan"),
 )
 
-# Streams that this end sends. `adu`, `seq` and `tag` mark the end of each.
+# Streams that this end sends. `adu`, `seq` and `tag` mark the end of each. `confirmed` counts messages.
 outgoing = _table(
     "outgoing",
     _serial(),
     *_required(BigInteger, "peer"),
     *_required(_APP, "app"),
-    *_required(BigInteger, "adu", "seq", "tag", "acknowledged", "packed"),
+    *_required(BigInteger, "adu", "seq", "tag", "acknowledged", "packed", "confirmed"),
     UniqueConstraint("peer", "app", name="outgoing_by_app"),
 )
 

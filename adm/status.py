@@ -74,6 +74,10 @@ def reports_by_peer(tx: Transaction) -> dict[int, list[Report]]:
     return found
 
 
+def confirmed(tx: Transaction) -> int:
+    return int(tx.run(sql.select(sql.func.sum(outgoing.c.confirmed))).scalar() or 0)
+
+
 def unacknowledged(apps: list[AppStatus]) -> int:
     return sum(app.waiting + app.in_flight for app in apps)
 

@@ -1,8 +1,8 @@
 """The public face of a client."""
 
 import logging
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -20,6 +20,7 @@ from shared.home import Home, PathLike
 from shared.progress import Progress
 
 if TYPE_CHECKING:
+    from bundle_client.syncing import Syncing
     from shared.contact import Contact
 
 log = logging.getLogger("ddd")
@@ -39,6 +40,8 @@ class ClientStatus:
     server: str
     unacknowledged: int
     unread: int
+    confirmed: int
+    """Messages that the server has acknowledged, ever."""
     refusal: str | None
     """Why the server does not take this client's messages, if it has said so."""
     apps: list[AppStatus]
@@ -110,16 +113,9 @@ class Client(End):
 
         With neither, one with each transport that mDNS finds.
         """
-        from bundle_client.syncing import Syncing
-        from shared.settings import Settings
-
         if direct and via is not None:
             raise InputError("a sync goes via a transport or directly, not both.")
-        with self._home.lock("sync"):
-            member = self._membership()
-            if member.refusal and member.refusal.is_final:
-                raise RefusedError(member.refusal.value)
-            syncing = Syncing(self._database, Settings.of(self._home), member, progress)
+        with self._syncing(progress) as syncing:
             contacts = (
                 [syncing.directly()] if direct else syncing.nearby() if via is None else [syncing.via(via)]
             )
@@ -132,6 +128,7 @@ class Client(End):
             member = membership.current(tx)
             apps = status.apps_by_peer(tx, all_as=member.peer.id)[member.peer.id]
             reports = status.reports_by_peer(tx)[member.peer.id]
+            confirmed = status.confirmed(tx)
             seen = sorted(tx.all(carriers), key=lambda row: row.seen_at, reverse=True)
         direct = ids.id_of("direct", member.direct_secret)
         return ClientStatus(
@@ -139,6 +136,7 @@ class Client(End):
             member.server,
             status.unacknowledged(apps),
             status.unread(apps),
+            confirmed,
             member.refusal.value if member.refusal else None,
             apps,
             [
@@ -147,6 +145,17 @@ class Client(End):
             ],
             reports,
         )
+
+    @contextmanager
+    def _syncing(self, progress: Progress | None) -> "Iterator[Syncing]":
+        from bundle_client.syncing import Syncing
+        from shared.settings import Settings
+
+        with self._home.lock("sync"):
+            member = self._membership()
+            if member.refusal and member.refusal.is_final:
+                raise RefusedError(member.refusal.value)
+            yield Syncing(self._database, Settings.of(self._home), member, progress)
 
     def _membership(self) -> Membership:
         with self._database.reading() as tx:

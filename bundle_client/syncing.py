@@ -32,13 +32,13 @@ class Syncing:
     def via(self, target: PathLike) -> Contact:
         folder = expanded(target)
         if isinstance(target, str) and ":" in target and folder.name == target and not folder.is_dir():
-            return self._at([Address.parse(target)])
+            return self.at([Address.parse(target)])
         if not target or not folder.is_dir():
             raise InputError(f"{str(target)!r} is neither a folder nor HOST:PORT. Is the stick plugged in?")
         stick = Home("transport", folder)
         if not stick.exists:
             raise InputError(f"{folder} is not a transport's home. Make it one with `ddd transport join`.")
-        return self._visit(Shelf(stick, in_hand=True))
+        return self.visit(Shelf(stick, in_hand=True))
 
     def nearby(self) -> list[Contact]:
         from shared import discovery
@@ -46,7 +46,7 @@ class Syncing:
         contacts, failures = [], []
         for addresses in discovery.find_transports(self.member.server):
             try:
-                contacts.append(self._at(addresses))
+                contacts.append(self.at(addresses))
             except (ContactError, RefusedError) as error:
                 failures.append(error)
         last = None if contacts or not failures else failures.pop()
@@ -67,7 +67,7 @@ class Syncing:
             carrier = direct.DirectCarrier(server, self.member.server, secret)
             return direct.sync(self.database, self.settings, carrier, self.progress)
 
-    def _at(self, addresses: list[Address]) -> Contact:
+    def at(self, addresses: list[Address]) -> Contact:
         from bundle_client.remote_transport import RemoteTransport
 
         try:
@@ -75,9 +75,9 @@ class Syncing:
         except ContactError:
             if len(addresses) == 1:
                 raise
-            return self._at(addresses[1:])
+            return self.at(addresses[1:])
         with closing(transport):
-            return self._visit(transport)
+            return self.visit(transport)
 
-    def _visit(self, carrier: Carrier) -> Contact:
+    def visit(self, carrier: Carrier) -> Contact:
         return Agent(self.database, self.settings, carrier, self.progress).run()

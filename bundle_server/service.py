@@ -9,7 +9,7 @@ from adm.database import Database
 from bundle_server import registry
 from bundle_server.endpoint import Endpoint
 from bundle_server.keys import ServerKeys
-from shared import ids, rpc, tls
+from shared import ids, rpc, sighting, tls
 from shared.errors import RefusedError
 from shared.ids import keyed_hash
 from shared.remote_server import DIRECT, TICKET, sign_in_text
@@ -58,7 +58,11 @@ class Service(UplinkServicer):
 
     def TakeStock(self, request: Inventory, context: rpc.Context) -> Orders:
         with rpc.explaining(context):
-            return self._endpoint(context).take_stock(request)
+            endpoint = self._endpoint(context)
+            orders = endpoint.take_stock(request)
+            if not endpoint.direct:
+                orders.sighting = sighting.sign(self._keys.tls, endpoint.transport, time.time())
+            return orders
 
     def Download(self, request: Range, context: rpc.Context) -> Iterator[Chunk]:
         return rpc.streamed(

@@ -4,15 +4,16 @@ import logging
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Self
 
 from bundle_transport.uplink import Visit
-from shared import disk, tls
+from shared import disk, sighting, tls
 from shared.address import Address
+from shared.advert import PORT, Advert
 from shared.contact import Contact
 from shared.errors import Error, InputError, StorageError
 from shared.home import Home, PathLike
@@ -22,8 +23,8 @@ from shared.shelf import Shelf
 
 log = logging.getLogger("ddd")
 
-_LISTEN = "0.0.0.0:7734"
-_SYNCED, _UNFINISHED = "ddd-synced", "ddd-unfinished"
+_LISTEN = f"0.0.0.0:{PORT}"
+_SYNCED, _SIGHTING, _UNFINISHED = "ddd-synced", "ddd-sighting", "ddd-unfinished"
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +38,8 @@ class TransportStatus:
     turned_away: int
     """How many bundles did not fit, ever."""
     synced_at: float | None
+    served: int
+    """How many clients it has carried for."""
 
 
 class Transport:
@@ -85,6 +88,7 @@ class Transport:
             visit.run()
         with suppress(OSError):
             disk.jot(self._home.file(_SYNCED), b"%d" % time.time())
+            disk.jot(self._home.file(_SIGHTING), visit.sighting)
         return Contact(invite.server, visit.sent.bytes, visit.received.bytes)
 
     @contextmanager
@@ -93,18 +97,13 @@ class Transport:
 
         Announces itself by mDNS there, and tries the server every `sync_every` seconds (0: never).
         """
-        from bundle_transport.service import Service
-        from shared import discovery, rpc
-        from shared.stubs.carrier_pb2_grpc import add_CarrierServicer_to_server
+        from shared import discovery
 
         if not 0 <= sync_every < 1e9:
             raise InputError("the time between syncs must be a number of seconds, or 0 for never.")
-        add = partial(add_CarrierServicer_to_server, Service(self._shelf))
         with ExitStack() as stack:
-            bound = stack.enter_context(
-                rpc.serving(Address.parse(listen or _LISTEN), _identity(self._home), add)
-            )
-            stack.enter_context(discovery.announced(bound, self.id, self._shelf.server))
+            bound = stack.enter_context(self._listening(listen))
+            stack.enter_context(discovery.announced(bound, lambda: self._advert(bound.port)))
             if sync_every:
                 stop = threading.Event()
                 stack.callback(stop.set)
@@ -118,8 +117,29 @@ class Transport:
             synced_at = float(int(disk.read_start(self._home.file(_SYNCED), 20)))
         size = sum(shelved.length for shelved in up + down)
         return TransportStatus(
-            self.id, len(up), len(down), size, self._shelf.limit, self._shelf.turned_away(), synced_at
+            self.id,
+            len(up),
+            len(down),
+            size,
+            self._shelf.limit,
+            self._shelf.turned_away(),
+            synced_at,
+            self._shelf.served(),
         )
+
+    def _listening(self, listen: str | None) -> AbstractContextManager[Address]:
+        from bundle_transport.service import Service
+        from shared import rpc
+        from shared.stubs.carrier_pb2_grpc import add_CarrierServicer_to_server
+
+        add = partial(add_CarrierServicer_to_server, Service(self._shelf))
+        return rpc.serving(Address.parse(listen or _LISTEN), _identity(self._home), add)
+
+    def _advert(self, port: int) -> Advert:
+        seen = b""
+        with suppress(OSError):
+            seen = disk.read_start(self._home.file(_SIGHTING), sighting.LONGEST)
+        return Advert(self.id, self._shelf.server, port, seen)
 
     def _keep_syncing(self, seconds: float, stop: threading.Event) -> None:
         last_failure = None

@@ -29,6 +29,7 @@ class Visit:
         self._shelf, self._uplink, self._unfinished, self._progress = shelf, uplink, unfinished, progress
         self._forwarded: list[Shelved] = []  # Cut uploads, kept only in case their clients go on with them.
         self.sent, self.received = Meter(), Meter()
+        self.sighting = b""
 
     def run(self) -> None:
         # Of a client's two, the whole bundle is the older, and the newer would make it useless.
@@ -89,6 +90,7 @@ class Visit:
             held=[shelved.describe(digest=True) for shelved in held.values()], thrifty=thrifty
         )
         orders = self._uplink.take_stock(inventory)
+        self.sighting = orders.sighting
         offered = {offer.slot for offer in orders.offers}
         for name in orders.deletion_set:
             # An outdated bundle is better than none, so one with a successor stays until that is whole.

@@ -5,13 +5,14 @@ import logging
 import socket
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 
 import ifaddr
-from zeroconf import IPVersion, ServiceBrowser, ServiceInfo, Zeroconf
+from zeroconf import IPVersion, ServiceBrowser, ServiceInfo, ServiceStateChange, Zeroconf
 
 from shared.address import Address
+from shared.advert import Advert
 from shared.errors import ContactError
 
 log = logging.getLogger("ddd")
@@ -19,57 +20,109 @@ log = logging.getLogger("ddd")
 _SERVICE = "_ddd._tcp.local."
 _SEARCH_SECONDS = 5.0
 _STRAGGLER_SECONDS = 1.2  # A responder answers the same question at most once a second.
+_LOOK_SECONDS = 2.0
+_MOST_TRANSPORTS = 32
+
+
+class Announcer:
+    """Announces on the interface of `address` alone, until it is closed."""
+
+    def __init__(self, address: Address, advert: Advert) -> None:
+        try:
+            self._hosts = list(hosts_of(address))
+            version = IPVersion.V6Only if ":" in self._hosts[0] else IPVersion.V4Only
+            self._zeroconf = Zeroconf(interfaces=self._hosts, ip_version=version)
+        except (OSError, RuntimeError) as error:
+            raise ContactError(f"cannot announce this transport by mDNS ({error}).") from error
+        # The name is the hash of a key, so there is no need to ask whether anybody else has it.
+        self._zeroconf.register_service(self._service(advert), cooperating_responders=True)
+
+    def update(self, advert: Advert) -> None:
+        self._zeroconf.update_service(self._service(advert))
+
+    def close(self) -> None:
+        self._zeroconf.close()
+
+    def _service(self, advert: Advert) -> ServiceInfo:
+        return ServiceInfo(
+            _SERVICE,
+            f"{advert.transport}-{advert.port}.{_SERVICE}",
+            port=advert.port,
+            properties=advert.text(),
+            server=f"{advert.transport}.local.",
+            parsed_addresses=self._hosts,
+        )
+
+
+class Browser:
+    """Calls back, from another thread, with each advert that is new or has changed, until it is closed."""
+
+    def __init__(self, found: Callable[[Advert], None]) -> None:
+        def seen(zeroconf: Zeroconf, name: str, state_change: ServiceStateChange, **_: object) -> None:
+            is_there = state_change is not ServiceStateChange.Removed
+            if is_there and (service := zeroconf.get_service_info(_SERVICE, name, 1000)):
+                hosts = tuple(sorted(service.parsed_addresses(), key=_is_far)[:4])
+                if hosts and (advert := Advert.parse(service.decoded_properties, hosts)):
+                    found(advert)
+
+        try:
+            self._zeroconf = Zeroconf(ip_version=IPVersion.V4Only)
+        except (OSError, RuntimeError) as error:
+            raise ContactError(
+                f"cannot search this network ({error}). Name a transport with --via."
+            ) from error
+        self._browser = ServiceBrowser(self._zeroconf, _SERVICE, handlers=[seen])
+
+    def close(self) -> None:
+        self._browser.cancel()
+        self._zeroconf.close()
 
 
 @contextmanager
-def announced(address: Address, transport: str, server: str) -> Iterator[None]:
-    """On the interface of `address` alone. A failure is a warning: clients can still be told the address."""
-    zeroconf = None
+def announced(address: Address, advert: Callable[[], Advert]) -> Iterator[None]:
+    """Keeps up with `advert`. A failure is a warning: clients can still be told the address."""
+    done, told = threading.Event(), advert()
     try:
-        hosts = _own_hosts() if address.is_wildcard else [_resolve(address.host)]
-        version = IPVersion.V6Only if ":" in hosts[0] else IPVersion.V4Only
-        zeroconf = Zeroconf(interfaces=hosts, ip_version=version)
-        service = ServiceInfo(
-            _SERVICE,
-            f"{transport}-{address.port}.{_SERVICE}",
-            port=address.port,
-            properties={"server": server},
-            server=f"{transport}.local.",
-            parsed_addresses=hosts,
-        )
-        # The name is the hash of a key, so there is no need to ask whether anybody else has it.
-        zeroconf.register_service(service, cooperating_responders=True)
-    except (OSError, RuntimeError) as error:
-        log.warning("cannot announce this transport by mDNS (%s). Clients need --via %s.", error, address)
-    try:
+        announcer = Announcer(address, told)
+    except ContactError as error:
+        log.warning("%s Clients need --via %s.", error, address)
         yield
-    finally:
-        if zeroconf:
-            zeroconf.close()
+        return
+
+    def keep_up(told: Advert) -> None:
+        while not done.wait(_LOOK_SECONDS):
+            if (current := advert()) != told:
+                announcer.update(told := current)
+
+    thread = threading.Thread(target=keep_up, args=(told,), daemon=True)
+    with closing(announcer):
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
 
 
 def find_transports(server: str) -> list[list[Address]]:
     """The transports of that server on this network, each with the addresses to try, likeliest first."""
-    names: set[str] = set()
+    adverts: dict[tuple[str, int], Advert] = {}
     first = threading.Event()
 
-    def seen(name: str, **_: object) -> None:
-        names.add(name)
-        first.set()
+    def found(advert: Advert) -> None:
+        if advert.server == server and len(adverts) < _MOST_TRANSPORTS:
+            adverts[advert.transport, advert.port] = advert
+            first.set()
 
-    try:
-        with Zeroconf(ip_version=IPVersion.V4Only) as zeroconf:
-            ServiceBrowser(zeroconf, _SERVICE, handlers=[seen])
-            if first.wait(_SEARCH_SECONDS):
-                time.sleep(_STRAGGLER_SECONDS)
-            services = [zeroconf.get_service_info(_SERVICE, name, 1000) for name in sorted(names)[:32]]
-    except (OSError, RuntimeError) as error:
-        raise ContactError(f"cannot search this network ({error}). Name a transport with --via.") from error
-    return [
-        [Address(host, service.port) for host in sorted(service.parsed_addresses(), key=_is_far)[:4]]
-        for service in services
-        if service and service.port and service.properties.get(b"server") == server.encode()
-    ]
+    with closing(Browser(found)):
+        if first.wait(_SEARCH_SECONDS):
+            time.sleep(_STRAGGLER_SECONDS)
+    return [[Address(host, each.port) for host in each.hosts] for _, each in sorted(adverts.items())]
+
+
+def hosts_of(address: Address) -> tuple[str, ...]:
+    """Where others reach a program that listens there."""
+    return tuple(_own_hosts()) if address.is_wildcard else (_resolve(address.host),)
 
 
 def _interfaces() -> list[ipaddress.IPv4Interface]:

@@ -1,6 +1,7 @@
 """The one line from which a client or a transport joins a server, offline."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -50,6 +51,16 @@ class Invite:
         if len(fields.server_key) != 32 or len(fields.pin) != 32:
             raise InputError("this invite is in a form that this version cannot read. Update DDD.")
         return cls(kind, Address.parse(fields.address), fields.server_key, fields.pin, fields.token)
+
+    @classmethod
+    def within(cls, text: str) -> "Invite | None":
+        """Finds one among other words, as when a whole chat message is pasted."""
+        start = max(text.lower().find("ddd:"), 0)
+        parts = text[start:_LONGEST].split()
+        for end in range(min(len(parts), 100), 0, -1):
+            with suppress(InputError):
+                return cls.parse("".join(parts[:end]))
+        return None
 
     @property
     def id(self) -> str:

@@ -155,6 +155,11 @@ def is_well_named(bundle_id: str, slot: str) -> bool:
     return _NAME.fullmatch(f"{bundle_id}-{slot}.jar") is not None
 
 
+def is_named_for(name: str, slot: str) -> bool:
+    ours = _NAME.fullmatch(name.lower())
+    return ours is not None and ours[2] == slot
+
+
 def _head(path: Path) -> Head:
     try:
         with path.open("rb") as file:

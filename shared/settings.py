@@ -66,6 +66,14 @@ class Settings:
         return cls(**values)
 
 
+def store(home: Home, name: str, value: int) -> None:
+    """Changes one setting, and leaves the file's other lines as they are."""
+    file = home.file("ddd.toml")
+    lines = decode(disk.read_start(file, _LONGEST_FILE)).splitlines() if file.exists() else []
+    kept = [line for line in lines if not re.match(rf"\s*[\"']?{name}\b", line)]
+    disk.write_whole(file, ["\n".join([*kept, f"{name} = {value}", ""]).encode()])
+
+
 def _number(typed: object) -> int | None:
     found = re.fullmatch(r"([0-9]{1,20}(?:\.[0-9]{1,9})?) ?([a-z]*)", str(typed).strip().lower())
     if not found or found[2] not in _UNITS or (not found[2] and "." in found[1]):

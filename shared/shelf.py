@@ -114,6 +114,10 @@ class Shelf:
             if slot and vouched and not (self._known / slot).exists():
                 _keep(self._known, slot, b"")
 
+    def served(self) -> int:
+        known = {path.name.lower() for path in _files(self._known)}
+        return len(known | {shelved.slot for shelved in self.to_server.bundles() if shelved.slot})
+
     def turned_away(self) -> int:
         try:
             return int(disk.read_start(self._turned_away, 20))

@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 from contextlib import closing
 
 import pytest
@@ -35,6 +36,29 @@ def bus(world, client):
 def site(tmp_path):
     with closing(Site(tmp_path)) as made:
         yield made
+
+
+@pytest.fixture
+def hosts():
+    """client ── transport ── server, where the transport forwards nothing."""
+    names = {role: f"ddd-{os.getpid()}-{role}" for role in ("client", "transport", "server")}
+
+    def ip(*words):
+        subprocess.run(["ip", *words], check=True)
+
+    try:
+        for name in names.values():
+            ip("netns", "add", name)
+            ip("-n", name, "link", "set", "lo", "up")
+        for network, end in enumerate(("client", "server"), 1):
+            ip("-n", names["transport"], *f"link add {end} type veth peer eth0 netns {names[end]}".split())
+            for name, device, host in ((names["transport"], end, 1), (names[end], "eth0", 2)):
+                ip("-n", name, "address", "add", f"10.77.{network}.{host}/24", "dev", device)
+                ip("-n", name, "link", "set", device, "up")
+        yield {role: ("ip", "netns", "exec", name) for role, name in names.items()}
+    finally:
+        for name in names.values():
+            subprocess.run(["ip", "netns", "delete", name], check=False)
 
 
 def pytest_runtest_setup(item):

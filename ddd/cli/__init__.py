@@ -1,1 +1,1 @@
-"""The `ddd` command. Apart from `bundle inspect`, it uses only the public API."""
+"""The `ddd` command. Apart from `bundle inspect` and the apps, it uses only the public API."""

@@ -106,3 +106,13 @@ def cancel(seq: int, app: str, home: Path | None) -> None:
     """Withdraw a message that still waits, by the number that `send` printed."""
     with ddd.Client(home) as client:
         messages.cancelled(seq, client.cancel(app, seq))
+
+
+@commands.command("app")
+@click.argument("invite", metavar="[INVITE]", nargs=-1)
+@options.home
+def open_app(invite: tuple[str, ...], home: Path | None) -> None:
+    """Open the phone app in a window."""
+    from ddd.cli import window
+
+    window.open_app("client", home, invite)

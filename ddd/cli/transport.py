@@ -8,6 +8,8 @@ import ddd
 from ddd.cli import messages, options, terminal
 from ddd.cli.terminal import ago, counted, size
 
+listen = click.option("--listen", metavar="HOST:PORT", help="Default: 0.0.0.0:7734.")
+
 
 @click.group()
 def commands() -> None:
@@ -26,7 +28,7 @@ def join(invite: tuple[str, ...], home: Path | None) -> None:
 
 
 @commands.command()
-@click.option("--listen", metavar="HOST:PORT", help="Default: 0.0.0.0:7734.")
+@listen
 @click.option(
     "--sync-every", metavar="SECONDS", type=click.FloatRange(0), default=60, help="Default: 60. 0: never."
 )
@@ -64,3 +66,14 @@ def status(as_json: bool, home: Path | None) -> None:
         if found.synced_at
         else "  has not reached the server yet"
     )
+
+
+@commands.command("app")
+@click.argument("invite", metavar="[INVITE]", nargs=-1)
+@listen
+@options.home
+def open_app(invite: tuple[str, ...], listen: str | None, home: Path | None) -> None:
+    """Open the phone app in a window."""
+    from ddd.cli import window
+
+    window.open_app("transport", home, invite, listen)

@@ -84,7 +84,7 @@ class Inventory(_message.Message):
     def __init__(self, held: _Optional[_Iterable[_Union[_carrier_pb2.Held, _Mapping]]] = ..., thrifty: bool = ...) -> None: ...
 
 class Orders(_message.Message):
-    __slots__ = ("offers", "deletion_set")
+    __slots__ = ("offers", "deletion_set", "sighting")
     class Offer(_message.Message):
         __slots__ = ("name", "id", "revision", "slot", "length", "start", "head_length")
         NAME_FIELD_NUMBER: _ClassVar[int]
@@ -104,6 +104,8 @@ class Orders(_message.Message):
         def __init__(self, name: _Optional[str] = ..., id: _Optional[str] = ..., revision: _Optional[int] = ..., slot: _Optional[str] = ..., length: _Optional[int] = ..., start: _Optional[int] = ..., head_length: _Optional[int] = ...) -> None: ...
     OFFERS_FIELD_NUMBER: _ClassVar[int]
     DELETION_SET_FIELD_NUMBER: _ClassVar[int]
+    SIGHTING_FIELD_NUMBER: _ClassVar[int]
     offers: _containers.RepeatedCompositeFieldContainer[Orders.Offer]
     deletion_set: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, offers: _Optional[_Iterable[_Union[Orders.Offer, _Mapping]]] = ..., deletion_set: _Optional[_Iterable[str]] = ...) -> None: ...
+    sighting: bytes
+    def __init__(self, offers: _Optional[_Iterable[_Union[Orders.Offer, _Mapping]]] = ..., deletion_set: _Optional[_Iterable[str]] = ..., sighting: _Optional[bytes] = ...) -> None: ...

@@ -1,46 +1,8 @@
 """A client that has no route to the server finds its transport by mDNS."""
 
-import os
-import subprocess
-
 import pytest
 
 pytestmark = pytest.mark.needs("ip", "root")
-
-
-@pytest.fixture
-def hosts():
-    """client ── transport ── server, where the transport forwards nothing."""
-    names = {role: f"ddd-{os.getpid()}-{role}" for role in ("client", "transport", "server")}
-
-    def ip(*words):
-        subprocess.run(["ip", *words], check=True)
-
-    try:
-        for name in names.values():
-            ip("netns", "add", name)
-            ip("-n", name, "link", "set", "lo", "up")
-        for network, end in enumerate(("client", "server"), 1):
-            ip(
-                "-n",
-                names["transport"],
-                "link",
-                "add",
-                end,
-                "type",
-                "veth",
-                "peer",
-                "eth0",
-                "netns",
-                names[end],
-            )
-            for name, device, host in ((names["transport"], end, 1), (names[end], "eth0", 2)):
-                ip("-n", name, "address", "add", f"10.77.{network}.{host}/24", "dev", device)
-                ip("-n", name, "link", "set", device, "up")
-        yield {role: ("ip", "netns", "exec", name) for role, name in names.items()}
-    finally:
-        for name in names.values():
-            subprocess.run(["ip", "netns", "delete", name], check=False)
 
 
 @pytest.mark.parametrize("listen", ["10.77.1.1:0", "0.0.0.0:0"])

@@ -11,8 +11,9 @@ from adm.folder import file_name
 from adm.packing import Run
 from adm.payload import Plan, Record
 from adm.streams import Kind, Label, Mark
-from shared import envelope, ids, jar, limits, sealing, typed
+from shared import envelope, ids, jar, limits, sealing, sighting, tls, typed
 from shared.address import Address
+from shared.advert import Advert
 from shared.envelope import Bundle, Head
 from shared.header import Header, Notice, Reason
 from shared.invite import Invite
@@ -26,6 +27,7 @@ TARGETS = {}  # By name: the function, and well-formed inputs to start from.
 _SERVER, _CLIENT = KeyPair(b"s" * 32), KeyPair(b"c" * 32)
 _ID, _BUNDLE_ID, _STAMP = ids.id_of("transport", b""), "a" * 26, Stamp(1, 2, 3, 4)
 _HEADER = Header(_STAMP, _ID, _STAMP, 1, b"e" * 32, 2, Offer(_CLIENT.public, b"s" * 32), b"c", token=b"t")
+_TLS = tls.Identity.generate()
 _RECORD = Record((_BUNDLE_ID, 1), {"notes": Mark(3, 2, 1)})
 _INVITE = str(Invite("client", Address("example.org", 7733), _SERVER.public, b"p" * 32, b"token"))
 
@@ -120,6 +122,14 @@ def invite(data):
 @target(ids.from_text(_INVITE.rpartition("/")[2], "client"))
 def invite_with_a_right_checksum(data):
     invite(f"ddd://client/{ids.to_text(data, 'client')}".encode())
+
+
+@target("\n".join(Advert(_ID, _ID, 1, sighting.sign(_TLS, _ID, 5)).text().values()).encode())
+def advert(data):
+    if found := Advert.parse(
+        dict(zip(("id", "server", "port", "seen"), _text(data).split("\n"), strict=False))
+    ):
+        assert sighting.read(found.sighting, tls.pin_of(_TLS.public_key), found.transport) in (None, 5)
 
 
 @target(_ID.encode())

@@ -148,6 +148,7 @@ def upgrade() -> None:
         sa.Column("tag", sa.BigInteger(), nullable=False),
         sa.Column("acknowledged", sa.BigInteger(), nullable=False),
         sa.Column("packed", sa.BigInteger(), nullable=False),
+        sa.Column("confirmed", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
         sa.UniqueConstraint("peer", "app", name="outgoing_by_app"),
     )

@@ -1,0 +1,38 @@
+"""The client, as other apps on the phone use it through the ContentProvider."""
+
+from itertools import islice
+from typing import BinaryIO
+
+from adm import message as messages
+from bundle_client.client import Client
+from shared.errors import InputError
+
+NOTES = "notes"
+"""The app whose messages the user writes and reads. No package has this name: theirs all have a dot."""
+
+_PAGE = 200
+
+
+class ClientMailbox:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+
+    def send(self, app: str, content: BinaryIO, name: str | None) -> int:
+        return self._client.send(app, content, name=name)
+
+    def list(self, app: str, after: int) -> list[dict[str, object]]:
+        columns = "seq", "name", "size", "possible_repeat", "missed"
+        rows = islice(messages.unread(self._client._database, app, after), _PAGE)
+        return [{"_id": row.id} | {name: getattr(row, name) for name in columns} for row in rows]
+
+    def copy(self, app: str, message: int, out: BinaryIO) -> None:
+        found = messages.find(self._client._database, app, message)
+        if found is None:
+            raise InputError(f"app {app} has no message {message}.")
+        out.writelines(found.chunks())
+
+    def acknowledge(self, app: str, message: int) -> bool:
+        found = messages.find(self._client._database, app, message)
+        if found:
+            found.acknowledge()
+        return found is not None

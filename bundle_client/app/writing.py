@@ -1,0 +1,94 @@
+"""The page on which a note is written, and files are chosen."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from shared.phone.device import Shared
+from shared.phone.ui import notices, picking
+from shared.phone.ui.parts import Button, Field, Item, Parts
+from shared.phone.ui.shell import Page
+from shared.phone.words import _
+
+if TYPE_CHECKING:
+    from adm.queueing import Outgoing
+    from bundle_client.app.screens import ClientShell
+
+
+class WritePage(Page):
+    def __init__(self, shell: "ClientShell") -> None:
+        self._shell = shell
+        self._note = ""
+        self._files: dict[str, str] = {}  # Documents, with their names.
+        self._progress: tuple[int, int] | None = None
+
+    def title(self) -> str:
+        return _("Write")
+
+    def body(self) -> Parts:
+        if self._progress:
+            return [notices.progress(_("Getting it ready…"), *self._progress)]
+        files = [
+            Item(name, _("Touch to remove"), partial(self._remove, document), "file")
+            for document, name in self._files.items()
+        ]
+        return [
+            Field(self._note, _("Write a note"), self._type, lines=7),
+            *files,
+            Button(_("Add a file or photo"), lambda: picking.files(self._shell, self._add), icon="file"),
+        ]
+
+    def footer(self) -> Parts:
+        can_send = bool(self._note.strip() or self._files) and not self._progress
+        return [Button(_("Send"), self._send, "primary", enabled=can_send)]
+
+    def take(self, shared: Shared) -> bool:
+        self._type("\n".join(filter(None, (self._note, shared.text))))
+        self._add(shared.documents)
+        return True
+
+    def _type(self, text: str) -> None:
+        self._note = text
+        self._shell.redraw()
+
+    def _add(self, documents: Sequence[str]) -> None:
+        def name(document: str) -> dict[str, str]:
+            file, its_name = self._shell.device.open_document(document)
+            file.close()
+            return {document: its_name}
+
+        for document in documents:
+            self._shell.do(partial(name, document), self._files.update)
+
+    def _remove(self, document: str) -> None:
+        self._files.pop(document, None)
+        self._shell.redraw()
+
+    def _send(self) -> None:
+        def sent(__: object) -> None:
+            if self._shell.pages[-1] is self:
+                self._shell.back()
+            self._shell.say(_("Saved. It will go with the next carrier."))
+
+        if not self._progress:
+            self._progress = 0, 0
+            queue = partial(self._queue, self._note, list(self._files))
+            self._shell.do(queue, sent, slow=True, failed=lambda: setattr(self, "_progress", None))
+            self._shell.redraw()
+
+    def _queue(self, note: str, documents: list[str]) -> None:
+        from adm.queueing import Outgoing
+        from bundle_client.app.mailbox import NOTES
+
+        def messages() -> "Iterator[Outgoing]":
+            if note.strip():
+                yield Outgoing(note.encode(errors="replace"), "note.txt")
+            for document in documents:
+                file, name = self._shell.device.open_document(document)
+                with file:
+                    yield Outgoing(file, name[-250:])
+
+        def progress(__: str, done: int, total: int) -> None:
+            self._progress = done, total
+
+        self._shell.client.send_all(NOTES, messages(), progress=progress)

@@ -1,0 +1,101 @@
+"""The transport's background half: it hosts the group, serves clients, and syncs when it can."""
+
+import logging
+import threading
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from bundle_transport.app import share_page
+from bundle_transport.transport import Transport
+from shared.address import Address
+from shared.errors import ContactError, RefusedError
+from shared.phone.device import Background
+from shared.phone.driver import Driver
+from shared.phone.hosting import Hosting
+from shared.phone.radio import News
+from shared.phone.schedule import Schedule
+from shared.phone.service import Service
+from shared.phone.troubles import Trouble, TroubleError
+from shared.settings import Settings
+
+log = logging.getLogger("ddd")
+
+_SHARING_SECONDS = 3600  # In case the screen was killed with that page open.
+
+
+def run(device: Background, stop: threading.Event, listen: str | None = None) -> None:
+    service = Service(device, stop)
+    service.run(lambda: _Carrier(service, Transport(device.home)).run(listen))
+
+
+class _Carrier:
+    def __init__(self, service: Service, transport: Transport) -> None:
+        self._service, self._transport, self._device = service, transport, service.device
+        self._schedule = Schedule()
+        self._drivers: list[Driver[Hosting]] = []
+        self._sharing = ExitStack()
+        self._shared: object = None
+        self._shared_until = 0.0
+        self._arrivals, self._uploads = 0, frozenset[Path]()
+
+    def run(self, listen: str | None) -> None:
+        service, transport = self._service, self._transport
+        with ExitStack() as stack, self._sharing:
+            stack.enter_context(self._device.awake())  # A client may come at any moment.
+            self._address = stack.enter_context(transport._listening(listen))
+            machine = Hosting(transport._advert(self._address.port))
+            for radio in self._device.radios():
+                self._drivers.append(stack.enter_context(Driver(machine, radio, self._device.awake)))
+            stack.enter_context(service.beside(self._sync_if_due))
+            while service.pause():
+                transport._shelf.limit = Settings.of(transport._home).storage_limit
+                hosts = [host for driver in self._drivers for host in driver.machine.hosts]
+                service.tell(hosting=any(driver.machine.is_up for driver in self._drivers))
+                self._share(hosts[0] if hosts else "")
+
+    def _share(self, host: str) -> None:
+        choices = self._service.choices.read()
+        wanted = (host, choices.share_code) if host and choices.share_code else None
+        if wanted != self._shared:
+            self._sharing.close()
+            self._shared, url = wanted, ""
+            if wanted:
+                page = share_page.serving(self._service, Address(host, 0), choices.share_code)
+                url = self._sharing.enter_context(page)
+            self._service.tell(share_url=url)
+            self._shared_until = time.monotonic() + _SHARING_SECONDS
+        elif time.monotonic() > self._shared_until:
+            self._sharing.close()
+            self._service.tell(share_url="")
+
+    def _sync_if_due(self) -> None:
+        service, transport = self._service, self._transport
+        uploads = frozenset(each.path for each in transport._shelf.to_server.bundles() if each.whole)
+        self._arrivals, self._uploads = self._arrivals + len(uploads - self._uploads), uploads
+        if not self._schedule.is_due(
+            time.monotonic(), online=service.may_use_internet(), news=self._arrivals
+        ):
+            return
+
+        def progress(doing: str, done: int, total: int) -> None:
+            service.progress(doing, done, total)
+            if not service.may_use_internet():
+                raise ContactError("the phone has moved to a network that may not be used.")
+
+        try:
+            crossed = transport.sync(progress=progress)
+        except ContactError as error:
+            log.info("%s", error)
+            self._schedule.tried(time.monotonic(), reached=False)
+        except Exception as error:
+            service.fail(TroubleError(Trouble.SHUT_OUT, error) if isinstance(error, RefusedError) else error)
+            self._schedule.tried(time.monotonic(), reached=False)
+        else:
+            log.info("synced with the server: %d bytes up, %d down.", crossed.sent, crossed.received)
+            service.tell(trouble="")
+            self._schedule.tried(time.monotonic(), reached=True)
+            for driver in self._drivers:
+                driver.post(News(transport._advert(self._address.port), urgent=crossed.received > 0))
+        finally:
+            service.tell(doing="")

@@ -1,0 +1,109 @@
+"""The web page from which a phone that has never been online gets the client app, and perhaps an invite.
+
+Anybody can join the transport's network. So the page exists only while its owner shows the code, under a path
+that is in that code.
+"""
+
+import hmac
+import html
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib.resources import files
+from pathlib import Path
+from socketserver import TCPServer
+from string import Template
+
+from shared.address import Address
+from shared.phone import words
+from shared.phone.device import Background
+from shared.phone.service import Service
+from shared.phone.words import _
+
+PACKAGE = "ddd-client.apk"
+
+_MOST_WRONG_PATHS = 200
+
+
+def package(device: Background) -> Path | None:
+    """One that the owner chose comes before the one that the app was built with."""
+    chosen = device.home / PACKAGE
+    return chosen if chosen.is_file() else device.client_package()
+
+
+def render(url: str, invite: str, package_size: int | None) -> str:
+    import segno
+
+    def code(text: str) -> str:
+        return str(segno.make(text, micro=False).svg_inline(omitsize=True, light="#fff"))
+
+    def step(title: str, text: str, label: str = "", link: str = "", more: str = "") -> str:
+        button = f'<a href="{html.escape(link)}">{html.escape(label)}</a>' if link else ""
+        return f"<section><h2>{html.escape(title)}</h2><p>{html.escape(text)}</p>{button}{more}</section>"
+
+    steps = []
+    if package_size is not None:
+        advice = _("Open the file when it has come. If Android asks, allow it to be installed.")
+        label = _("Download ({size})").format(size=words.size(package_size))
+        steps.append(step(_("Get the app"), advice, label, f"{url}/{PACKAGE}"))
+    if invite:
+        advice = _("When the app is installed, touch Join. Another phone can scan this code.")
+        steps.append(step(_("Your invitation"), advice, _("Join"), invite, code(invite)))
+    else:
+        steps.append(step(_("Your invitation"), _("Ask whoever runs the service for an invitation.")))
+    steps.append(step(_("Pass it on"), _("A phone on this Wi-Fi can scan this to get here."), more=code(url)))
+    promise = _("Send and receive messages with no internet. Travellers carry them.")
+    page = Template(files(__package__).joinpath("share_page.html").read_text("utf-8"))
+    return page.substitute(promise=html.escape(promise), steps="".join(steps))
+
+
+@contextmanager
+def serving(service: Service, address: Address, code: str) -> Iterator[str]:
+    """Gives the page's URL. A download that has begun may finish after the block."""
+    wrong_paths = 0
+
+    class Handler(BaseHTTPRequestHandler):
+        timeout = 30
+
+        def do_GET(self) -> None:
+            nonlocal wrong_paths
+            typed, __, rest = self.path.partition("?")[0].lower().strip("/").partition("/")
+            apk = package(service.device)
+            if wrong_paths >= _MOST_WRONG_PATHS or not hmac.compare_digest(typed.encode(), code.encode()):
+                wrong_paths += 1
+                self.send_error(404)
+            elif rest == PACKAGE and apk:
+                with apk.open("rb") as file, suppress(OSError):
+                    self._begin("application/vnd.android.package-archive", apk.stat().st_size)
+                    shutil.copyfileobj(file, self.wfile)
+            else:
+                choices = service.choices.read()
+                words.speak(choices.language or service.device.language())
+                page = render(url, choices.invite_to_pass, apk.stat().st_size if apk else None).encode()
+                self._begin("text/html; charset=utf-8", len(page))
+                self.wfile.write(page)
+
+        def log_message(self, format: str, *args: object) -> None: ...
+
+        def _begin(self, kind: str, length: int) -> None:
+            self.send_response(200)
+            self.send_header("Content-Type", kind)
+            self.send_header("Content-Length", str(length))
+            self.send_header("Cache-Control", "no-store")
+            self.end_headers()
+
+    class Server(ThreadingHTTPServer):
+        def server_bind(self) -> None:
+            TCPServer.server_bind(self)  # HTTPServer would look its own name up, with no DNS in reach.
+
+        def handle_error(self, *_: object) -> None: ...
+
+    with Server((address.host, address.port), Handler) as server:
+        url = f"http://{address.host}:{server.server_address[1]}/{code}"
+        threading.Thread(target=server.serve_forever, name="share", daemon=True).start()
+        try:
+            yield url
+        finally:
+            server.shutdown()

@@ -1,0 +1,104 @@
+"""The page with the two codes that lead a neighbour's phone to `share_page`."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from shared import disk, ids
+from shared.errors import InputError
+from shared.phone.ui import notices, picking
+from shared.phone.ui.joining import InvitePage
+from shared.phone.ui.parts import Button, Card, Code, Part, Parts, Text
+from shared.phone.ui.shell import Page
+from shared.phone.words import _
+
+if TYPE_CHECKING:
+    from bundle_transport.app.screens import TransportShell
+    from shared.advert import Network
+
+
+class SharePage(Page):
+    def __init__(self, shell: "TransportShell") -> None:
+        self._shell = shell
+        self._wifi: tuple[Network, Code] | None = None
+        self._link: tuple[str, Code] | None = None
+        shell.choose(share_code=ids.base32(os.urandom(5))[:6])
+
+    def title(self) -> str:
+        return _("Share the app")
+
+    def leave(self) -> None:
+        self._shell.choose(share_code="")
+
+    def look(self) -> None:
+        from shared.advert import Network
+
+        url = self._shell.activity.share_url
+        if self._wifi is None:
+            network = Network.of(self._shell.transport().id)
+            self._wifi = network, Code.of(f"WIFI:T:WPA;S:{network.name};P:{network.passphrase};;")
+        if not url.endswith(f"/{self._shell.choices.share_code}"):
+            self._link = None
+        elif self._link is None or self._link[0] != url:
+            self._link = url, Code.of(url)
+
+    def body(self) -> Parts:
+        shell, wifi, link = self._shell, self._wifi, self._link
+        if not wifi or not link:
+            return notices.first_obstacle(shell) or [Text(_("Starting…"))]
+        first: Parts
+        if shell.device.is_phone:
+            typed = _("Wi-Fi: {name}\nPassword: {password}").format(
+                name=wifi[0].name, password=wifi[0].passphrase
+            )
+            first = [
+                Text(_("1. The other phone scans this, to join your Wi-Fi.")),
+                wifi[1],
+                Text(typed, "muted", centred=True),
+            ]
+        else:
+            first = [Text(_("1. The other phone joins the same Wi-Fi as this computer."))]
+        second: list[Part] = [Text(_("2. Then it scans this, or types the address.")), link[1]]
+        has_invite = bool(shell.choices.invite_to_pass)
+        return [
+            Card(first),
+            Card([*second, Text(link[0], "muted", centred=True)]),
+            Text(_("Keep this page open until they have the app."), "muted"),
+            Button(_("Stop passing on the invitation"), partial(shell.choose, invite_to_pass=""))
+            if has_invite
+            else Button(_("Add an invitation to pass on"), self.ask_for_invite),
+            Button(_("Choose the app file to hand out"), lambda: picking.files(shell, self._keep), "quiet"),
+        ]
+
+    def ask_for_invite(self) -> InvitePage:
+        self._shell.show(page := _PassOnPage(self._shell, "client", self._accept, self._shell.back))
+        return page
+
+    def _accept(self, invite: str) -> None:
+        from shared.invite import Invite
+
+        if Invite.parse(invite).server != self._shell.transport()._shelf.server:
+            raise InputError("that invite is another server's.")
+        self._shell.later(lambda text: self._shell.choose(invite_to_pass=text))(invite)
+
+    def _keep(self, documents: Sequence[str]) -> None:
+        from bundle_transport.app.share_page import PACKAGE
+
+        def copy() -> str:
+            file, name = self._shell.device.open_document(documents[0])
+            with file:
+                if not name.lower().endswith(".apk"):
+                    return _("That is not an app file. Its name ends in .apk.")
+                disk.write_whole(self._shell.device.home / PACKAGE, iter(partial(file.read, 2**18), b""))
+            return _("That file is now the one that people get.")
+
+        self._shell.do(copy, self._shell.say, slow=True)
+
+
+class _PassOnPage(InvitePage):
+    def introduction(self) -> Parts:
+        return [Text(_("Everybody who gets the app from you can join with this invitation."))]
+
+    def verb(self) -> str:
+        return _("Add")

@@ -1,0 +1,81 @@
+"""The two small files through which an app's screen and its service talk. Each has one writer."""
+
+import dataclasses
+import json
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from shared import disk
+from shared.phone.device import Internet
+
+
+@dataclass(frozen=True, slots=True)
+class Choices:
+    """Written by the screen. A request is a count, which the service sees go up."""
+
+    language: str = ""  # Empty: the system's.
+    theme: str = ""
+    use_internet: bool = True
+    mobile_data: bool = True
+
+    exchanges_asked: int = 0
+    stick: str = ""
+    sticks_asked: int = 0
+    opened_through: int = 0  # The id of the newest message that the inbox has shown.
+
+    on: bool = True
+    share_code: str = ""  # While it is set, a transport serves its page under this path.
+    invite_to_pass: str = ""
+
+    def allow(self, internet: Internet) -> bool:
+        return self.use_internet and (
+            internet is Internet.FREE or (internet is Internet.METERED and self.mobile_data)
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Activity:
+    """Written by the service."""
+
+    doing: str = ""  # "looking", "connecting", or the word that a transfer gives its progress.
+    done: int = 0
+    total: int = 0
+    trouble: str = ""  # The name of a `Trouble`.
+    exchanged_at: float = 0.0
+    nearby: list[tuple[str, int | None]] = field(default_factory=list)  # Transports, and their sightings.
+
+    hosting: bool = False
+    share_url: str = ""
+
+
+Kept = TypeVar("Kept", Choices, Activity)
+
+
+class Board(Generic[Kept]):
+    def __init__(self, home: Path, kind: type[Kept]) -> None:
+        self._path = home / f"ddd-{kind.__name__.lower()}.json"
+        self._blank: Kept = kind()
+        self._written: Kept | None = None
+
+    def read(self) -> Kept:
+        """What is missing, damaged or unknown has its default."""
+        found: dict[str, Any] = {}
+        with suppress(OSError, ValueError, TypeError, RecursionError):
+            found = dict(json.loads(disk.read_start(self._path, 65536)))
+        defaults = dataclasses.asdict(self._blank)
+        sound = {name: found[name] for name in defaults if type(found.get(name)) is type(defaults[name])}
+        return dataclasses.replace(self._blank, **sound)
+
+    def write(self, value: Kept) -> None:
+        if value == self._written:
+            return
+        data = json.dumps(dataclasses.asdict(value)).encode()
+        if isinstance(value, Choices):
+            disk.write_whole(self._path, [data])
+        else:
+            with suppress(OSError):  # Not worth a flush, nor stopping for on a full disk.
+                disk.jot(self._path.with_suffix(".new"), data)
+                self._path.with_suffix(".new").replace(self._path)
+        self._written = value

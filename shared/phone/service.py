@@ -1,0 +1,99 @@
+"""What the two apps' services have in common: they outlive failures, and tell the screen what they do."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from shared.errors import Error
+from shared.home import role_at
+from shared.phone import journal
+from shared.phone.board import Activity, Board, Choices
+from shared.phone.device import Background
+from shared.phone.troubles import Trouble
+
+log = logging.getLogger("ddd")
+
+_RETRY_SECONDS = 5.0
+_BUSY_SECONDS, _IDLE_SECONDS = 0.1, 0.5
+
+
+class Service:
+    """Thread-safe."""
+
+    def __init__(self, device: Background, stop: threading.Event) -> None:
+        self.device, self.stop = device, stop
+        self.choices = Board(device.home, Choices)
+        self.activity = Activity()
+        self._board, self._lock = Board(device.home, Activity), threading.Lock()
+        self._wake = threading.Event()
+        self._allowed = -1.0, False
+        device.on_change(self._wake.set)
+
+    def run(self, work: Callable[[], None]) -> None:
+        """Once the app has joined, runs `work` again whenever it ends, until stopped."""
+        while not (self.stop.is_set() or self._has_joined()):
+            self.stop.wait(_IDLE_SECONDS)
+        with journal.kept(self.device.home, "service"):
+            while not self.stop.is_set():
+                try:
+                    work()
+                except Exception as error:
+                    self.fail(error)
+                    self._board.write(self.activity)
+                    self.stop.wait(_RETRY_SECONDS)
+                    self.tell(trouble="")
+            self._board.write(Activity())
+
+    def pause(self) -> bool:
+        """For the one main loop: shows the activity, and waits a moment. False once it is time to stop."""
+        self._board.write(self.activity)
+        self._wake.wait(_BUSY_SECONDS if self.activity.doing else _IDLE_SECONDS)
+        self._wake.clear()
+        return not self.stop.is_set()
+
+    def tell(self, **changes: Any) -> None:
+        with self._lock:
+            self.activity = replace(self.activity, **changes)
+
+    def progress(self, doing: str, done: int, total: int) -> None:
+        self.tell(doing=doing, done=done, total=total)
+
+    def may_use_internet(self) -> bool:
+        """Cheap enough to ask for every chunk of a transfer."""
+        if time.monotonic() - self._allowed[0] > 1:
+            self._allowed = time.monotonic(), self.choices.read().allow(self.device.internet())
+        return self._allowed[1]
+
+    def fail(self, error: Exception) -> None:
+        log.warning("%s", error, exc_info=not isinstance(error, Error | OSError))
+        self.tell(trouble=Trouble.of(error).name)
+
+    @contextmanager
+    def beside(self, errand: Callable[[], None]) -> Iterator[None]:
+        """Repeats a slow job in another thread until the block ends."""
+        done = threading.Event()
+
+        def repeat() -> None:
+            while not done.is_set():
+                try:
+                    errand()
+                except Exception as error:
+                    self.fail(error)
+                    done.wait(_RETRY_SECONDS)
+                done.wait(_IDLE_SECONDS)
+
+        threading.Thread(target=repeat, name="errands", daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
+
+    def _has_joined(self) -> bool:
+        try:
+            return role_at(self.device.home) is not None
+        except Error:
+            return True  # The work will say what is wrong.

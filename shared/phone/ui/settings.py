@@ -1,0 +1,56 @@
+"""The settings page. Each app adds parts of its own."""
+
+from collections.abc import Callable
+from functools import partial
+
+from shared.phone import journal
+from shared.phone.ui.parts import Button, Parts, Row, Switch, Text
+from shared.phone.ui.shell import Page, Shell
+from shared.phone.words import LANGUAGES, _
+
+
+class SettingsPage(Page):
+    def __init__(self, shell: Shell, own: Callable[[], Parts]) -> None:
+        self._shell, self._own = shell, own
+
+    def title(self) -> str:
+        return _("Settings")
+
+    def body(self) -> Parts:
+        return [
+            *self._own(),
+            Text(_("Language"), "muted"),
+            self._options("language", {"": _("Automatic")} | LANGUAGES),
+            Text(_("Colours"), "muted"),
+            self._options("theme", {"": _("Automatic"), "light": _("Light"), "dark": _("Dark")}),
+            Button(_("Save the log for a helper"), self._export),
+        ]
+
+    def _options(self, name: str, labels: dict[str, str]) -> Row:
+        chosen = getattr(self._shell.choices, name)
+        return options(labels, chosen, lambda value: self._shell.choose(**{name: value}))
+
+    def _export(self) -> None:
+        device = self._shell.device
+        self._shell.do(
+            lambda: device.download("ddd-log.txt", journal.export(device.home)),
+            lambda __: self._shell.say(_("Saved in Downloads.")),
+        )
+
+
+def button(shell: Shell, own: Callable[[], Parts] = list) -> Button:
+    return Button("", lambda: shell.show(SettingsPage(shell, own)), "quiet", "settings")
+
+
+def options(labels: dict[str, str], chosen: str, choose: Callable[[str], object]) -> Row:
+    return Row(
+        [
+            Button(label, partial(choose, value), "primary" if value == chosen else "plain")
+            for value, label in labels.items()
+        ]
+    )
+
+
+def switch(shell: Shell, text: str, name: str) -> Switch:
+    on = getattr(shell.choices, name)
+    return Switch(text, on, lambda: shell.choose(**{name: not on}))

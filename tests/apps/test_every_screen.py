@@ -1,0 +1,106 @@
+"""Walks through every screen in both languages. `make screenshots` keeps the pictures, for the docs."""
+
+import os
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from ddd import Client, Server
+from shared.phone import words
+from shared.phone.device import Obstacle
+from shared.phone.words import _
+
+pytestmark = pytest.mark.needs("Xvfb", "xdotool", "xclip", "ip", "root")
+
+NAMES = ["रिपोर्ट.odt", "تقرير الشهر 12.pdf", "報告書.docx", "отчёт.pdf", "ዜና ราคา.csv"]
+
+
+@pytest.fixture(params=words.LANGUAGES)
+def language(request):
+    words.speak(request.param)
+    yield request.param
+    words.speak("en")
+
+
+@pytest.fixture
+def album(language):
+    pictures = {}
+
+    def add(sheet, window):
+        pictures.setdefault(sheet, []).append(window.picture())
+        assert window.state()["touch"] >= 48
+        assert all(0 < each["x"] < 360 for each in window.state()["words"])
+
+    yield add
+    for sheet, each in pictures.items() if os.environ.get("DDD_SCREENSHOTS") else []:
+        strip = Image.new("RGB", (372 * len(each) - 8, 644), "#8a9694")
+        for place, picture in enumerate(each):
+            strip.paste(picture, (372 * place + 2, 2))
+        strip.quantize(128).save(
+            Path(os.environ["DDD_SCREENSHOTS"], f"{sheet}-{language}.png"), optimize=True
+        )
+
+
+def test_client(site, server, window, hosts, language, album):
+    phone = window("client", language=language, obstacles=[])
+    phone.find(_("Welcome"))
+    album("client", phone)
+    phone.copy("ddd://client/abc").touch(_("Paste"), _("Join"))
+    album("client-more", phone)
+    phone.copy(site.run("server", "server", "invite")).touch(_("Paste"), _("Join"), _("Inbox"))
+    album("client-more", phone)
+    phone.touch("back", _("Write"), _("Write a note")).type("The well is mended.")
+    album("client", phone)
+    phone.touch(_("Send"))
+
+    site.join("transport")
+    site.run("transport", "transport", "sync", prefix=hosts["transport"])
+    site.start("transport", listen="10.77.1.1:0", prefix=hosts["transport"])
+    phone.until(lambda: phone.figure(_("With a carrier")) == "1")
+    site.run("transport", "transport", "sync", prefix=hosts["transport"])
+    with Server(site.folder / "server") as end, Client(site.folder / "client") as client:
+        for number, name in enumerate(NAMES):
+            end.send(client.id, "notes", os.urandom(90_000 * number + 700), name=name)
+        end.send(client.id, "notes", "El médico llega el jueves.\nTraiga la cartilla.".encode())
+    site.run("transport", "transport", "sync", prefix=hosts["transport"])
+    phone.touch(_("Exchange")).find(_("Inbox ({n})").format(n=6))
+    album("client", phone)
+    phone.touch(_("Inbox ({n})").format(n=6)).find(NAMES[0])
+    album("client", phone)
+    phone.touch("El médico")
+    album("client-more", phone)
+    phone.touch("back", NAMES[1], _("Delete"))
+    album("client-more", phone)
+    phone.touch("back", "back", "settings", _("Dark"))
+    album("client-more", phone)
+    phone.touch("back")
+    phone.obstruct(Obstacle.LOCATION_PERMISSION.name, Obstacle.WIFI_OFF.name)
+    phone.find(_("Allow"))
+    album("client", phone)
+    phone.touch(_("Allow"), _("Turn on Wi-Fi"))
+    phone.until(lambda: _("Turn on Wi-Fi") not in phone.texts())
+
+
+def test_transport(site, server, window, language, album):
+    bus = window("transport", language=language, obstacles=[])
+    bus.find(_("Welcome"))
+    album("transport", bus)
+    bus.copy(site.run("server", "server", "invite", "--transport")).touch(_("Paste"), _("Join"))
+    bus.find(_("Last reached the internet {when}.").format(when=_("just now")))
+    bus.find(_("Carrying"))
+    album("transport", bus)
+    bus.touch(_("Share the app")).find("http://")
+    album("transport", bus)
+    bus.reveal(_("Choose the app file to hand out"))
+    album("transport-more", bus)
+    bus.touch(_("Add an invitation to pass on"))
+    album("transport-more", bus)
+    bus.touch("back", "back", "settings")
+    album("transport", bus)
+    bus.touch(_("Dark"), "back")
+    bus.obstruct(Obstacle.BATTERY_SAVER.name)
+    bus.find(_("Let it keep working"))
+    album("transport", bus)
+    bus.touch(_("Carrying")).find(_("Off"))
+    album("transport-more", bus)
