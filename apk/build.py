@@ -74,7 +74,7 @@ def build(role: str, *, may_fetch_sdk: bool) -> Path:
         "APP_ANDROID_ACCEPT_SDK_LICENSE": str(may_fetch_sdk),
     }
     mode = "release" if os.environ.get("P4A_RELEASE_KEYSTORE") else "debug"
-    command = [Path(sys.executable).with_name("buildozer"), "android", mode]
+    command = [str(Path(sys.executable).with_name("buildozer")), "android", mode]
     if subprocess.run(command, cwd=ROOT / "apk" / role, env=environment).returncode:
         sys.exit(f"error: buildozer could not build the {role}. Its output, above, says why.")
     (built,) = (work / "bin").glob("*.apk")

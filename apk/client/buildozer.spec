@@ -11,13 +11,14 @@ source.dir = ../../build/apk/client/source
 android.no-byte-compile-python = True
 
 # Dependencies are not followed, so all are here. grpcio 1.64 does not compile for Python 3.13. The last
-# line is what Kivy's recipe installs in any case.
+# two lines are what the recipes of Kivy and pyjnius install in any case.
 requirements = python3==3.11.13, hostpython3==3.11.13, kivy==2.3.1, pyjnius==1.7.0,
     grpcio==1.64.0, protobuf==7.37.1, cryptography==46.0.3, cffi==2.0.0, pyhpke==0.6.5,
     sqlalchemy==2.0.30, alembic==1.20.1, mako==1.4.3, markupsafe==3.0.4, typing_extensions==4.16.0,
     zeroconf==0.154.1, ifaddr==0.2.0, filelock==4.7.0, pathvalidate==3.3.1, platformdirs==4.16.0,
     segno==1.6.6, polib==1.2.0, fonttools==4.69.1,
-    filetype==1.2.0, certifi==2026.10.19.post1, chardet==5.2.0, idna==3.22, requests==2.34.2, urllib3==2.8.1
+    filetype==1.2.0, certifi==2026.10.19.post1, chardet==5.2.0, idna==3.22, requests==2.34.2, urllib3==2.8.1,
+    six==1.17.0
 # Release 2026.05.09.
 p4a.commit = 58d21141f17c889bf8585f5665921d72028f8831
 p4a.local_recipes = ../recipes

@@ -10,9 +10,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from jnius import JavaClass, JavaException, PythonJavaClass, find_javaclass, get_signature, java_method
+from jnius import JavaClass, JavaException, PythonJavaClass, find_javaclass, java_method
+from jnius.reflect import get_signature
 
-from shared.phone.android.java import Objects
+from shared.phone.android.java import Bundle, Intent, Objects
 
 log = logging.getLogger("ddd")
 
@@ -27,17 +28,24 @@ def strings(*items: str) -> Any:
     return list(items)
 
 
+def with_text(intent: Intent, name: str, text: str) -> Intent:
+    """Of the overloads of `putExtra`, pyjnius would choose the one for `char[]`."""
+    extras = Bundle()
+    extras.putString(name, text)
+    return intent.putExtras(extras)
+
+
 def implement(interface: str, **methods: Callable[..., object]) -> Any:
     """An object that Java may call for as long as the process lives.
 
     For an interface in the APK, make it on the main thread.
     """
-    return _Proxy(interface, methods, once=False)
+    return _Proxy(interface, methods, False)
 
 
 def implement_once(interface: str, **methods: Callable[..., object]) -> Any:
     """For an answer that comes once at most."""
-    return _Proxy(interface, methods, once=True)
+    return _Proxy(interface, methods, True)
 
 
 @contextmanager
@@ -52,7 +60,7 @@ def os_errors() -> Iterator[None]:
 
 
 class _Proxy(PythonJavaClass):  # type: ignore[misc]
-    def __init__(self, interface: str, methods: dict[str, Callable[..., object]], *, once: bool) -> None:
+    def __init__(self, interface: str, methods: dict[str, Callable[..., object]], once: bool, /) -> None:
         self.__javainterfaces__ = [interface]
         self.__javacontext__ = "system" if interface.startswith("android.") else "app"
         for method in find_javaclass(interface).getMethods():

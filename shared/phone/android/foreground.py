@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import BinaryIO
 
 from shared.phone.android import content, downloads, permissions, sharing
-from shared.phone.android.bridge import implement, os_errors
+from shared.phone.android.bridge import implement, os_errors, with_text
 from shared.phone.android.java import (
     Configuration,
     Intent,
@@ -72,7 +72,8 @@ class AndroidForeground(AndroidDevice):
                 take(Obstacle.CAMERA_PERMISSION)
                 return
             intent = Intent(Scan.ACTION).setClassName(self._package, SCANNER)
-            intent.putExtra(Scan.FORMATS, "QR_CODE").putExtra(Scan.PROMPT_MESSAGE, prompt)
+            with_text(intent, Scan.FORMATS, "QR_CODE")
+            with_text(intent, Scan.PROMPT_MESSAGE, prompt)
             intent.putExtra(Scan.BEEP_ENABLED, False).putExtra(Scan.ORIENTATION_LOCKED, False)
             self._prompts.for_result(intent, lambda result: take(result.getStringExtra(Scan.RESULT) or ""))
 
@@ -133,7 +134,7 @@ class AndroidForeground(AndroidDevice):
                 page = Intent(Settings.ACTION_LOCATION_SOURCE_SETTINGS)
             case Obstacle.NOTIFICATIONS:
                 page = Intent(Settings.ACTION_APP_NOTIFICATION_SETTINGS)
-                page.putExtra(Settings.EXTRA_APP_PACKAGE, self._package)
+                with_text(page, Settings.EXTRA_APP_PACKAGE, self._package)
             case Obstacle.BATTERY_SAVER:
                 page = Intent(Settings.ACTION_REQUEST_IGNORE_BATTERY_OPTIMIZATIONS, this_app)
             case _:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from android.net.wifi import WifiManager
     from android.net.wifi.p2p import WifiP2pConfig, WifiP2pManager
     from android.net.wifi.p2p.nsd import WifiP2pDnsSdServiceInfo, WifiP2pDnsSdServiceRequest
-    from android.os import Build, PowerManager, SystemClock
+    from android.os import Build, Bundle, PowerManager, SystemClock
     from android.provider import DocumentsContract, MediaStore, OpenableColumns, Settings
     from android.webkit import MimeTypeMap
     from java.lang import Integer
@@ -92,6 +92,7 @@ else:
     WifiP2pManager = autoclass("android.net.wifi.p2p.WifiP2pManager")
     WifiP2pDnsSdServiceInfo = autoclass("android.net.wifi.p2p.nsd.WifiP2pDnsSdServiceInfo")
     WifiP2pDnsSdServiceRequest = autoclass("android.net.wifi.p2p.nsd.WifiP2pDnsSdServiceRequest")
+    Bundle = autoclass("android.os.Bundle")
     Version = autoclass("android.os.Build$VERSION")
     PowerManager = autoclass("android.os.PowerManager")
     SystemClock = autoclass("android.os.SystemClock")
