@@ -11,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/has-product
 	$(BIN)/ddd demo
 
-test: .venv/has-test
+test: .venv/has-test examples/node/node_modules
 	$(BIN)/pytest -n auto $(TESTS)
 
 test-android: .venv/has-android
@@ -24,7 +24,7 @@ fuzz: .venv/has-fuzz
 	$(BIN)/python -m tests.fuzz.run $(SECONDS_OF_FUZZING)
 
 screenshots:
-	DDD_SCREENSHOTS=$(CURDIR)/docs/screens $(MAKE) test TESTS=tests/apps/test_every_screen.py
+	DDD_SCREENSHOTS=$(CURDIR)/docs/screens $(MAKE) test TESTS="tests/apps/test_every_screen.py tests/bundle_server/test_dashboard.py"
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
@@ -51,6 +51,9 @@ $(BIN)/python:
 .venv/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[$*]'
 	touch $@
+
+examples/node/node_modules: examples/node/package.json
+	if command -v npm >/dev/null; then cd $(@D) && npm install --silent --no-package-lock --no-audit; fi
 
 # Stubs from a later generator refuse the grpcio that phones get. This one pins an old protobuf,
 # so it has an environment of its own.

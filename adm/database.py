@@ -1,35 +1,34 @@
 """Transactions, and the few shapes of statement that most of the code needs."""
 
+import random
 import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sql
 from sqlalchemy import Row, Table, exc
 
-from adm import schema
-from shared import disk
-from shared.errors import DiskFullError, InputError, StorageError
+from adm import engines, schema
+from adm.engines import ConflictError, GoneError
+from shared.errors import StorageError
 
-_BUSY_SECONDS = 120
-_CAUSES = {
-    "SQLITE_BUSY": "another program has kept it locked for minutes. Stop that one and try again",
-    "SQLITE_READONLY": "it is read-only. Check who owns it",
-    "SQLITE_CANTOPEN": "it cannot be opened. Check its folder, who owns it, and that the disk is not full",
-    "SQLITE_IOERR": "the disk is full or has failed. Mend that and try again; nothing is lost",
-    "SQLITE_CORRUPT": "it is damaged. Put it back from a backup",
-    "SQLITE_NOTADB": "it is damaged. Put it back from a backup",
-}
+T = TypeVar("T")
+
+_CONFLICT_SECONDS = 60.0
+_GONE_SECONDS = 10.0  # Enough for a restart, or for a cluster to do without a node.
 
 
 class Transaction:
     """Keyword arguments name columns that must equal them. Statements are built once and kept."""
 
-    def __init__(self, connection: sql.Connection) -> None:
-        self.connection = connection
+    def __init__(self, connection: sql.Connection, *, locks: bool = False) -> None:
+        self.connection, self._locks = connection, locks
+        self.is_committing = False
 
     def run(self, statement: sql.Executable, **values: Any) -> Any:
         """Returns SQLAlchemy's result, whose type is spelt differently in each of its versions."""
@@ -42,8 +41,10 @@ class Transaction:
         return self.connection.execute(_select(table, tuple(where)), _prefixed(where)).first()
 
     def lock(self, table: Table, **where: Any) -> Row[Any]:
-        """Reads a row that must exist, and keeps other writers off it until this transaction ends."""
-        return self.connection.execute(_select(table, tuple(where), lock=True), _prefixed(where)).one()
+        """Reads a row that must exist. In a write, keeps other writers off it until the transaction ends."""
+        if self._locks and "turn" in table.c and self.connection.info["is_galera"]:
+            self.connection.execute(_take_turn(table, tuple(where)), _prefixed(where))
+        return self.connection.execute(_select(table, tuple(where), lock=self._locks), _prefixed(where)).one()
 
     def insert(self, table: Table, **values: Any) -> Any:
         """Returns the new row's key."""
@@ -70,93 +71,107 @@ class Database:
 
     def __init__(self, location: Path | str) -> None:
         """`location` is an SQLite file or a URL. The database is made or migrated as needed."""
-        url = parse_url(location)
-        self.name = str(url.database) if url.get_backend_name() == "sqlite" else url.render_as_string()
-        self._embedded = url.get_backend_name() == "sqlite"
+        url = engines.parse_url(location)
+        self.name, self.is_embedded = engines.name_of(url), url.get_backend_name() == "sqlite"
         # SQLite has one writer, and makes the others poll. Threads can do better: they queue.
-        self._writer: AbstractContextManager[object] = threading.Lock() if self._embedded else nullcontext()
-        if self._embedded:
-            with disk.explained(f"open {self.name}"), suppress(FileExistsError):
-                Path(self.name).touch(mode=0o600, exist_ok=False)
-            self._engine = sql.create_engine(url, connect_args={"timeout": _BUSY_SECONDS}, max_overflow=-1)
-            sql.event.listen(self._engine, "connect", _configure_sqlite)
-        else:
-            self._engine = sql.create_engine(
-                url, pool_pre_ping=True, max_overflow=-1, isolation_level="READ COMMITTED"
-            )
+        self._writer: AbstractContextManager[object] = threading.Lock() if self.is_embedded else nullcontext()
+        self._engine = engines.sqlite(url) if self.is_embedded else engines.mysql(url)
+        self._changed, self.commits = threading.Condition(), 0
+        self._patience = 0.0  # A wrong address should show at once.
         try:
             self._migrate()
         except BaseException:
             self.close()
             raise
+        self._patience = _GONE_SECONDS
 
     def close(self) -> None:
         self._engine.dispose()
 
+    def read(self, work: Callable[[Transaction], T]) -> T:
+        """`work` sees one snapshot. It is run again if the connection breaks."""
+        return self._retried(self.reading, work, repeatable=True)
+
+    def write(self, work: Callable[[Transaction], T]) -> T:
+        """On disk once it returns. `work` may be run several times, so it changes nothing but the database.
+
+        It never waits for a peer or a user. If the connection breaks during the commit, nobody can tell
+        whether that was made, and a StorageError says so.
+        """
+        return self._retried(self.writing, work, repeatable=False)
+
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
-        with self._transaction("BEGIN") as tx:
+        """One attempt. Code that runs at the server uses `read`."""
+        snapshot = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
+        with self._transaction("BEGIN" if self.is_embedded else snapshot, locks=False) as tx:
             yield tx
 
     @contextmanager
     def writing(self) -> Iterator[Transaction]:
-        """On disk once the block ends. Never wait for a peer or a user inside it."""
-        with self._writer, self._transaction("BEGIN IMMEDIATE") as tx:
+        """One attempt, which is all that SQLite needs. Code that runs at the server uses `write`."""
+        begin = "BEGIN IMMEDIATE" if self.is_embedded else "BEGIN"
+        with self._writer, self._transaction(begin, locks=not self.is_embedded) as tx:
             yield tx
+        with self._changed:
+            self.commits += 1
+            self._changed.notify_all()
+
+    def wait(self, commits: int, seconds: float) -> None:
+        """Until this process has made more than that many commits. Another's are seen only by looking."""
+        with self._changed:
+            self._changed.wait_for(lambda: self.commits != commits, seconds)
+
+    def _retried(
+        self,
+        transaction: Callable[[], AbstractContextManager[Transaction]],
+        work: Callable[[Transaction], T],
+        *,
+        repeatable: bool,
+    ) -> T:
+        started = time.monotonic()
+        for attempt in count():
+            tx = None
+            try:
+                with transaction() as tx:
+                    return work(tx)
+            except (ConflictError, GoneError) as error:
+                is_gone = isinstance(error, GoneError)
+                if is_gone and tx and tx.is_committing and not repeatable:
+                    raise StorageError(f"{error} The last change may or may not have been made.") from error
+                if time.monotonic() - started >= (self._patience if is_gone else _CONFLICT_SECONDS):
+                    raise
+                if is_gone:
+                    self._engine.dispose()  # The other idle connections have gone the same way.
+            time.sleep(random.uniform(0, min(1, 0.005 * 2 ** min(attempt, 10))))
+        raise AssertionError
 
     @contextmanager
-    def _transaction(self, begin: str) -> Iterator[Transaction]:
+    def _transaction(self, begin: str, *, locks: bool) -> Iterator[Transaction]:
         try:
             with self._engine.begin() as connection:
-                if self._embedded:
-                    connection.exec_driver_sql(begin)
-                yield Transaction(connection)
+                connection.exec_driver_sql(begin)
+                yield (tx := Transaction(connection, locks=locks))
+                tx.is_committing = True
         except exc.DBAPIError as error:
-            code = "_".join(getattr(error.orig, "sqlite_errorname", "").split("_")[:2])
-            if code == "SQLITE_FULL":
-                raise DiskFullError(f"write to {self.name}") from error
-            cause = _CAUSES.get(code) or " ".join(str(error.orig).split())
-            raise StorageError(f"cannot use the database {self.name}: {cause}.") from error
+            raise engines.explain(error, self.name) from error
+        except exc.TimeoutError as error:
+            raise GoneError(f"cannot use the database {self.name}: it has stopped answering.") from error
 
     def _migrate(self) -> None:
-        with self.reading() as tx:
-            revision = None
+        def revision(tx: Transaction) -> Any:
             if self._engine.dialect.has_table(tx.connection, "alembic_version"):
-                revision = tx.run(sql.text("SELECT version_num FROM alembic_version")).scalar()
-        if revision == schema.REVISION:
+                return tx.run(sql.text("SELECT version_num FROM alembic_version")).scalar()
+            return None
+
+        found = self.read(revision)
+        if found == schema.REVISION:
             return
-        if revision is not None and revision > schema.REVISION:
+        if found is not None and found > schema.REVISION:
             raise StorageError(f"the database {self.name} was made by a later version. Update DDD.")
         from adm import migrations  # Alembic takes longer to import than most commands take to run.
 
-        with self.writing() as tx:
-            migrations.upgrade(tx.connection)
-
-
-def parse_url(location: Path | str) -> sql.URL:
-    if isinstance(location, Path):
-        return sql.URL.create("sqlite", database=str(location))
-    with suppress(exc.ArgumentError, ValueError):
-        url = sql.make_url(location.strip())
-        if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
-            return sql.URL.create("sqlite", database=str(Path(str(url.database)).absolute()))
-        if url.get_backend_name() in ("mysql", "mariadb") and url.database:
-            return url.set(drivername="mysql+pymysql")
-    raise InputError(
-        "that is not a database URL. Write sqlite:///FILE or mysql://USER:PASSWORD@HOST/DATABASE."
-    )
-
-
-def _configure_sqlite(connection: Any, _: object) -> None:
-    connection.isolation_level = None  # We say when a transaction begins.
-    if not connection.execute("PRAGMA page_count").fetchone()[0]:
-        connection.execute("PRAGMA page_size = 16384")
-        connection.execute("PRAGMA auto_vacuum = FULL")  # Space goes back to the system at each commit.
-    # A write-ahead log would write every ADU twice, and keep erased keys around.
-    connection.execute("PRAGMA journal_mode = TRUNCATE")
-    connection.execute("PRAGMA synchronous = FULL")
-    # FAST zeroes deleted rows but not free pages. With auto_vacuum there are none.
-    connection.execute("PRAGMA secure_delete = FAST")
+        self.write(lambda tx: migrations.upgrade(tx.connection))
 
 
 def _prefixed(where: Mapping[str, Any]) -> dict[str, Any]:
@@ -181,6 +196,11 @@ def _insert(table: Table) -> sql.Executable:
 @cache
 def _update(table: Table, columns: tuple[str, ...]) -> sql.Executable:
     return sql.update(table).where(*_equal(table, columns))
+
+
+@cache
+def _take_turn(table: Table, columns: tuple[str, ...]) -> sql.Executable:
+    return sql.update(table).where(*_equal(table, columns)).values(turn=table.c.turn + 1)
 
 
 @cache

@@ -8,6 +8,7 @@ import logging
 import os
 import unicodedata
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from typing import Any
 from sqlalchemy import Row
 
 from adm import message as messages
-from adm.database import Database
+from adm.database import Database, Transaction
 from adm.message import Message
 from adm.schema import inbox
 from shared import disk
@@ -107,9 +108,7 @@ def _save_batch(
             # Somebody else may take a name between our choosing and using it. Then we choose again.
             while unnamed := [row for row in rows if row.id not in paths]:
                 chosen = _choose_names(unnamed, folder)
-                with database.writing() as tx:
-                    for row, path in chosen:
-                        tx.update(inbox, {"saving_as": str(path.absolute())}, id=row.id)
+                database.write(partial(_note_names, chosen))
                 paths |= {row.id: path for row, path in chosen if _give_name(hidden[row.id], path)}
         finally:
             for path in hidden.values():
@@ -143,6 +142,11 @@ def _choose_names(rows: list[Row[Any]], folder: Path) -> list[tuple[Row[Any], Pa
                 chosen[path.name] = row, path
                 break
     return list(chosen.values())
+
+
+def _note_names(chosen: list[tuple[Row[Any], Path]], tx: Transaction) -> None:
+    for row, path in chosen:
+        tx.update(inbox, {"saving_as": str(path.absolute())}, id=row.id)
 
 
 def _give_name(hidden: Path, path: Path) -> bool:

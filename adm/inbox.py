@@ -1,5 +1,6 @@
 """The ADUs that have arrived, and how they become messages."""
 
+import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,11 +17,14 @@ from adm.streams import Kind, Mark
 from shared import limits
 from shared.errors import BundleError
 
+OF_STREAM = sql.and_(inbox.c.app == incoming.c.app, inbox.c.stream == incoming.c.id)  # As the index has it.
+
 _DROP_ADUS = sql.delete(inbox_adus).where(
     inbox_adus.c.stream == bindparam("of"), inbox_adus.c.adu.between(bindparam("first"), bindparam("last"))
 )
-_peers_streams = sql.select(incoming.c.id).where(incoming.c.peer == bindparam("peer"))
-_UNREAD = sql.select(sql.func.sum(inbox.c.size + MESSAGE_COST)).where(inbox.c.stream.in_(_peers_streams))
+_UNREAD = sql.select(sql.func.sum(inbox.c.size + MESSAGE_COST))
+_UNREAD_OF_APP = _UNREAD.where(inbox.c.app == bindparam("app"))
+_UNREAD_OF_PEER = _UNREAD.join_from(incoming, inbox, OF_STREAM).where(incoming.c.peer == bindparam("peer"))
 
 
 def marks(tx: Transaction, peer: Peer) -> dict[str, Mark]:
@@ -29,14 +33,17 @@ def marks(tx: Transaction, peer: Peer) -> dict[str, Mark]:
 
 def usage(tx: Transaction, peer: Peer) -> Usage:
     parts = {row.app: row.size for row in tx.all(incoming, peer=peer.id) if row.size}
-    return Usage(int(tx.run(_UNREAD, peer=peer.id).scalar() or 0), parts)
+    return Usage(int(tx.run(_UNREAD_OF_PEER, peer=peer.id).scalar() or 0), parts)
+
+
+def unread_bytes(tx: Transaction, app: str) -> int:
+    return int(tx.run(_UNREAD_OF_APP, app=app).scalar() or 0)
 
 
 def mark_repeats(tx: Transaction, peer: Peer) -> None:
     """After a restore: an app may have read these once already, since the backup was made."""
-    tx.run(
-        sql.update(inbox).where(inbox.c.stream.in_(_peers_streams)).values(possible_repeat=True), peer=peer.id
-    )
+    for stream in tx.all(incoming, peer=peer.id):
+        tx.update(inbox, {"possible_repeat": True}, app=stream.app, stream=stream.id)
 
 
 def drop_parts(tx: Transaction, peer: Peer) -> None:
@@ -108,7 +115,9 @@ class _Stream:
                 "last": adu.id,
             }
             facts = {"name": self._name, "size": self._size, "possible_repeat": adu.label.possible_repeat}
-            self._messages.append(place | facts | {"missed": self._missed})
+            self._messages.append(
+                place | facts | {"missed": self._missed, "tag": mark.tag, "arrived_at": time.time()}
+            )
             self._first, self._size, self._name, self._missed = None, 0, None, 0
 
     def _pass_over(self, adu: Adu) -> None:

@@ -35,9 +35,8 @@ class Opened:
 
 def open_bundle(database: Database, keys: KeyPair, client: str, head: Head, header: Header) -> Opened:
     cipher = long_term_cipher(keys, header) if header.heard is None else None
-    with database.reading() as tx:
-        if header.heard and (peer := peers.find(tx, client)):
-            cipher = offered_cipher(tx, peer, header)
+    if header.heard and (peer := database.read(lambda tx: peers.find(tx, client))):
+        cipher = database.read(lambda tx: offered_cipher(tx, peer, header))
     if cipher is None:
         raise BundleError(
             "the key to its payload has been erased, as happens once it or a later bundle is received"

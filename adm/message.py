@@ -1,33 +1,35 @@
 """Received messages, as apps read them."""
 
+import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sql
 from sqlalchemy import Row, bindparam
 
 from adm import inbox as arrived
-from adm.database import Database
+from adm.cursor import UNREAD, Cursor
+from adm.database import Database, Transaction
 from adm.queueing import check_app
 from adm.schema import inbox, inbox_adus, incoming, peers
 from shared import jar, limits
 from shared.errors import InputError
 
-_UNREAD = (
-    sql.select(inbox, peers.c.client)
-    .join(incoming, incoming.c.id == inbox.c.stream)
-    .join(peers, peers.c.id == incoming.c.peer)
-    .where(inbox.c.app == bindparam("app"), inbox.c.id > bindparam("after"))
-    .order_by(inbox.c.id)
-    .limit(200)
+_ID = re.compile(r"([a-z2-7]{32})-([0-9]{1,18})-([0-3][0-9a-f]{15})")
+_NAMED = UNREAD.where(
+    incoming.c.app == bindparam("app"),
+    peers.c.client == bindparam("client"),
+    inbox.c.seq == bindparam("seq"),
+    inbox.c.tag == bindparam("tag"),
 )
 
 
 class Message:
     """A message that has arrived whole. It stays in the inbox until it is acknowledged."""
 
-    id: int
-    """Grows in the order of arrival at this end, and is the same each time the message is given."""
+    id: str
+    """The same each time the message is given, and no other message's."""
     app: str
     seq: int
     """Counts the app's messages between this client and the server, from 1. A withdrawn one leaves a hole."""
@@ -43,18 +45,22 @@ class Message:
 
     def __init__(self, database: Database, row: Row[Any]) -> None:
         self._database, self._row = database, row
-        self.id = row.id
+        self.id = f"{row.client}-{row.seq}-{row.tag:016x}"
         self.app, self.seq, self.name, self.size = row.app, row.seq, row.name, row.size
         self.client, self.possible_repeat, self.missed = row.client, row.possible_repeat, row.missed
 
     def chunks(self) -> Iterator[bytes]:
         """The content, a part at a time."""
-        for number in range(self._row.first, self._row.last + 1):
-            with self._database.reading() as tx:
-                adu = tx.one(inbox_adus, stream=self._row.stream, adu=number)
+        return self._chunks_from(0)
+
+    def _chunks_from(self, offset: int) -> Iterator[bytes]:
+        whole, skipped = divmod(offset, limits.ADU_SIZE)
+        for number in range(self._row.first + whole, self._row.last + 1):
+            adu = self._database.read(partial(self._adu, number))
             if adu is None:
                 raise InputError(f"message {self.seq} of app {self.app} has been acknowledged, and is gone.")
-            yield jar.inflate(adu.data, limits.ADU_SIZE) if adu.deflated else adu.data
+            yield (jar.inflate(adu.data, limits.ADU_SIZE) if adu.deflated else adu.data)[skipped:]
+            skipped = 0
 
     def read(self) -> bytes:
         """The whole content, in memory. For a large message, use `chunks`."""
@@ -64,35 +70,42 @@ class Message:
         """Deletes the message. Until then, every `receive` gives it again."""
         acknowledge(self._database, [self._row])
 
+    def _adu(self, number: int, tx: Transaction) -> Row[Any] | None:
+        return tx.one(inbox_adus, stream=self._row.stream, adu=number)
+
     def __repr__(self) -> str:
         return f"<Message {self.seq} of {self.app}: {self.name!r}, {self.size} bytes>"
 
 
 def unread(database: Database, app: str, after: int = 0) -> Iterator[Row[Any]]:
-    """In the order of arrival. Holds no transaction open between rows."""
+    """In the order of arrival, which is that of the rows' ids."""
     check_app(app)
-    while True:
-        with database.reading() as tx:
-            rows = tx.run(_UNREAD, app=app, after=after).all()
-        if not rows:
-            return
-        yield from rows
-        after = rows[-1].id
+    return iter(Cursor(database, app, after))
 
 
-def find(database: Database, app: str, message: int) -> Message | None:
-    row = next(unread(database, app, message - 1), None)
-    return Message(database, row) if row and row.id == message else None
+def find(database: Database, app: str, message: str) -> Message | None:
+    named = _ID.fullmatch(message)
+    if not named:
+        raise InputError("that is not a message's id.")
+    where = {"app": app, "client": named[1], "seq": int(named[2]), "tag": int(named[3], 16)}
+    row = database.read(lambda tx: tx.run(_NAMED, **where).first())
+    return Message(database, row) if row else None
 
 
 def newest(database: Database) -> dict[str, int]:
-    """The id of each app's last message."""
-    with database.reading() as tx:
-        return dict(tx.run(sql.select(inbox.c.app, sql.func.max(inbox.c.id)).group_by(inbox.c.app)).all())
+    """The row id of each app's last message."""
+    query = sql.select(inbox.c.app, sql.func.max(inbox.c.id)).group_by(inbox.c.app)
+    return dict(database.read(lambda tx: tx.run(query).all()))
 
 
 def acknowledge(database: Database, rows: Iterable[Row[Any]]) -> None:
-    with database.writing() as tx:
-        for row in rows:
-            if tx.delete(inbox, id=row.id):
-                arrived.drop_adus(tx, row.stream, row.first, row.last)
+    if rows := list(rows):
+        database.write(lambda tx: [delete(tx, row) for row in rows])
+
+
+def delete(tx: Transaction, row: Row[Any]) -> bool:
+    """False if it has been acknowledged already."""
+    if not tx.delete(inbox, id=row.id, tag=row.tag):
+        return False
+    arrived.drop_adus(tx, row.stream, row.first, row.last)
+    return True

@@ -1,5 +1,6 @@
 """The messages that wait for an acknowledgement: what bundles are made from, and what frees them."""
 
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,10 +10,12 @@ from sqlalchemy import Row, bindparam
 from adm import peers, streams
 from adm.adu import Adu, Body
 from adm.database import Transaction
+from adm.payload import Plan
 from adm.peers import Peer
 from adm.schema import handovers, outbox, outbox_adus, outgoing
 from adm.streams import Kind, Label, Mark, OutOfStepError, Span
 from shared import limits
+from shared.contact import SHORT
 from shared.errors import BundleError, InputError
 from shared.windows import random_tag
 
@@ -23,11 +26,15 @@ _in_stream = outbox.c.stream == bindparam("of")
 _WAITING_PAST = (
     sql.select(outbox).where(_in_stream, outbox.c.last > bindparam("adu")).order_by(outbox.c.last).limit(1)
 )
-_BACKLOG = sql.select(sql.func.sum(outbox.c.size)).where(_in_stream)
-_passed = sql.and_(_in_stream, outbox.c.last <= bindparam("adu"))
-_FREE_ADUS = sql.delete(outbox_adus).where(outbox_adus.c.message.in_(sql.select(outbox.c.id).where(_passed)))
-_FREE = sql.delete(outbox).where(_passed)
-_FREE_MESSAGES = _FREE.where(outbox.c.kind == Kind.DATA)
+_PASSED = sql.select(outbox.c.id, outbox.c.kind, outbox.c.size, outbox.c.number).where(
+    _in_stream, outbox.c.last <= bindparam("adu")
+)
+_PASSED = _PASSED.order_by(outbox.c.last).limit(_PAGE)
+# By lists of ids: MariaDB would scan the whole table for a DELETE with a subquery.
+_DROP_ADUS = sql.delete(outbox_adus).where(outbox_adus.c.message.in_(bindparam("ids", expanding=True)))
+_DROP = sql.delete(outbox).where(outbox.c.id.in_(bindparam("ids", expanding=True)))
+_COUNT = sql.select(sql.func.count()).where(_in_stream, outbox.c.kind == Kind.DATA)
+_DROP_GAP = sql.delete(outbox).where(_in_stream, outbox.c.kind.in_([Kind.GAP, Kind.START]))
 _EXPIRED = sql.select(outbox.c.id).where(_in_stream, outbox.c.expires_at <= bindparam("now"))
 
 
@@ -65,16 +72,13 @@ def stream_of(tx: Transaction, peer: Peer, app: str) -> Row[Any]:
     if not tx.one(outgoing, peer=peer.id, app=app):
         if len(tx.all(outgoing, peer=peer.id)) >= limits.APPS:
             raise InputError(f"a client can have {limits.APPS} apps, and has them. Use one of those.")
-        tx.insert(outgoing, peer=peer.id, app=app, adu=0, seq=0, tag=0, acknowledged=0, packed=0, confirmed=0)
+        zeros = {column.name: 0 for column in outgoing.c if not column.primary_key}
+        tx.insert(outgoing, **zeros | {"peer": peer.id, "app": app})
     return tx.lock(outgoing, peer=peer.id, app=app)
 
 
 def unacknowledged(tx: Transaction, peer: Peer) -> list[Row[Any]]:
     return [stream for stream in tx.all(outgoing, peer=peer.id) if stream.acknowledged < stream.adu]
-
-
-def backlog(tx: Transaction, stream: Row[Any]) -> int:
-    return int(tx.run(_BACKLOG, of=stream.id).scalar() or 0)
 
 
 def adus(tx: Transaction, stream: Row[Any], first: int, last: int, *, data: bool = False) -> Iterator[Adu]:
@@ -85,7 +89,7 @@ def adus(tx: Transaction, stream: Row[Any], first: int, last: int, *, data: bool
         first = until + 1
         for start, end, link, tag, kind, missing, name, repeat, number, *body in rows:
             if kind != Kind.DATA:
-                count = missing if kind == Kind.GAP else end - start + 1
+                count = end - start + 1 if kind == Kind.TOMBSTONE else missing
                 first = max(first, end + 1)
                 yield Adu(stream.app, end, Label(link, tag, kind=Kind(kind), count=count), _EMPTY)
             elif number == start:
@@ -97,17 +101,33 @@ def adus(tx: Transaction, stream: Row[Any], first: int, last: int, *, data: bool
                 )
 
 
-def bury(tx: Transaction, peer: Peer, message: int) -> None:
-    """Leaves a tombstone in a message's place, so that the numbering holds."""
+def bury(tx: Transaction, peer: Peer, message: int, *, unless_costly: bool = False) -> None:
+    """Leaves a tombstone in a message's place, so that the numbering holds.
+
+    A bundle that has it aboard can then no longer be finished. `unless_costly` spares a small message
+    aboard a large one: if every new reading superseded the last, short contacts would never finish any.
+    """
+    buried = tx.lock(outbox, id=message)
+    stream, aboard = tx.lock(outgoing, id=buried.stream), []
+    for handover in tx.all(handovers, peer=peer.id) if buried.first <= stream.packed else []:
+        runs = Plan.decode(handover.plan).runs
+        if any(run.app == stream.app and run.last >= buried.first for run in runs):
+            if unless_costly and buried.size <= SHORT < sum(run.size for run in runs):
+                return
+            aboard.append(handover.transport)
+    for transport in aboard:
+        tx.delete(handovers, peer=peer.id, transport=transport)  # Its key would open the message still.
     tombstone = {"kind": Kind.TOMBSTONE, "size": 0, "name": None, "key": None, "expires_at": None}
     tx.update(outbox, tombstone, id=message)
+    tx.update(outgoing, {"size": stream.size - buried.size}, id=stream.id)
     tx.delete(outbox_adus, message=message)
-    tx.delete(handovers, peer=peer.id)  # Their keys would open it still.
 
 
-def expire(tx: Transaction, peer: Peer, stream: Row[Any], now: float) -> None:
-    for message in tx.run(_EXPIRED, of=stream.id, now=now).scalars().all():
+def expire(tx: Transaction, peer: Peer, stream: Row[Any], now: float) -> bool:
+    expired = tx.run(_EXPIRED, of=stream.id, now=now).scalars().all()
+    for message in expired:
         bury(tx, peer, message)
+    return bool(expired)
 
 
 def acknowledge(tx: Transaction, peer: Peer, marks: dict[str, Mark]) -> bool:
@@ -149,7 +169,35 @@ def hand_on(tx: Transaction, old: Peer, new: Peer) -> None:
     for stream in unacknowledged(tx, old):
         tx.update(outgoing, {"peer": new.id}, id=stream.id)
         _mark_repeats(tx, stream, outbox.c.last <= stream.packed)
-        _splice(tx, stream, Mark(), afresh=True)
+        _splice(tx, stream, Mark(), Kind.START)
+
+
+def merge(tx: Transaction, old: Peer, new: Peer) -> int:
+    """Moves the waiting messages behind those of a conversation that is under way. Returns their number."""
+    moved = 0
+    for stream in unacknowledged(tx, old):
+        tx.run(_DROP_GAP, of=stream.id)
+        if first := _waiting_past(tx, stream, 0):
+            target = stream_of(tx, new, stream.app)
+            adus, seqs = target.adu + 1 - first.first, target.seq + 1 - first.seq
+            _mark_repeats(tx, stream, outbox.c.last <= stream.packed)
+            tx.update(outbox, {"link": target.tag}, stream=stream.id, last=first.last)
+            moved += tx.run(_COUNT, of=stream.id).scalar()
+            shifted = {
+                "seq": outbox.c.seq + seqs,
+                "first": outbox.c.first + adus,
+                "last": outbox.c.last + adus,
+            }
+            tx.run(sql.update(outbox).where(outbox.c.stream == stream.id).values(stream=target.id, **shifted))
+            tx.run(
+                sql.update(outbox)
+                .where(outbox.c.stream == target.id, outbox.c.last > target.adu)
+                .values(number=outbox.c.seq)
+            )
+            end = {"adu": stream.adu + adus, "seq": stream.seq + seqs, "tag": stream.tag}
+            tx.update(outgoing, end | {"size": target.size + stream.size}, id=target.id)
+        tx.update(outgoing, {"acknowledged": stream.adu, "size": 0}, id=stream.id)
+    return moved
 
 
 def _waiting_past(tx: Transaction, stream: Row[Any], adu: int) -> Span | None:
@@ -163,25 +211,29 @@ def _lies_on(tx: Transaction, stream: Row[Any], mark: Mark) -> bool:
 
 
 def _free(tx: Transaction, stream: Row[Any], mark: Mark) -> None:
-    tx.run(_FREE_ADUS, of=stream.id, adu=mark.adu)
-    confirmed = stream.confirmed + tx.run(_FREE_MESSAGES, of=stream.id, adu=mark.adu).rowcount
-    tx.run(_FREE, of=stream.id, adu=mark.adu)
-    moved = {"acknowledged": mark.adu, "packed": max(stream.packed, mark.adu), "confirmed": confirmed}
-    tx.update(outgoing, moved, id=stream.id)
+    size, confirmed, number, is_more = stream.size, stream.confirmed, stream.confirmed_seq, True
+    while is_more and (passed := tx.run(_PASSED, of=stream.id, adu=mark.adu).all()):
+        for statement in (_DROP_ADUS, _DROP):
+            tx.run(statement, ids=[message.id for message in passed])
+        size -= sum(message.size for message in passed)
+        confirmed += sum(message.kind == Kind.DATA for message in passed)
+        number = max(number, *(message.number for message in passed))
+        is_more = len(passed) == _PAGE
+    moved = {"acknowledged": mark.adu, "packed": max(stream.packed, mark.adu), "size": size}
+    confirmation = {"confirmed": confirmed, "confirmed_seq": number, "confirmed_at": time.time()}
+    tx.update(outgoing, moved | confirmation, id=stream.id)
 
 
 def _mark_repeats(tx: Transaction, stream: Row[Any], which: sql.ColumnElement[bool]) -> None:
     tx.run(sql.update(outbox).where(outbox.c.stream == stream.id, which).values(possible_repeat=True))
 
 
-def _splice(tx: Transaction, stream: Row[Any], mark: Mark, *, afresh: bool = False) -> int:
+def _splice(tx: Transaction, stream: Row[Any], mark: Mark, kind: Kind = Kind.GAP) -> int:
     """Renumbers the waiting messages to follow `mark`, behind a gap. Returns how many that stands for."""
-    tx.delete(outbox, stream=stream.id, kind=Kind.GAP)
+    tx.run(_DROP_GAP, of=stream.id)
     waiting = _waiting_past(tx, stream, 0) or Span(stream.seq + 1, stream.adu + 1, 0, stream.tag, 0)
     splice = streams.splice(mark, waiting.first, waiting.seq)
-    missing, seq_shift = (
-        (0, splice.seq_shift - splice.missing) if afresh else (splice.missing, splice.seq_shift)
-    )
+    missing, seq_shift = splice.missing, splice.seq_shift
     _mark_repeats(tx, stream, outbox.c.seq <= splice.repeats_through)
     # Every tag changes with the numbers, or an old mark could match a message at the wrong ADU.
     salt = random_tag()
@@ -199,7 +251,9 @@ def _splice(tx: Transaction, stream: Row[Any], mark: Mark, *, afresh: bool = Fal
     gap = Span(
         mark.seq + missing, mark.adu + 1, mark.adu + 1, mark.tag, (waiting.link + salt) % limits.NUMBER
     )
-    tx.insert(outbox, **message_row(random_tag(), gap, stream=stream.id, kind=Kind.GAP, missing=missing))
+    tx.insert(
+        outbox, **message_row(random_tag(), gap, stream=stream.id, kind=kind, missing=missing, number=0)
+    )
     end = {
         "adu": stream.adu + splice.adu_shift,
         "seq": stream.seq + seq_shift,
@@ -210,7 +264,14 @@ def _splice(tx: Transaction, stream: Row[Any], mark: Mark, *, afresh: bool = Fal
 
 
 def message_row(message: int, span: Span, **columns: Any) -> dict[str, Any]:
-    place = {"seq": span.seq, "first": span.first, "last": span.last, "link": span.link, "tag": span.tag}
+    place = {
+        "seq": span.seq,
+        "number": span.seq,
+        "first": span.first,
+        "last": span.last,
+        "link": span.link,
+        "tag": span.tag,
+    }
     blank = {"stream": None, "kind": Kind.DATA, "size": 0, "missing": 0, "possible_repeat": False}
     return {
         "id": message,

@@ -16,6 +16,7 @@ class Party:
     peer: Peer
     is_server: bool
     token: bytes = b""  # A client's, from its invite.
+    address: str = ""  # The server's, once it has moved.
 
     @cached_property
     def names(self) -> Names:

@@ -14,6 +14,7 @@ from adm.conversation import Conversation, Standing, hearing, receiving, standin
 from adm.database import Transaction
 from adm.party import Party
 from adm.payload import Plan, read_run
+from adm.quota import Quota
 from adm.schema import sent
 from adm.streams import Kind, Mark, OutOfStepError
 from shared import envelope, limits, sealing
@@ -47,7 +48,7 @@ class Intake:
     """One bundle on its way in."""
 
     def __init__(
-        self, party: Party, head: Head, header: Header, cipher: PieceCipher, quota: int | None
+        self, party: Party, head: Head, header: Header, cipher: PieceCipher, quota: Quota | None
     ) -> None:
         self._party, self.header, self._cipher, self._quota = party, header, cipher, quota
         self.plan = Plan.decode(cipher.open(0, head.first_piece))
@@ -66,7 +67,7 @@ class Intake:
         head: Head,
         header: Header,
         *,
-        quota: int | None = None,
+        quota: Quota | None = None,
         new_epoch: Conversation | None = None,
     ) -> "Intake | None":
         """Acts on the bundle's record. None if the bundle is of no use.
@@ -109,10 +110,7 @@ class Intake:
     def refresh(self) -> None:
         """Takes note of what other bundles have brought since this one was begun."""
         if self.wanted():
-            with self._party.database.writing() as tx:
-                conversation = peers.lock(tx, self._party.peer)
-                self._marks = inbox.marks(tx, self._party.peer)
-                self._finish_if_whole(tx, conversation)
+            self._store([])
 
     def take(self, start: int, chunks: Iterable[bytes]) -> None:
         """Reads on from the piece at `start`. However that ends, the pieces verified so far are stored."""
@@ -173,34 +171,45 @@ class Intake:
         return conversation
 
     def _store(self, adus: list[Adu]) -> None:
-        party = self._party
-        with party.database.writing() as tx:
+        party, before = self._party, (self._marks, self._held_back)
+
+        def store(tx: Transaction) -> None:
             conversation = peers.lock(tx, party.peer)
-            if conversation.epoch != self.header.stamp.epoch:
+            if adus and conversation.epoch != self.header.stamp.epoch:
                 raise BundleError("a new epoch began while it was arriving")
+            self._marks, self._held_back = inbox.marks(tx, party.peer), set(before[1])
             fitting = self._within_quota(tx, adus)
-            stored = {
-                app: inbox.store(tx, party.peer, app, (adu for adu in fitting if adu.app == app))
-                for app in dict.fromkeys(adu.app for adu in fitting)
-            }
-            self._marks |= stored
+            for app in dict.fromkeys(adu.app for adu in fitting):
+                self._marks[app] = inbox.store(
+                    tx, party.peer, app, (adu for adu in fitting if adu.app == app)
+                )
             self._finish_if_whole(tx, conversation)
+
+        try:
+            party.database.write(store)
+        except BaseException:
+            self._marks, self._held_back = before
+            raise
 
     def _within_quota(self, tx: Transaction, adus: list[Adu]) -> list[Adu]:
         """An app that does not fit is held back from there on. The others go ahead."""
         if self._quota is None:
             return adus
-        usage, marks, fitting = inbox.usage(tx, self._party.peer), inbox.marks(tx, self._party.peer), []
+        usage, fitting = inbox.usage(tx, self._party.peer), []
+        usage.app_room = {
+            app: quota - inbox.unread_bytes(tx, app)
+            for app, quota in self._quota.apps.items()
+            if any(adu.app == app for adu in adus)
+        }
         for adu in adus:
-            if adu.app in self._held_back or adu.id <= marks.get(adu.app, Mark()).adu:
+            if adu.app in self._held_back or adu.id <= self._marks.get(adu.app, Mark()).adu:
                 continue
             if adu.label.kind is not Kind.DATA:
                 usage.drop_part(adu.app)
-            elif not usage.admit(adu.app, adu.body.size, last=adu.label.last, quota=self._quota):
+            elif not usage.admit(adu.app, adu.body.size, last=adu.label.last, quota=self._quota.client):
                 self._held_back.add(adu.app)
                 continue
             fitting.append(adu)
-        self._marks = marks
         return fitting
 
     def _finish_if_whole(self, tx: Transaction, conversation: Conversation) -> None:

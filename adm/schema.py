@@ -70,6 +70,11 @@ def _serial() -> Column[int]:
     return Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
 
 
+def _turn() -> Column[int]:
+    """Galera's nodes see each other's writes but not their locks. So there, locking counts this up."""
+    return Column("turn", BigInteger, nullable=False, default=0)
+
+
 def _key(name: str, kind: Any = BigInteger) -> Column[Any]:
     return Column(name, kind, primary_key=True, autoincrement=False)
 
@@ -88,6 +93,7 @@ peers = _table(
     _serial(),
     Column("client", _ID, nullable=False, unique=True),
     *_required(LargeBinary, "public_key"),
+    _turn(),
     *_required(BigInteger, "epoch", "step", "acknowledged", "window", "reads"),
     *_required(LargeBinary, "challenge", "offer_key", "offer_seed", "content"),
     *_required(Boolean, "displaces", "owes_reply"),
@@ -116,14 +122,29 @@ handovers = _table(
     *_required(_BULK, "plan"),
 )
 
-# Streams that this end sends. `adu`, `seq` and `tag` mark the end of each. `confirmed` counts messages.
+# Streams that this end sends. `adu`, `seq` and `tag` mark the end of each. `size` is of the messages that
+# wait, and `confirmed` counts those that have arrived.
 outgoing = _table(
     "outgoing",
     _serial(),
     *_required(BigInteger, "peer"),
     *_required(_APP, "app"),
-    *_required(BigInteger, "adu", "seq", "tag", "acknowledged", "packed", "confirmed"),
+    *_required(
+        BigInteger, "adu", "seq", "tag", "acknowledged", "packed", "size", "confirmed", "confirmed_seq"
+    ),
+    *_required(Double, "confirmed_at"),
     UniqueConstraint("peer", "app", name="outgoing_by_app"),
+    Index("outgoing_by_confirmation", "app", "confirmed_at"),
+)
+
+# The idempotency keys of recent sends, hashed, with the numbers that their messages got.
+send_keys = _table(
+    "send_keys",
+    _key("stream"),
+    _key("key", _ID),
+    *_required(BigInteger, "first_seq", "last_seq"),
+    *_required(Double, "at"),
+    Index("send_keys_by_age", "stream", "at"),
 )
 
 # A message stays whole until all of it is acknowledged, so that a restored receiver can have it again.
@@ -132,6 +153,9 @@ outbox = _table(
     _key("id"),
     *_optional(BigInteger, "stream"),  # None while it is a draft.
     *_required(BigInteger, "seq", "first", "last", "link", "tag", "size", "missing"),
+    *_required(
+        BigInteger, "number"
+    ),  # The seq that `send` returned. A restore can change `seq`, but not this.
     *_required(Integer, "kind"),
     *_required(Boolean, "possible_repeat"),
     *_required(Double, "queued_at"),
@@ -169,12 +193,14 @@ inbox = Table(
     "inbox",
     metadata,
     _serial(),
-    *_required(BigInteger, "stream", "seq", "first", "last", "size", "missed"),
+    *_required(BigInteger, "stream", "seq", "first", "last", "size", "missed", "tag"),
+    *_required(Double, "arrived_at"),
+    *_optional(BigInteger, "holder"),  # The listener that has it out.
     *_required(_APP, "app"),
     *_required(Boolean, "possible_repeat"),
     *_optional(_Text, "name", "saving_as"),
     Index("inbox_by_app", "app", "id"),
-    Index("inbox_by_stream", "stream"),
+    Index("inbox_by_stream", "app", "stream", "seq"),
     sqlite_autoincrement=True,  # A reader may still hold the id of a message that has gone.
 )
 
@@ -206,6 +232,7 @@ memberships = _table(
     *_required(BigInteger, "widest_window"),
     *_required(Boolean, "upload_is_due"),
     *_optional(String(32), "refusal"),
+    *_optional(_Text, "moved_to"),  # Where the server says that it is now, until it has been reached there.
 )
 
 # At a client: the transports that it has met.
@@ -218,7 +245,7 @@ carriers = _table(
 )
 
 # At the server: whose data this is, so that it is never served with other keys.
-servers = _table("servers", _key("id", _ID))
+servers = _table("servers", _key("id", _ID), *_optional(_Text, "address", "password"), _turn())
 
 clients = _table(
     "clients",
@@ -226,6 +253,9 @@ clients = _table(
     *_required(_ID, "invite"),
     *_required(Double, "seen_at"),
     *_required(Boolean, "revoked"),
+    *_optional(_Text, "name"),
+    *_optional(BigInteger, "quota"),
+    *_optional(_ID, "replaced_by"),
 )
 
 transports = _table(
@@ -234,14 +264,16 @@ transports = _table(
     *_required(_ID, "invite"),
     *_required(Double, "seen_at"),
     *_required(Boolean, "revoked"),
+    *_optional(_Text, "name"),
 )
 
 invites = _table(
     "invites",
     _key("id", _ID),
     *_required(String(16), "kind"),
-    *_required(BigInteger, "used"),
+    *_required(BigInteger, "used", "uses"),
     *_required(Boolean, "revoked"),
+    _turn(),
 )
 
 routes = _table(
@@ -252,5 +284,21 @@ routes = _table(
     Index("routes_by_peer", "peer"),
 )
 
-# At the server: the apps whose answers are worth waiting for.
-listeners = _table("listeners", _key("app", _APP), *_required(Double, "seen_at"))
+# At the server: each running instance of an app. Their answers are worth waiting for.
+listeners = _table("listeners", _key("id"), *_required(_APP, "app"), *_required(Double, "seen_at"))
+
+# At the server: application servers. `token` is a hash, and `driver` the listener that dials the adapter.
+apps = _table(
+    "apps",
+    _key("app", _APP),
+    *_optional(String(64), "token"),
+    *_optional(_Text, "adapter"),
+    *_optional(BigInteger, "quota", "driver"),
+    _turn(),
+)
+
+# The id of the last message that an adapter has given for each client.
+adapter_marks = _table("adapter_marks", _key("app", _APP), _key("peer"), *_required(BigInteger, "received"))
+
+# Bytes of bundles, for each hour and server process, so that no two processes write one row.
+traffic = _table("traffic", _key("hour"), _key("process"), *_required(BigInteger, "received", "sent"))

@@ -62,56 +62,64 @@ class Sender:
         large = [each for each in held if each.length > SHORT and (thrifty or not each.whole)]
         earlier = self.handed() if large else None
         copy = self._copy_of(earlier, large) if earlier else None
-        if earlier and copy and (2 * copy.length > earlier.length or not self._leaves_an_app_out()):
+        if (
+            earlier
+            and copy
+            and (2 * copy.length > earlier.length or not self._party.database.write(self._leaves_an_app_out))
+        ):
             return Transfer(earlier, copy)
         bundle = self.current()
         return Transfer(bundle, self._copy_of(bundle, held)) if bundle else None
 
     def current(self) -> Bundle | None:
         """The bundle for this end's state now. It is on record before anybody sees a byte of it."""
-        party = self._party
-        with party.database.writing() as tx:
-            before = peers.lock(tx, party.peer)
-            streams = outbox.unacknowledged(tx, party.peer)
-            if party.is_server and not rules.server_speaks(before, unacknowledged=bool(streams)):
-                tx.delete(handovers, peer=party.peer.id)
-                return None
-            if not party.is_server and before.challenge:
-                streams = []  # Their numbers are in doubt until the server's marks come.
-            layout = _lay_out(tx, self._plan(tx, before, streams), streams)
-            fingerprint = layout.fingerprint
-            in_header = before.heard, before.challenge, party.token, 0 if party.is_server else before.window
-            content = hashlib.sha256(fingerprint + repr(in_header).encode()).digest()
-            conversation = rules.sending(before, content, windowed=party.is_server)
-            if conversation is not before:
-                self._record(tx, conversation, layout.plan, streams)
-            handover = tx.one(handovers, **self._key)
-            if handover is None or handover.stamp != conversation.last:
-                handover = self._hand_over(tx, conversation, layout, fingerprint)
-        return self._bundle(handover, layout, streams)
+        return self._party.database.write(self._current)
 
     def handed(self) -> Bundle | None:
         """The last bundle made for this transport, unless some of it has been freed or withdrawn since."""
-        with self._party.database.writing() as tx:
-            streams = outbox.unacknowledged(tx, self._party.peer)
-            for stream in streams:
-                outbox.expire(tx, self._party.peer, stream, time.time())
-            handover = tx.one(handovers, **self._key)
-            if handover is None:
-                return None
-            layout = _lay_out(tx, Plan.decode(handover.plan), streams)
+        return self._party.database.write(self._handed)
+
+    def _current(self, tx: Transaction) -> Bundle | None:
+        party = self._party
+        before = peers.lock(tx, party.peer)
+        streams = outbox.unacknowledged(tx, party.peer)
+        if party.is_server and not rules.server_speaks(before, unacknowledged=bool(streams)):
+            tx.delete(handovers, peer=party.peer.id)
+            return None
+        if not party.is_server and before.challenge:
+            streams = []  # Their numbers are in doubt until the server's marks come.
+        layout = _lay_out(tx, self._plan(tx, before, streams), streams)
+        fingerprint, window = layout.fingerprint, 0 if party.is_server else before.window
+        in_header = before.heard, before.challenge, party.token, window, party.address
+        content = hashlib.sha256(fingerprint + repr(in_header).encode()).digest()
+        conversation = rules.sending(before, content, windowed=party.is_server)
+        if conversation is not before:
+            self._record(tx, conversation, layout.plan, streams)
+        handover = tx.one(handovers, **self._key)
+        if handover is None or handover.stamp != conversation.last:
+            handover = self._hand_over(tx, conversation, layout, fingerprint)
+        return self._bundle(handover, layout, streams)
+
+    def _handed(self, tx: Transaction) -> Bundle | None:
+        peers.lock(tx, self._party.peer)
+        streams = outbox.unacknowledged(tx, self._party.peer)
+        for stream in streams:
+            outbox.expire(tx, self._party.peer, stream, time.time())
+        handover = tx.one(handovers, **self._key)
+        if handover is None:
+            return None
+        layout = _lay_out(tx, Plan.decode(handover.plan), streams)
         return self._bundle(handover, layout, streams) if layout.fingerprint == handover.fingerprint else None
 
-    def _leaves_an_app_out(self) -> bool:
+    def _leaves_an_app_out(self, tx: Transaction) -> bool:
         """Whether a new plan would carry an app that the last one for this transport does not."""
-        with self._party.database.writing() as tx:
-            conversation = peers.lock(tx, self._party.peer)
-            handover = tx.one(handovers, **self._key)
-            aboard = {run.app for run in Plan.decode(handover.plan).runs} if handover else set()
-            streams = outbox.unacknowledged(tx, self._party.peer)
-            return any(stream.app not in aboard for stream in streams) and any(
-                run.app not in aboard for run in self._plan(tx, conversation, streams).runs
-            )
+        conversation = peers.lock(tx, self._party.peer)
+        handover = tx.one(handovers, **self._key)
+        aboard = {run.app for run in Plan.decode(handover.plan).runs} if handover else set()
+        streams = outbox.unacknowledged(tx, self._party.peer)
+        return any(stream.app not in aboard for stream in streams) and any(
+            run.app not in aboard for run in self._plan(tx, conversation, streams).runs
+        )
 
     def _plan(self, tx: Transaction, conversation: Conversation, streams: list[Row[Any]]) -> Plan:
         party, received = self._party, conversation.received
@@ -119,9 +127,9 @@ class Sender:
         record = Record(named, inbox.marks(tx, party.peer))
         backlogs = []
         for stream in streams:
-            outbox.expire(tx, party.peer, stream, time.time())
-            backlog = outbox.backlog(tx, stream) if len(streams) > 1 else 0
-            backlogs.append(Backlog(stream.app, backlog, _lengths(tx, stream)))
+            has_expired = outbox.expire(tx, party.peer, stream, time.time())
+            size = tx.lock(outgoing, id=stream.id).size if has_expired else stream.size
+            backlogs.append(Backlog(stream.app, size, _lengths(tx, stream)))
         room = self._settings.bundle_limit - _FIXED_COST - len(record.encode()) - 110 * len(streams)
         return Plan(record, packing.pack(backlogs, room, self._settings.app_limit))
 
@@ -167,6 +175,7 @@ class Sender:
             token=party.token,
             window=0 if party.is_server else conversation.window,
             displaces=conversation.displaces,
+            address=party.address,
         )
         sealed = envelope.seal_header(party.keys, party.peer.public_key, own.bundle_id, header)
         columns = {"stamp": stamp, "header": sealed, "payload_key": key, "digest": None}
@@ -178,8 +187,10 @@ class Sender:
         cipher = PieceCipher(handover.payload_key, len(sizes))
 
         def adus_of(run: Run) -> list[Adu]:
-            with self._party.database.reading() as tx:
-                return list(outbox.adus(tx, by_app[run.app], run.first, run.last, data=True))
+            stream = by_app[run.app]
+            return self._party.database.read(
+                lambda tx: list(outbox.adus(tx, stream, run.first, run.last, data=True))
+            )
 
         def piece(number: int) -> bytes:
             text = layout.piece(number, adus_of)
@@ -201,13 +212,12 @@ class Sender:
     def _digest(self, bundle: Bundle, length: int) -> bytes:
         if length < bundle.length or length <= SHORT:
             return digest_of(bundle.read(0, length))
-        with self._party.database.reading() as tx:
-            handover = tx.one(handovers, **self._key, header=bundle.header)
+        database, where = self._party.database, self._key | {"header": bundle.header}
+        handover = database.read(lambda tx: tx.one(handovers, **where))
         if handover and handover.digest:
             return bytes(handover.digest)
         digest = digest_of(bundle.read(0, length))
-        with self._party.database.writing() as tx:
-            tx.update(handovers, {"digest": digest}, **self._key, header=bundle.header)
+        database.write(lambda tx: tx.update(handovers, {"digest": digest}, **where))
         return digest
 
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import sqlalchemy as sql
 
 from adm.database import Transaction
-from adm.schema import inbox, incoming, outbox, outgoing, reports
+from adm.inbox import OF_STREAM
+from adm.schema import incoming, outbox, outgoing, reports
 from adm.streams import Kind
 
 
@@ -22,6 +23,8 @@ class AppStatus:
     first_seq: int | None = None
     last_seq: int | None = None
     """The unacknowledged messages are among these numbers."""
+    oldest_at: float | None = None
+    """When the oldest of them was queued."""
     unread: int = 0
     arriving_bytes: int = 0
     """Of a message that has partly arrived."""
@@ -41,19 +44,20 @@ def apps_by_peer(tx: Transaction, *, all_as: int | None = None) -> dict[int, lis
         sql.func.count(),
         left,
         sql.func.sum(outbox.c.size),
-        sql.func.min(outbox.c.seq),
-        sql.func.max(outbox.c.seq),
+        sql.func.min(outbox.c.number),
+        sql.func.max(outbox.c.number),
+        sql.func.min(outbox.c.queued_at),
     )
     live = sql.or_(outbox.c.expires_at.is_(None), outbox.c.expires_at > time.time())
     sending = sql.select(outgoing.c.peer, outgoing.c.app, *totals).join(
         outbox, outbox.c.stream == outgoing.c.id
     )
-    for peer, app, total, gone, size, first, last in tx.run(
+    for peer, app, total, gone, size, first, last, oldest in tx.run(
         sending.where(outbox.c.kind == Kind.DATA, live).group_by(outgoing.c.peer, outgoing.c.app)
     ):
-        counts[peer, app] |= {"waiting": total - int(gone), "in_flight": int(gone)}
+        counts[peer, app] |= {"waiting": total - int(gone), "in_flight": int(gone), "oldest_at": oldest}
         counts[peer, app] |= {"unacknowledged_bytes": int(size), "first_seq": first, "last_seq": last}
-    unread = sql.select(sql.func.count()).where(inbox.c.stream == incoming.c.id).scalar_subquery()
+    unread = sql.select(sql.func.count()).where(OF_STREAM).scalar_subquery()
     for peer, app, size, count in tx.run(
         sql.select(incoming.c.peer, incoming.c.app, incoming.c.size, unread)
     ):

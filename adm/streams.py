@@ -23,6 +23,11 @@ class Kind(IntEnum):
     DATA = 0
     TOMBSTONE = 1  # Stands for all the ADUs of a message that was cancelled, expired or superseded.
     GAP = 2  # Stands for messages that a restore has lost. Rejoins the sender's stream to the receiver's.
+    START = 3  # Like a gap, but nothing is lost: those messages went under the client's earlier id.
+
+    @property
+    def is_message(self) -> bool:
+        return self in (Kind.DATA, Kind.TOMBSTONE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +70,7 @@ def after(mark: Mark, adu: int, label: Label) -> Mark | None:
     buries_a_part = first <= mark.adu and label.tag == mark.tag
     if not follows and not buries_a_part:
         raise OutOfStepError
-    ended = label.count if label.kind is Kind.GAP else int(label.last)
+    ended = int(label.last) if label.kind.is_message else label.count
     return Mark(adu, mark.seq + ended, mark.tag if label.tag is None else label.tag)
 
 

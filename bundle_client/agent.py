@@ -68,6 +68,7 @@ class Agent:
         self._stop_if_refused()
 
         downloads = self._open_heads(list(holdings.for_client))
+        self._forget_quota_if_idle()
         if any(min(intake.lacking(), held.length) > SHORT for held, intake in downloads):
             if self._upload_is_due or self._backlog() <= SHORT:
                 self._set_upload_due(False)
@@ -118,6 +119,15 @@ class Agent:
         if refusal and refusal.is_final:
             raise RefusedError(refusal.value)
 
+    def _forget_quota_if_idle(self) -> None:
+        """The notice may be about data that has since gone by another way."""
+        with self._database.reading() as tx:
+            member = membership.current(tx)
+            is_stale = member.refusal is Refusal.OVER_QUOTA and not outbox.unacknowledged(tx, member.peer)
+        if is_stale:
+            with self._database.writing() as tx:
+                membership.set_refusal(tx, member.peer, None)
+
     def _open_heads(self, newest_first: list[Held]) -> list[tuple[Held, Intake]]:
         opened = []
         for held in newest_first[:_MOST_DOWNLOADS]:
@@ -145,6 +155,8 @@ class Agent:
             except OutOfStepError:
                 recovery.answer(tx, party.peer, header.stamp.epoch, header.challenge, header.heard)
                 return None
+            if intake and header.address:
+                tx.update(memberships, {"moved_to": header.address}, peer=party.peer.id)
             moving_again = intake and intake.moved_marks and not self._answered
             if moving_again and membership.current(tx).refusal is Refusal.OVER_QUOTA:
                 membership.set_refusal(tx, party.peer, None)
@@ -187,7 +199,7 @@ class Agent:
 
     def _backlog(self) -> int:
         with self._database.reading() as tx:
-            return sum(outbox.backlog(tx, stream) for stream in outbox.unacknowledged(tx, self._party.peer))
+            return sum(stream.size for stream in outbox.unacknowledged(tx, self._party.peer))
 
     def _set_upload_due(self, due: bool) -> None:
         if due != self._upload_is_due:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 from adm import queueing, status
-from adm.database import Database
+from adm.content import Content, Outgoing
+from adm.database import Database, Transaction
 from adm.end import DATABASE, End
-from adm.queueing import Content, Outgoing
+from adm.queueing import Destination
 from adm.schema import carriers
 from adm.status import AppStatus, Report
 from bundle_client import membership
@@ -91,15 +92,29 @@ class Client(End):
         name: str | None = None,
         key: str | None = None,
         expires_in: float | None = None,
+        idempotency_key: str | None = None,
     ) -> int:
         """Queues one message, as `Outgoing` describes it. Returns its sequence number once it is on disk."""
-        return self.send_all(app, [Outgoing(content, name, key, expires_in)])[0]
+        return self.send_all(
+            app, [Outgoing(content, name, key, expires_in)], idempotency_key=idempotency_key
+        )[0]
 
-    def send_all(self, app: str, messages: Iterable[Outgoing], *, progress: Progress | None = None) -> range:
-        """Queues all of the messages or none."""
-        return queueing.queue(
-            self._database, self.home, lambda tx: membership.current(tx).peer, app, messages, progress
-        )
+    def send_all(
+        self,
+        app: str,
+        messages: Iterable[Outgoing],
+        *,
+        idempotency_key: str | None = None,
+        progress: Progress | None = None,
+    ) -> range:
+        """Queues all of the messages or none. With a key that was used in the last 30 days, it queues
+        nothing, and returns the numbers that it did then.
+        """
+
+        def receiver(tx: Transaction) -> Destination:
+            return Destination(membership.current(tx).peer)
+
+        return queueing.queue(self._database, self.home, receiver, app, messages, progress, idempotency_key)
 
     def cancel(self, app: str, seq: int) -> bool:
         """Withdraws a message that still waits. False if it has left already, and so may yet arrive."""

@@ -43,6 +43,7 @@ class Membership:
     widest_window: int
     upload_is_due: bool
     refusal: Refusal | None
+    moved_to: str | None
 
     @property
     def direct_secret(self) -> bytes:
@@ -57,7 +58,14 @@ def current(tx: Transaction) -> Membership:
     peer = peers.get(tx, row.peer)
     refusal = Refusal[row.refusal] if row.refusal else None
     return Membership(
-        peer, row.private_key, row.invite, row.server, row.widest_window, row.upload_is_due, refusal
+        peer,
+        row.private_key,
+        row.invite,
+        row.server,
+        row.widest_window,
+        row.upload_is_due,
+        refusal,
+        row.moved_to,
     )
 
 
@@ -76,7 +84,9 @@ def join(tx: Transaction, invite: "Invite", *, afresh: bool) -> None:
         )
     if old and not afresh and old.refusal not in (Refusal.REVOKED, Refusal.COPIED):
         refusal = old.refusal.name if old.refusal and old.invite == str(invite) else None
-        tx.update(memberships, {"invite": str(invite), "refusal": refusal}, peer=old.peer.id)
+        tx.update(
+            memberships, {"invite": str(invite), "refusal": refusal, "moved_to": None}, peer=old.peer.id
+        )
         return
     keys = KeyPair.generate()
     peer = peers.add(tx, ids.id_of("client", keys.public), invite.server_key, Conversation())

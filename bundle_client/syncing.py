@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from adm.database import Database
+from adm.schema import memberships
 from bundle_client import direct
 from bundle_client.agent import Agent
 from bundle_client.membership import Membership
@@ -61,11 +62,15 @@ class Syncing:
     def directly(self) -> Contact:
         from shared.remote_server import RemoteServer
 
-        secret = self.member.direct_secret
-        with closing(RemoteServer(Invite.parse(self.member.invite))) as server:
+        member, secret = self.member, self.member.direct_secret
+        with closing(RemoteServer(Invite.parse(member.invite), member.moved_to)) as server:
             server.go_direct(secret)
             carrier = direct.DirectCarrier(server, self.member.server, secret)
-            return direct.sync(self.database, self.settings, carrier, self.progress)
+            crossed = direct.sync(self.database, self.settings, carrier, self.progress)
+        found = {"invite": str(server.invite), "moved_to": server.moved_to or None}
+        if found != {"invite": member.invite, "moved_to": member.moved_to}:
+            self.database.write(lambda tx: tx.update(memberships, found, peer=member.peer.id))
+        return crossed
 
     def at(self, addresses: list[Address]) -> Contact:
         from bundle_client.remote_transport import RemoteTransport

@@ -10,10 +10,12 @@ from adm import inbox, peers
 from adm.database import Database, Transaction
 from adm.party import Party
 from adm.peers import Peer
+from adm.quota import Quota
 from adm.receiver import Intake
+from adm.schema import clients, servers
 from adm.sender import Sender
 from adm.streams import OutOfStepError
-from bundle_server import listeners, registry, routes
+from bundle_server import apps, listeners, registry, routes
 from bundle_server.deletion import deletion_set
 from bundle_server.keys import ServerKeys
 from shared import ids
@@ -50,19 +52,25 @@ class Endpoint:
                 raise BundleError("it was handed to a transport, which must bring it itself")
             return self._take(parsed, sender, header, start, chunks)
         except BundleError as error:
-            log.warning("refused a bundle from transport %s: %s.", self.transport, error)
+            log.warning(
+                "refused a bundle from transport %s: %s.",
+                self.transport,
+                error,
+                extra={"event": "bundle_refused", "transport": self.transport},
+            )
             return Verdict(outcome=Verdict.REFUSED, reason=str(error))
 
     def take_stock(self, inventory: Inventory) -> Orders:
         listeners.wait_for_answers(self.database, self.transport)
-        with self.database.writing() as tx:
-            reached = routes.reached_by(tx, self.transport)
+        reached, address = self.database.write(
+            lambda tx: (routes.reached_by(tx, self.transport), _address(tx))
+        )
         by_slot: dict[str, list[Held]] = defaultdict(list)
         for held in inventory.held:
             by_slot[held.slot].append(held)
-        orders = Orders()
+        orders = Orders(address=address)
         current: list[Held] = []
-        for party in map(self._party, reached):
+        for party in (self._party(peer, address) for peer in reached):
             slot = party.names.slot(self.transport)
             try:
                 transfer = self._sender(party).transfer(by_slot[slot], thrifty=inventory.thrifty)
@@ -87,8 +95,9 @@ class Endpoint:
 
     def download(self, name: str, start: int, end: int) -> Iterator[bytes]:
         number = name.partition(" ")[0]
-        with self.database.reading() as tx:
-            peer = routes.reached(tx, self.transport, int(number)) if _is_number(number) else None
+        peer = _is_number(number) and self.database.read(
+            lambda tx: routes.reached(tx, self.transport, int(number))
+        )
         bundle = peer and self._sender(self._party(peer)).handed()
         if not bundle or name != f"{number} {bundle.id} {bundle.revision}":
             raise OutdatedError
@@ -98,11 +107,14 @@ class Endpoint:
         self, head: Head, sender: bytes, header: Header, start: int, chunks: Iterable[bytes]
     ) -> Verdict:
         client = ids.id_of("client", sender)
+
+        def begin(tx: Transaction) -> tuple[Peer, Intake | None, Reason | None]:
+            peer = self._admit(tx, client, sender, header)
+            routes.learn(tx, peer, header.transport)
+            return peer, *self._begin(tx, self._party(peer), head, header)
+
         try:
-            with self.database.writing() as tx:
-                peer = self._admit(tx, client, sender, header)
-                routes.learn(tx, peer, header.transport)
-                intake, reason = self._begin(tx, self._party(peer), head, header)
+            peer, intake, reason = self.database.write(begin)
         except _UnwelcomeError as unwelcome:
             notice = Notice(unwelcome.reason, header.stamp, header.token)
             return Verdict(outcome=Verdict.ANSWERED, notice=notice.seal(self.keys.sealing, sender))
@@ -116,9 +128,8 @@ class Endpoint:
         except OutOfStepError:
             reason = Reason.OUT_OF_STEP
         except FullError:
-            log.warning(
-                "client %s is over its quota. If no unread messages fill it, raise client_quota.", client
-            )
+            text = "client %s or one of its apps is over its quota. If no unread messages fill it, raise it."
+            log.warning(text, client, extra={"event": "over_quota", "client": client})
             reason = Reason.OVER_QUOTA
         if reason is not None:
             verdict.notice = self._notice(peer, header, reason)
@@ -132,6 +143,7 @@ class Endpoint:
         )
         if peer is None:
             raise _UnwelcomeError(Reason.INVITE_REFUSED)
+        peers.lock(tx, peer)
         if registry.is_revoked(tx, peer):
             raise _UnwelcomeError(Reason.REVOKED)
         return peer
@@ -148,10 +160,11 @@ class Endpoint:
             )
         elif stamp.epoch != conversation.epoch:
             return None, Reason.OUT_OF_STEP
+        quota = Quota(
+            tx.lock(clients, peer=party.peer.id).quota or self.settings.client_quota, apps.quotas(tx)
+        )
         try:
-            intake = Intake.begin(
-                tx, party, head, header, quota=self.settings.client_quota, new_epoch=new_epoch
-            )
+            intake = Intake.begin(tx, party, head, header, quota=quota, new_epoch=new_epoch)
         except OutOfStepError:
             return None, Reason.OUT_OF_STEP
         if new_epoch:
@@ -163,18 +176,22 @@ class Endpoint:
         return intake, Reason.LATE if late else None
 
     def _notice(self, peer: Peer, header: Header, reason: Reason) -> bytes:
-        with self.database.reading() as tx:
-            now = peers.lock(tx, peer)
+        now = self.database.read(lambda tx: peers.lock(tx, peer))
         notice = Notice(
             reason, header.stamp, header.token, now.epoch, now.heard, now.displaced, now.challenge
         )
         return notice.seal(self.keys.sealing, peer.public_key)
 
-    def _party(self, peer: Peer) -> Party:
-        return Party(self.database, self.keys.sealing, peer, is_server=True)
+    def _party(self, peer: Peer, address: str = "") -> Party:
+        return Party(self.database, self.keys.sealing, peer, is_server=True, address=address)
 
     def _sender(self, party: Party) -> Sender:
         return Sender(party, self.transport, self.settings)
+
+
+def _address(tx: Transaction) -> str:
+    row = tx.one(servers)
+    return row.address or "" if row else ""
 
 
 def _is_number(text: str) -> bool:

@@ -44,7 +44,7 @@ def note_invite(tx: Transaction, secret: bytes, kind: Guest, token: bytes) -> Ro
         return None
     invite = ids.id_of("invite", token)
     if not tx.one(invites, id=invite):
-        tx.insert(invites, id=invite, kind=kind, used=0, revoked=False)
+        tx.insert(invites, id=invite, kind=kind, used=0, uses=int.from_bytes(token[:2]), revoked=False)
     return tx.lock(invites, id=invite)
 
 
@@ -61,15 +61,18 @@ def is_revoked(tx: Transaction, peer: Peer) -> bool:
     return bool(tx.one(clients, peer=peer.id, revoked=True))
 
 
-def known_client(tx: Transaction, client: str, *, even_revoked: bool = False) -> Peer:
+def known_client(tx: Transaction, client: str, *, even_revoked: bool = False, lock: bool = False) -> Peer:
     peer = peers.find(tx, client)
     if peer is None:
         raise InputError(
             f"unknown client {client}. A client is known once its first bundle has arrived; "
             "the server's status lists those."
         )
-    if not even_revoked and is_revoked(tx, peer):
-        raise InputError(f"client {client} has been revoked, so nothing can reach it.")
+    if lock:
+        peers.lock(tx, peer)
+    if not even_revoked and (revoked := tx.one(clients, peer=peer.id, revoked=True)):
+        successor = f" Client {revoked.replaced_by} has replaced it." if revoked.replaced_by else ""
+        raise InputError(f"client {client} has been revoked, so nothing can reach it.{successor}")
     return peer
 
 
@@ -95,6 +98,7 @@ def check_transport(tx: Transaction, transport: str) -> None:
 def revoke(tx: Transaction, target: str) -> str:
     """Returns what kind of thing the id stood for."""
     if peer := peers.find(tx, target):
+        peers.lock(tx, peer)
         tx.update(clients, {"revoked": True}, peer=peer.id)
         tx.delete(routes, peer=peer.id)
         tx.delete(handovers, peer=peer.id)
@@ -110,7 +114,7 @@ def revoke(tx: Transaction, target: str) -> str:
 
 def _use(tx: Transaction, secret: bytes, kind: Guest, token: bytes) -> str | None:
     invite = note_invite(tx, secret, kind, token)
-    if invite is None or invite.revoked or 0 < int.from_bytes(token[:2]) <= invite.used:
+    if invite is None or invite.revoked or 0 < invite.uses <= invite.used:
         return None
     tx.update(invites, {"used": invite.used + 1}, id=invite.id)
     return str(invite.id)

@@ -4,20 +4,25 @@ import logging
 import socket
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Self
 
-from adm import queueing
+from adm import outbox, queueing
+from adm.content import Content, Outgoing
+from adm.database import Transaction
 from adm.end import End
 from adm.message import Message
-from adm.queueing import Content, Outgoing
-from bundle_server import listeners, registry, setup, status
+from adm.queueing import Destination
+from adm.schema import apps as apps_table
+from adm.schema import clients, peers, servers
+from bundle_server import apps, labels, listeners, registry, setup, status
 from bundle_server.status import ServerStatus
-from shared import ids
+from bundle_server.traffic import Tally
+from shared import ids, limits
 from shared.address import Address
 from shared.errors import InputError
-from shared.home import Home, PathLike
+from shared.home import Home, PathLike, expanded
 from shared.invite import Guest, Invite
 from shared.progress import Progress
 from shared.settings import Settings
@@ -28,13 +33,19 @@ _LISTEN = "0.0.0.0:7733"
 
 
 class Server(End):
-    """The end on the internet. It need not be serving for its apps to send and receive."""
+    """The end on the internet. It need not be serving for its apps to send and receive.
+
+    Wherever it takes a client or a transport, an id will do, or a name that `name` gave.
+    """
 
     def __init__(self, home: PathLike | None = None) -> None:
         """Opens an existing home: by default `DDD_HOME`, else one in the platform's data folder."""
         opened = Home("server", home)
-        self._keys, database = setup.open_home(opened)
-        self._settings = Settings.of(opened)
+        with ExitStack() as stack:
+            opened.facts()
+            stack.enter_context(opened.in_use())
+            self._keys, database = setup.open_home(opened)
+            self._settings, self._tally, self._use = Settings.of(opened), Tally(), stack.pop_all()
         super().__init__(opened, database)
 
     @classmethod
@@ -43,31 +54,41 @@ class Server(End):
         setup.make_home(Home("server", home), db)
         return cls(home)
 
+    @classmethod
+    def restore(cls, file: PathLike, home: PathLike | None = None, *, db: str | None = None) -> Self:
+        """Puts a backup into a new home, or into this server's own while nothing uses it."""
+        from bundle_server import copying
+
+        copying.restore(expanded(file), Home("server", home), db)
+        return cls(home)
+
+    @classmethod
+    def move_database(cls, db: str, home: PathLike | None = None) -> Self:
+        """Copies all data to an empty database, which the home then uses. Nothing else may be using it."""
+        from bundle_server import copying
+
+        opened = Home("server", home)
+        opened.facts()
+        old = copying.move(opened, db)
+        log.info("the old database %s is no longer used. It still has keys and messages: delete it.", old)
+        if setup.spelt(Settings.of(opened).db) not in ("", setup.spelt(db)):
+            log.warning(
+                "`db` in ddd.toml or DDD_DB still names the old database. Change it before you start."
+            )
+        return cls(home)
+
+    def close(self) -> None:
+        super().close()
+        self._use.close()
+
     @property
     def id(self) -> str:
         return self._keys.id
 
-    def invite(self, *, transport: bool = False, address: str | None = None, uses: int | None = None) -> str:
-        """One line from which clients, or transports, join: any number of them, or `uses` at most."""
-        if uses is not None and not 0 < uses <= registry.MOST_USES:
-            raise InputError(f"an invite can allow from 1 to {registry.MOST_USES} uses.")
-        kind: Guest = "transport" if transport else "client"
-        reachable = self._public_address(address)
-        with self._database.writing() as tx:
-            token = registry.issue_token(tx, self._keys.secret, kind, uses)
-        return str(Invite(kind, reachable, self._keys.sealing.public, self._keys.pin, token))
-
-    def revoke(self, target: str) -> str:
-        """Shuts out a client, a transport or an invite, for good. Returns which of the three it was.
-
-        `target` is an id, or the invite itself. Those who have joined from an invite stay.
-        """
-        with self._database.writing() as tx:
-            if not ids.as_meant(target).startswith("ddd:"):
-                return registry.revoke(tx, ids.parse_id(target))
-            invite = Invite.parse(target)
-            registry.note_invite(tx, self._keys.secret, invite.kind, invite.token)
-            return registry.revoke(tx, invite.id)
+    @property
+    def certificate(self) -> str:
+        """In PEM, for the name `ddd`. An app in another language trusts it as its only root."""
+        return self._keys.tls.certificate
 
     def send(
         self,
@@ -78,22 +99,35 @@ class Server(End):
         name: str | None = None,
         key: str | None = None,
         expires_in: float | None = None,
+        idempotency_key: str | None = None,
     ) -> int:
         """Queues one message, as `Outgoing` describes it. Returns its sequence number once it is on disk."""
-        return self.send_all(client, app, [Outgoing(content, name, key, expires_in)])[0]
+        message = Outgoing(content, name, key, expires_in)
+        return self.send_all(client, app, [message], idempotency_key=idempotency_key)[0]
 
     def send_all(
-        self, client: str, app: str, messages: Iterable[Outgoing], *, progress: Progress | None = None
+        self,
+        client: str,
+        app: str,
+        messages: Iterable[Outgoing],
+        *,
+        idempotency_key: str | None = None,
+        progress: Progress | None = None,
     ) -> range:
-        """Queues all of the messages or none."""
-        receiver = partial(registry.known_client, client=ids.parse_id(client))
-        return queueing.queue(self._database, self.home, receiver, app, messages, progress)
+        """Queues all of the messages or none. With a key that was used in the last 30 days, it queues
+        nothing, and returns the numbers that it did then.
+        """
+        receiver = partial(self._destination, client, app)
+        return queueing.queue(self._database, self.home, receiver, app, messages, progress, idempotency_key)
 
     def cancel(self, client: str, app: str, seq: int) -> bool:
         """Withdraws a message that still waits. False if it has left already, and so may yet arrive."""
-        with self._database.writing() as tx:
-            peer = registry.known_client(tx, ids.parse_id(client), even_revoked=True)
+
+        def cancel(tx: Transaction) -> bool:
+            peer = registry.known_client(tx, labels.resolve(tx, client), even_revoked=True)
             return queueing.cancel(tx, peer, app, seq)
+
+        return self._database.write(cancel)
 
     def listen(self, app: str, stop: threading.Event | None = None) -> Iterator[Message]:
         """Like `receive`, but waits for more until `stop` is set.
@@ -107,33 +141,137 @@ class Server(End):
     @contextmanager
     def serve(self, listen: str | None = None) -> Iterator[str]:
         """Serves in the background until the block ends. Gives HOST:PORT, which the home remembers."""
-        from bundle_server.service import Service
-        from shared import rpc
-        from shared.stubs.uplink_pb2_grpc import add_UplinkServicer_to_server
+        from bundle_server.serving import serving
 
-        address = Address.parse(listen or self._home.facts().get("listen") or _LISTEN)
-        service = Service(self._database, self._keys, self._settings)
-        with rpc.serving(address, self._keys.tls, partial(add_UplinkServicer_to_server, service)) as bound:
-            if self._home.facts().get("listen") != str(bound):
+        remembered = self._home.facts().get("listen")
+        address = Address.parse(listen or self._settings.listen or remembered or _LISTEN)
+        with serving(self, address, self._tally) as bound:
+            if remembered != str(bound):
                 self._home.remember(listen=str(bound))
             yield str(bound)
 
-    def status(self) -> ServerStatus:
-        with self._database.reading() as tx:
-            return status.read(tx, self.id)
+    @contextmanager
+    def serve_dashboard(self, listen: str) -> Iterator[str]:
+        """Serves the dashboard and `/metrics` by plain HTTP until the block ends. Gives HOST:PORT."""
+        from bundle_server.web.site import serving
 
-    def _public_address(self, typed: str | None) -> Address:
-        remembered = self._home.facts().get("listen")
-        if not typed and not remembered:
+        with serving(self, Address.parse(listen)) as bound:
+            yield str(bound)
+
+    def status(self) -> ServerStatus:
+        return self._database.read(lambda tx: status.read(tx, self.id))
+
+    def invite(self, *, transport: bool = False, address: str | None = None, uses: int | None = None) -> str:
+        """One line from which clients, or transports, join: any number of them, or `uses` at most."""
+        if uses is not None and not 0 < uses <= registry.MOST_USES:
+            raise InputError(f"an invite can allow from 1 to {registry.MOST_USES} uses.")
+        kind: Guest = "transport" if transport else "client"
+        reachable = self._public_address(address)
+        token = self._database.write(lambda tx: registry.issue_token(tx, self._keys.secret, kind, uses))
+        return str(Invite(kind, reachable, self._keys.sealing.public, self._keys.pin, token))
+
+    def revoke(self, target: str) -> str:
+        """Shuts out a client, a transport or an invite, for good. Returns which of the three it was.
+
+        `target` may also be the invite itself. Those who have joined from an invite stay.
+        """
+
+        def revoke(tx: Transaction) -> str:
+            if not ids.as_meant(target).startswith("ddd:"):
+                return registry.revoke(tx, labels.resolve(tx, target))
+            invite = Invite.parse(target)
+            registry.note_invite(tx, self._keys.secret, invite.kind, invite.token)
+            return registry.revoke(tx, invite.id)
+
+        return self._database.write(revoke)
+
+    def name(self, target: str, name: str) -> None:
+        """Names a client or a transport. An empty name takes it away."""
+        self._database.write(lambda tx: labels.name(tx, target, name))
+
+    def replace(self, lost: str, successor: str) -> int:
+        """Revokes a client, and gives another its name, quota and waiting messages, which it counts."""
+        return self._database.write(lambda tx: labels.replace(tx, lost, successor))
+
+    def set_quota(self, size: int | None, *, client: str | None = None, app: str | None = None) -> None:
+        """The bytes that one client or one app may have waiting, each way. None: the default."""
+        if (client is None) == (app is None) or not 1000 <= (1000 if size is None else size) < limits.NUMBER:
+            raise InputError("a quota is for either a client or an app, and is at least 1,000 bytes.")
+
+        def store(tx: Transaction) -> None:
+            if app is not None:
+                queueing.check_app(app)
+                tx.put(apps_table, {"quota": size}, app=app)
+            else:
+                peer = registry.known_client(tx, labels.resolve(tx, str(client)))
+                tx.update(clients, {"quota": size}, peer=peer.id)
+
+        self._database.write(store)
+
+    def add_app(self, app: str, *, adapter: str | None = None, address: str | None = None) -> str:
+        """Returns the app's token, in place of any that it had. `adapter` is a HOST:PORT to dial."""
+        queueing.check_app(app)
+        dialled, secret = adapter and str(_reachable(adapter)), apps.new_secret()
+        reachable = self._public_address(address, for_app=True)
+        if self._database.write(lambda tx: apps.add(tx, app, secret, dialled)):
+            log.warning("app %s had a token already, which no longer works.", app)
+        return str(Invite("app", reachable, self._keys.sealing.public, self._keys.pin, secret))
+
+    def revoke_app(self, app: str) -> None:
+        """Ends its token and its adapter. Its messages are kept."""
+        self._database.write(lambda tx: apps.revoke(tx, app))
+
+    def set_address(self, address: str) -> None:
+        """Where others reach this server from now on. Invites say it, and those who have joined learn it."""
+        reachable = str(_reachable(address))
+
+        def store(tx: Transaction) -> None:
+            tx.update(servers, {"address": reachable})
+            tx.update(peers, {"owes_reply": True})  # So that idle clients hear of it too.
+
+        self._database.write(store)
+
+    def set_password(self, password: str) -> None:
+        """For the dashboard. Whoever is logged in is logged out."""
+        from bundle_server.web import passwords
+
+        hashed = passwords.hashed(password)
+        self._database.write(lambda tx: tx.update(servers, {"password": hashed}))
+
+    def backup(self, file: PathLike) -> None:
+        """Writes the keys and one moment's data. It replaces an earlier backup, and no other file."""
+        from bundle_server import copying
+
+        copying.back_up(self._database, self._keys, self._home.facts(), expanded(file))
+
+    def _destination(self, client: str, app: str, tx: Transaction) -> Destination:
+        peer = registry.known_client(tx, labels.resolve(tx, client), lock=True)
+        quota = tx.lock(clients, peer=peer.id).quota or self._settings.client_quota
+        room, apps_room = (
+            quota - sum(each.size for each in outbox.unacknowledged(tx, peer)),
+            apps.room(tx, app),
+        )
+        return Destination(peer, room if apps_room is None else min(room, apps_room))
+
+    def _public_address(self, typed: str | None, *, for_app: bool = False) -> Address:
+        if typed := typed or self._database.read(lambda tx: tx.lock(servers).address):
+            return _reachable(typed)
+        listened = self._home.facts().get("listen") or self._settings.listen or (_LISTEN if for_app else "")
+        if not listened:
             raise InputError("this server has not listened yet, so an invite needs --address HOST:PORT.")
-        address = Address.parse(typed or str(remembered))
-        if typed and (address.is_wildcard or not address.port):
-            raise InputError(
-                f"nobody can connect to {address}. Give the address at which others reach this server."
-            )
+        address = Address.parse(listened)
+        if address.is_wildcard and for_app:
+            return Address("127.0.0.1", address.port)
         if address.is_wildcard:
             address = Address(socket.gethostname(), address.port)
             log.warning(
-                "this invite says %s. If others reach this server by another name, use --address.", address
+                "this invite says %s. If that is wrong, use --address or `ddd server address`.", address
             )
         return address
+
+
+def _reachable(typed: str) -> Address:
+    address = Address.parse(typed)
+    if address.is_wildcard or not address.port:
+        raise InputError(f"nobody can connect to {address}. Give the address at which others reach it.")
+    return address

@@ -1,6 +1,7 @@
 """The server's side of proto/uplink.proto: finds out who is calling, and passes the call to an endpoint."""
 
 import hmac
+import logging
 import os
 import time
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from adm.database import Database
 from bundle_server import registry
 from bundle_server.endpoint import Endpoint
 from bundle_server.keys import ServerKeys
+from bundle_server.traffic import Tally
 from shared import ids, rpc, sighting, tls
 from shared.errors import RefusedError
 from shared.ids import keyed_hash
@@ -27,13 +29,15 @@ from shared.stubs.uplink_pb2 import (
 )
 from shared.stubs.uplink_pb2_grpc import UplinkServicer
 
+log = logging.getLogger("ddd")
+
 _NONCE_SECONDS = 600
 _TICKET_SECONDS = 24 * 3600
 
 
 class Service(UplinkServicer):
-    def __init__(self, database: Database, keys: ServerKeys, settings: Settings) -> None:
-        self._database, self._keys, self._settings = database, keys, settings
+    def __init__(self, database: Database, keys: ServerKeys, settings: Settings, tally: Tally) -> None:
+        self._database, self._keys, self._settings, self._tally = database, keys, settings, tally
 
     def Challenge(self, request: ChallengeRequest, context: rpc.Context) -> Nonce:
         return Nonce(value=self._vouch("nonce", os.urandom(16)))
@@ -46,28 +50,47 @@ class Service(UplinkServicer):
             ):
                 raise RefusedError("the signature is not that transport's.")
             transport = ids.id_of("transport", request.public_key)
-            with self._database.writing() as tx:
-                registry.admit_transport(tx, self._keys.secret, transport, request.token)
+            self._database.write(
+                lambda tx: registry.admit_transport(tx, self._keys.secret, transport, request.token)
+            )
             return Ticket(value=self._vouch("ticket", transport.encode()))
 
     def Deliver(self, requests: Iterator[Delivery], context: rpc.Context) -> Verdict:
         with rpc.answering(context) as watchdog:
             endpoint = self._endpoint(context)
             first, chunks = rpc.first_and_data(requests, watchdog)
-            return endpoint.deliver(first.head, first.start, chunks)
+            self._tally.add("received", len(first.head))
+            verdict = endpoint.deliver(first.head, first.start, self._tally.counted("received", chunks))
+            self._tally.add(Verdict.Outcome.Name(verdict.outcome).lower())
+            return verdict
 
     def TakeStock(self, request: Inventory, context: rpc.Context) -> Orders:
         with rpc.explaining(context):
             endpoint = self._endpoint(context)
             orders = endpoint.take_stock(request)
+            self._tally.add("visits")
+            facts = {
+                "transport": endpoint.transport,
+                "offers": len(orders.offers),
+                "deletions": len(orders.deletion_set),
+            }
+            if orders.offers or orders.deletion_set:
+                log.info(
+                    "%(transport)s gets %(offers)d and deletes %(deletions)d.",
+                    facts,
+                    extra={"event": "visit", **facts},
+                )
             if not endpoint.direct:
                 orders.sighting = sighting.sign(self._keys.tls, endpoint.transport, time.time())
             return orders
 
     def Download(self, request: Range, context: rpc.Context) -> Iterator[Chunk]:
-        return rpc.streamed(
-            context, lambda: self._endpoint(context).download(request.name, request.start, request.end)
-        )
+        def blocks() -> Iterator[bytes]:
+            return self._tally.counted(
+                "sent", self._endpoint(context).download(request.name, request.start, request.end)
+            )
+
+        return rpc.streamed(context, blocks)
 
     def _endpoint(self, context: rpc.Context) -> Endpoint:
         metadata = {key: value for key, value in context.invocation_metadata() if isinstance(value, bytes)}
@@ -75,8 +98,7 @@ class Service(UplinkServicer):
             direct = ids.id_of("direct", metadata[DIRECT])
             return Endpoint(self._database, self._keys, self._settings, direct, direct=True)
         transport = self._check("ticket", metadata.get(TICKET, b""), _TICKET_SECONDS).decode()
-        with self._database.reading() as tx:
-            registry.check_transport(tx, transport)
+        self._database.read(lambda tx: registry.check_transport(tx, transport))
         return Endpoint(self._database, self._keys, self._settings, transport)
 
     def _vouch(self, purpose: str, value: bytes) -> bytes:

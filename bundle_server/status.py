@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import sqlalchemy as sql
 
-from adm import status
+from adm import schema, status
 from adm.database import Transaction
-from adm.schema import clients, invites, peers, routes, transports
+from adm.schema import clients, invites, peers, routes, servers, transports
 from adm.status import AppStatus, Report
+from bundle_server import listeners
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +21,9 @@ class KnownClient:
     revoked: bool
     apps: list[AppStatus]
     reports: list[Report]
+    name: str | None
+    quota: int | None
+    replaced_by: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +33,7 @@ class KnownTransport:
     revoked: bool
     clients: list[str]
     """Those that it reaches."""
+    name: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +42,19 @@ class KnownInvite:
     kind: str
     used: int
     revoked: bool
+    uses: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class KnownApp:
+    app: str
+    has_token: bool
+    adapter: str | None
+    quota: int | None
+    instances: int
+    """Those that are listening now."""
+    unacknowledged: int
+    unread: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +63,8 @@ class ServerStatus:
     clients: list[KnownClient]
     transports: list[KnownTransport]
     invites: list[KnownInvite]
+    apps: list[KnownApp]
+    address: str | None
 
 
 def read(tx: Transaction, server: str) -> ServerStatus:
@@ -66,9 +86,35 @@ def read(tx: Transaction, server: str) -> ServerStatus:
                 row.revoked,
                 apps[peer],
                 reports[peer],
+                row.name,
+                row.quota,
+                row.replaced_by,
             )
             for peer, row in rows.items()
         ],
-        [KnownTransport(row.id, row.seen_at, row.revoked, reached[row.id]) for row in tx.all(transports)],
-        [KnownInvite(row.id, row.kind, row.used, row.revoked) for row in tx.all(invites)],
+        [
+            KnownTransport(row.id, row.seen_at, row.revoked, reached[row.id], row.name)
+            for row in tx.all(transports)
+        ],
+        [KnownInvite(row.id, row.kind, row.used, row.revoked, row.uses or None) for row in tx.all(invites)],
+        _apps(tx, [each for found in apps.values() for each in found]),
+        tx.lock(servers).address,
     )
+
+
+def _apps(tx: Transaction, streams: list[AppStatus]) -> list[KnownApp]:
+    """Those that are registered, and those that have messages."""
+    by_name: dict[str, list[AppStatus]] = defaultdict(list)
+    for stream in streams:
+        by_name[stream.app].append(stream)
+    rows = {row.app: (bool(row.token), row.adapter, row.quota) for row in tx.all(schema.apps)}
+    return [
+        KnownApp(
+            name,
+            *rows.get(name, (False, None, None)),
+            len(listeners.living(tx, name)),
+            status.unacknowledged(by_name[name]),
+            status.unread(by_name[name]),
+        )
+        for name in sorted(rows.keys() | by_name.keys())
+    ]

@@ -65,7 +65,10 @@ class Transport:
                 for rack in ("to-server", "to-client"):
                     opened.file(rack).mkdir(mode=0o700, exist_ok=True)
             opened.remember(
-                server=parsed.server, public_key=_identity(opened).public_key.hex(), invite=str(parsed)
+                server=parsed.server,
+                public_key=_identity(opened).public_key.hex(),
+                invite=str(parsed),
+                moved_to="",
             )
         return cls(opened.path)
 
@@ -81,11 +84,14 @@ class Transport:
         """One contact with the server. Works beside `serve`, in this process or another."""
         from shared.remote_server import RemoteServer
 
-        invite = Invite.parse(self._home.facts().get("invite", ""), "transport")
-        with self._home.lock("sync"), closing(RemoteServer(invite)) as server:
+        facts = self._home.facts()
+        invite, moved_to = Invite.parse(facts.get("invite", ""), "transport"), facts.get("moved_to", "")
+        with self._home.lock("sync"), closing(RemoteServer(invite, moved_to)) as server:
             server.sign_in(_identity(self._home))
             visit = Visit(self._shelf, server, self._home.file(_UNFINISHED), progress)
             visit.run()
+            if (server.invite, server.moved_to) != (invite, moved_to):
+                self._home.remember(invite=str(server.invite), moved_to=server.moved_to)
         with suppress(OSError):
             disk.jot(self._home.file(_SYNCED), b"%d" % time.time())
             disk.jot(self._home.file(_SIGHTING), visit.sighting)

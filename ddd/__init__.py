@@ -14,21 +14,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from adm.content import Outgoing
     from adm.message import Message
-    from adm.queueing import Outgoing
     from bundle_client.client import Client, ClientStatus
     from bundle_server.server import Server
     from bundle_server.status import ServerStatus
     from bundle_transport.transport import Transport, TransportStatus
+    from ddd.application import Application, AppMessage, Confirmation
     from shared.contact import Contact
-    from shared.errors import ContactError, Error, InputError, RefusedError, StorageError
+    from shared.errors import ContactError, Error, FullError, InputError, RefusedError, StorageError
 
 __all__ = [
+    "AppMessage",
+    "Application",
     "Client",
     "ClientStatus",
+    "Confirmation",
     "Contact",
     "ContactError",
     "Error",
+    "FullError",
     "InputError",
     "Message",
     "Outgoing",
@@ -42,11 +47,14 @@ __all__ = [
 
 # Each name is imported when it is first used, so that a program pays only for its own role.
 _MODULES = {
+    "AppMessage": "ddd.application",
+    "Application": "ddd.application",
+    "Confirmation": "ddd.application",
     "Client": "bundle_client.client",
     "ClientStatus": "bundle_client.client",
     "Contact": "shared.contact",
     "Message": "adm.message",
-    "Outgoing": "adm.queueing",
+    "Outgoing": "adm.content",
     "Server": "bundle_server.server",
     "ServerStatus": "bundle_server.status",
     "Transport": "bundle_transport.transport",

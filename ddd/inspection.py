@@ -10,10 +10,10 @@ from adm.end import DATABASE
 from adm.inspection import Opened, open_bundle
 from bundle_client import membership
 from bundle_server import setup
-from ddd.cli.terminal import counted, size
 from shared import disk, envelope, ids
 from shared.envelope import Head
 from shared.errors import BundleError, InputError
+from shared.figures import counted, size
 from shared.home import Home, default_path, role_at
 from shared.keys import KeyPair
 

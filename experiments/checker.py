@@ -16,8 +16,13 @@ class _Sent:
     deliveries: int = 0
     withdrawn: bool = False  # It need not arrive.
     recalled: bool = False  # It must not.
+    in_senders_backup: bool = False
     before_senders_restore: bool = False
     before_receivers_restore: bool = False
+
+    @property
+    def is_forgotten(self) -> bool:
+        return self.before_senders_restore and not self.in_senders_backup
 
 
 class Checker:
@@ -34,8 +39,12 @@ class Checker:
         message = self._sent[stream][_key(content)]
         message.withdrawn, message.recalled = True, message.recalled or for_sure
 
+    def sender_backed_up(self, stream: Hashable) -> None:
+        for message in self._sent[stream].values():
+            message.in_senders_backup = True
+
     def sender_restored(self, stream: Hashable) -> None:
-        """What was sent so far may now be lost, or arrive again if it is marked as a possible repeat."""
+        """What it sent since its backup may be lost. Any may arrive again, marked as a possible repeat."""
         for message in self._sent[stream].values():
             message.before_senders_restore, message.recalled = True, False
 
@@ -65,7 +74,7 @@ class Checker:
         """Call once faults have stopped and traffic has settled. `gaps` are the streams that reported one."""
         for stream, messages in self._sent.items():
             for message in messages.values():
-                may_vanish = message.deliveries or message.withdrawn or message.before_senders_restore
+                may_vanish = message.deliveries or message.withdrawn or message.is_forgotten
                 if not may_vanish and not (message.before_receivers_restore and stream in gaps):
                     raise BreachError(f"delivery: message {message.place + 1} of {stream} never arrived")
 
@@ -76,10 +85,7 @@ class Checker:
 
 def _owed(message: _Sent) -> bool:
     return not (
-        message.deliveries
-        or message.withdrawn
-        or message.before_senders_restore
-        or message.before_receivers_restore
+        message.deliveries or message.withdrawn or message.is_forgotten or message.before_receivers_restore
     )
 
 

@@ -96,7 +96,7 @@ def _drop_the_end_of_long_messages() -> Patches:
 
 def _only_pretend_to_cancel() -> Patches:
     def cancel(real: Any, *args: Any) -> Any:
-        with mock.patch.object(outbox, "bury", lambda *_: None):
+        with mock.patch.object(outbox, "bury", lambda *_, **__: None):
             return real(*args)
 
     return [_around(queueing, "cancel", cancel)]

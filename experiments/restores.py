@@ -43,6 +43,7 @@ def _restore(rig: Rig, role: str) -> None:
     _exchange(rig)
     pending = rig.send(role)
     shutil.copytree(rig.folder / role, rig.folder / "backup")
+    rig.checker.sender_backed_up(role)
     recorded: dict[Path, bytes] = {}
     rig.send(role)
     for _ in range(window + 2):

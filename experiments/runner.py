@@ -16,18 +16,8 @@ from shared import disk
 
 DEFAULT = (
     *("thesis", "simulation", "planted", "search", "village"),
-    *(
-        "cuts",
-        "kills",
-        "full-disks",
-        "restores",
-        "concurrency",
-        "clocks",
-        "sticks",
-        "names",
-        "hostile",
-        "growth",
-    ),
+    *("cuts", "kills", "full-disks", "restores", "concurrency", "clocks", "sticks", "names", "hostile"),
+    *("growth", "database-restarts", "cluster"),
 )
 NAMES = (*DEFAULT, "memory")
 

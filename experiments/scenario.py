@@ -83,6 +83,7 @@ class Scenario:
         self._waiting: list[tuple[End, Client, str, int, bytes, bool]] = []
         self._recorded: list[tuple[Path, bytes]] = []
         self._backups: dict[End, bytes] = {}
+        self._waiting_at_backup: dict[End, list[tuple[End, Client, str, int, bytes, bool]]] = {}
         self._restored: set[End] = set()
 
     def play(self) -> None:
@@ -135,7 +136,7 @@ class Scenario:
         self._note(sender, f"sends {app}{seq}, {len(content)} bytes", "messages")
 
     def _withdraw(self) -> None:
-        if not self._waiting or self._restored:  # A restore changes the numbers.
+        if not self._waiting:
             return
         sender, client, app, seq, content, _ = self._random.choice(self._waiting)
         with suppress(InputError):
@@ -201,11 +202,17 @@ class Scenario:
     def _back_up_or_restore(self) -> None:
         end = self._random.choice(self._ends)
         if end not in self._backups:
-            self._backups[end] = backup(end)
+            self._backups[end], self._waiting_at_backup[end] = backup(end), list(self._waiting)
+            for client in self._clients if end is self._server else [end]:
+                for app in self._apps:
+                    self._checker.sender_backed_up(self._stream(end, client, app))
             self._note(end, "is backed up", "backups")
         elif end not in self._restored:
             restore(end, self._backups[end])
             self._restored.add(end)
+            # It gives the numbers since its backup to other messages.
+            backed_up = self._waiting_at_backup[end]
+            self._waiting = [each for each in self._waiting if each[0] is not end or each in backed_up]
             for client in self._clients if end is self._server else [end]:
                 other = client if end is self._server else self._server
                 for app in self._apps:

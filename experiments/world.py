@@ -26,10 +26,10 @@ ADDRESS = "127.0.0.1:9"  # For invites. Nothing here connects to it.
 
 
 class World:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, db: str | None = None) -> None:
         self.folder = folder
         self._stack, self._numbers = ExitStack(), count(1)
-        self.server = self._stack.enter_context(Server.create(folder / "server"))
+        self.server = self._stack.enter_context(Server.create(folder / "server", db=db))
         self.client_invite = self.server.invite(address=ADDRESS)
         self.transport_invite = self.server.invite(address=ADDRESS, transport=True)
 

@@ -35,6 +35,10 @@ class RefusedError(Error):
     """The peer understood, and said no."""
 
 
+class TokenError(RefusedError):
+    """An app's token is missing, wrong or revoked."""
+
+
 class FullError(RefusedError):
     """The peer has reached a storage limit, and will take more once it has room."""
 

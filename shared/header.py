@@ -32,6 +32,7 @@ class Header:
     token: bytes = b""
     window: int = 0
     displaces: bool = False
+    address: str = ""
 
     def encode(self) -> bytes:
         return bundle_pb2.Header(
@@ -48,6 +49,7 @@ class Header:
             token=self.token,
             window=self.window,
             displaces=self.displaces,
+            address=self.address,
         ).SerializeToString()
 
     @classmethod
@@ -79,6 +81,7 @@ class Header:
             token=fields.token,
             window=fields.window,
             displaces=fields.displaces,
+            address=fields.address[:300],
         )
 
 

@@ -2,8 +2,9 @@
 
 import json
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -81,6 +82,33 @@ class Home:
             yield
         finally:
             lock.release()
+
+    def in_use(self) -> AbstractContextManager[None]:
+        """Any number may use a home at once, but none while it is `alone`."""
+        return self._holding(alone=False, refusal="is being restored or moved. Try again when that is done")
+
+    def alone(self) -> AbstractContextManager[None]:
+        return self._holding(alone=True, refusal="is in use. Stop the server and its other programs first")
+
+    @contextmanager
+    def _holding(self, *, alone: bool, refusal: str) -> Iterator[None]:
+        if sys.platform == "win32":  # It has no shared locks.
+            yield
+            return
+        import fcntl
+
+        with disk.explained(f"open {self.path}"):
+            folder = os.open(self.path, os.O_RDONLY)
+        try:
+            try:
+                fcntl.flock(folder, fcntl.LOCK_NB | (fcntl.LOCK_EX if alone else fcntl.LOCK_SH))
+            except BlockingIOError as error:
+                raise InputError(f"{self.path} {refusal}.") from error
+            except OSError:
+                pass  # Some network file systems have no locks.
+            yield
+        finally:
+            os.close(folder)
 
     def keys(self) -> dict[str, str] | None:
         file = self.file(_KEYS)

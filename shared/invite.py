@@ -1,9 +1,9 @@
-"""The one line from which a client or a transport joins a server, offline."""
+"""The one line from which a client or a transport joins a server, offline. An app's token is one too."""
 
 import re
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, cast
 
 from google.protobuf.message import DecodeError
 
@@ -12,10 +12,14 @@ from shared.address import Address
 from shared.errors import InputError
 from shared.stubs import bundle_pb2
 
-Guest = Literal["client", "transport"]
+Guest = Literal["client", "transport", "app"]
 
 _LONGEST = 4096
-_COMMAND = {"client": "ddd server invite", "transport": "ddd server invite --transport"}
+_COMMAND = {
+    "client": "ddd server invite",
+    "transport": "ddd server invite --transport",
+    "app": "ddd server app add",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,13 +32,13 @@ class Invite:
 
     @classmethod
     def parse(cls, typed: str, expected: Guest | None = None) -> "Invite":
-        found = re.fullmatch(r"ddd://(client|transport)/(.*)", ids.as_meant(typed[:_LONGEST]))
+        found = re.fullmatch(r"ddd://(client|transport|app)/(.*)", ids.as_meant(typed[:_LONGEST]))
         if not found or len(typed) > _LONGEST:
             raise InputError(
                 "this is not an invite. An invite is one line that starts with ddd://client/ or "
                 "ddd://transport/; `ddd server invite` prints one."
             )
-        kind: Guest = "client" if found[1] == "client" else "transport"
+        kind = cast(Guest, found[1])
         data = ids.from_text(found[2], kind)
         if data is None:
             raise InputError(

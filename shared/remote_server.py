@@ -1,10 +1,13 @@
 """The server, as a transport or a client that syncs directly reaches it."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import cast
 
 from shared import tls
-from shared.errors import RefusedError
+from shared.address import Address
+from shared.errors import Error
 from shared.invite import Invite
 from shared.rpc import Link
 from shared.stubs.carrier_pb2 import Range
@@ -24,15 +27,18 @@ def sign_in_text(pin: bytes, nonce: bytes) -> bytes:
 class RemoteServer:
     """An `Uplink` over gRPC."""
 
-    def __init__(self, invite: Invite) -> None:
-        self._invite = invite
-        self._link = Link(invite.address, "server")
-        if tls.pin_of(self._link.public_key) != invite.pin:
-            self.close()
-            raise RefusedError(
-                f"{self._link.peer} does not have the key in the invite. Either it has lost its keys, and "
-                "everybody must join afresh from new invites, or something else answers at its address."
-            )
+    def __init__(self, invite: Invite, moved_to: str | None = None) -> None:
+        """Tries where the server has said that it is going first, and then where it was."""
+        self.moved_to = moved_to or ""
+        with suppress(Error):
+            if moved_to:
+                self._connect(replace(invite, address=Address.parse(moved_to)))
+                return
+        self._connect(invite)
+
+    def _connect(self, invite: Invite) -> None:
+        self.invite = invite  # With the address that worked.
+        self._link = Link(invite.address, "server", invite.pin)
         self._stub = UplinkStub(self._link.channel)
 
     def close(self) -> None:
@@ -42,9 +48,9 @@ class RemoteServer:
         nonce = self._link.call(self._stub.Challenge, ChallengeRequest()).value
         credentials = Credentials(
             public_key=identity.public_key,
-            token=self._invite.token,
+            token=self.invite.token,
             nonce=nonce,
-            signature=identity.sign(sign_in_text(self._invite.pin, nonce)),
+            signature=identity.sign(sign_in_text(self.invite.pin, nonce)),
         )
         self._link.metadata = ((TICKET, self._link.call(self._stub.SignIn, credentials).value),)
 
@@ -55,7 +61,9 @@ class RemoteServer:
         return cast(Verdict, self._link.upload(self._stub.Deliver, Delivery(head=head, start=start), chunks))
 
     def take_stock(self, inventory: Inventory) -> Orders:
-        return cast(Orders, self._link.call(self._stub.TakeStock, inventory, _STOCK_SECONDS))
+        orders = cast(Orders, self._link.call(self._stub.TakeStock, inventory, _STOCK_SECONDS))
+        self.moved_to = orders.address
+        return orders
 
     def download(self, name: str, start: int, end: int) -> Iterator[bytes]:
         return self._link.download(self._stub.Download, Range(name=name, start=start, end=end))

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias, TypeVar
 # gRPC's core writes to standard error by itself. What matters of that reaches us as errors.
 os.environ.setdefault("GRPC_VERBOSITY", "NONE")
 
-import grpc
+import grpc as grpc  # For others to import from here, after that.
 from cryptography.exceptions import UnsupportedAlgorithm
 
 from shared import limits, tls
@@ -28,6 +28,7 @@ from shared.errors import (
     OutdatedError,
     RefusedError,
     StorageError,
+    TokenError,
 )
 from shared.stubs.carrier_pb2 import Chunk
 
@@ -35,25 +36,33 @@ log = logging.getLogger("ddd")
 
 T = TypeVar("T")
 Context: TypeAlias = grpc.ServicerContext
-Metadata: TypeAlias = tuple[tuple[str, bytes], ...]
+Metadata: TypeAlias = tuple[tuple[str, bytes | str], ...]
 
 CONNECT_SECONDS = 10.0
 SILENCE_SECONDS = 30.0
 
 _CHUNK = 64 * 1024
-_WORKERS = 64
+_WORKERS = 192
 _OPTIONS = [
     ("grpc.max_receive_message_length", 8 * limits.HEAD_SIZE),
     # When a link breaks, gRPC drops what it has read ahead. A small, fixed flow-control window keeps
     # that loss small, and memory with it.
     ("grpc.http2.bdp_probe", 0),
     ("grpc.http2.lookahead_bytes", 256 * 1024),
+    # Calls that wait for news have no deadline. Pings notice that the other end has gone.
+    ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.keepalive_timeout_ms", 60_000),
+    ("grpc.http2.ping_timeout_ms", 60_000),
+    ("grpc.http2.max_pings_without_data", 0),
+    ("grpc.http2.min_ping_interval_without_data_ms", 5000),
 ]
 _CODES: dict[type[Error], grpc.StatusCode] = {
     FullError: grpc.StatusCode.RESOURCE_EXHAUSTED,
+    TokenError: grpc.StatusCode.UNAUTHENTICATED,
     RefusedError: grpc.StatusCode.PERMISSION_DENIED,
     OutdatedError: grpc.StatusCode.NOT_FOUND,
     ContactError: grpc.StatusCode.ABORTED,
+    InputError: grpc.StatusCode.INVALID_ARGUMENT,
 }
 
 
@@ -95,9 +104,9 @@ def chunked(blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 class Link:
-    """A connection to the holder of one key. The caller checks `public_key` before its first call."""
+    """A connection to the holder of one key: that of `pin`, or else whichever `public_key` proves to be."""
 
-    def __init__(self, address: Address, peer: str) -> None:
+    def __init__(self, address: Address, peer: str, pin: bytes | None = None) -> None:
         self.peer = f"the {peer} at {address}"
         self.metadata: Metadata = ()
         try:
@@ -107,7 +116,13 @@ class Link:
             raise ContactError(
                 f"cannot reach {self.peer}: {_cause(error)}. Check the address, or try again later."
             ) from error
+        if pin not in (None, tls.pin_of(self.public_key)):
+            raise RefusedError(
+                f"{self.peer} does not have the key in the invite. Either it has lost its keys, and "
+                "everybody must join afresh from new invites, or something else answers at its address."
+            )
         options = [*_OPTIONS, ("grpc.ssl_target_name_override", tls.HOST_NAME), ("grpc.enable_http_proxy", 0)]
+        options += [("grpc.max_reconnect_backoff_ms", 2000)]
         credentials = grpc.ssl_channel_credentials(certificate.encode())
         self.channel = grpc.secure_channel(f"dns:///{address}", credentials, options)
 
@@ -126,14 +141,24 @@ class Link:
         finally:
             call.cancel()
 
-    def upload(self, method: Any, first: Any, blocks: Iterable[bytes]) -> Any:
-        """Streams `first`, then the data in messages of the same type."""
+    def follow(self, method: Any, request: Any) -> Iterator[Any]:
+        """A stream that may rightly be silent for ever."""
+        call = method(request, metadata=self.metadata)
+        try:
+            with self._explained():
+                yield from call
+        finally:
+            call.cancel()
+
+    def upload(self, method: Any, first: Any, blocks: Iterable[bytes], last: Any = None) -> Any:
+        """Streams `first`, then the data in messages of the same type, and `last` if all went well."""
         failures: list[Exception] = []
 
         def requests() -> Iterator[Any]:
             yield first
             try:
                 yield from (type(first)(data=chunk) for chunk in chunked(blocks))
+                yield from [] if last is None else [last]
             except Exception as error:  # gRPC runs this in a thread of its own, and would swallow it.
                 failures.append(error)
 
@@ -174,7 +199,7 @@ def explaining(context: Context) -> Iterator[None]:
         log.error("%s", error)  # Its text has our paths in it, which are not the caller's business.
         cause = "its disk is full" if isinstance(error, DiskFullError) else "its storage has failed"
         context.abort(grpc.StatusCode.ABORTED, f"{cause}. Nothing is lost: try again later.")
-    except (RefusedError, ContactError) as error:
+    except (RefusedError, ContactError, InputError) as error:
         context.abort(next(code for kind, code in _CODES.items() if isinstance(error, kind)), str(error))
 
 
@@ -192,16 +217,16 @@ def streamed(context: Context, blocks: Callable[[], Iterable[bytes]]) -> Iterato
         yield from (Chunk(data=chunk) for chunk in watchdog.watched(chunked(blocks())))
 
 
+def unbroken(requests: Iterable[T], watchdog: Watchdog) -> Iterator[T]:
+    try:
+        yield from watchdog.watched(requests)
+    except grpc.RpcError as error:
+        raise ContactError("the contact broke.") from error
+
+
 def first_and_data(requests: Iterable[T], watchdog: Watchdog) -> tuple[T, Iterator[bytes]]:
     """Takes apart what `Link.upload` sent."""
-
-    def unbroken() -> Iterator[Any]:
-        try:
-            yield from watchdog.watched(requests)
-        except grpc.RpcError as error:
-            raise ContactError("the contact broke.") from error
-
-    stream = unbroken()
+    stream: Iterator[Any] = unbroken(requests, watchdog)
     first = next(stream, None)
     if first is None:
         raise RefusedError("the call was empty.")
@@ -215,17 +240,16 @@ def serving(
     """Serves until the block ends. Gives the address, with the port that the system chose for port 0."""
     with ThreadPoolExecutor(_WORKERS, "rpc") as workers:
         options = [*_OPTIONS, ("grpc.so_reuseport", 0), ("grpc.max_connection_idle_ms", 600_000)]
-        server = grpc.server(workers, options=options, maximum_concurrent_rpcs=8 * _WORKERS)
+        server = grpc.server(workers, options=options, maximum_concurrent_rpcs=3 * _WORKERS)
         add(server)
         credentials = grpc.ssl_server_credentials([(identity.key.encode(), identity.certificate.encode())])
         try:
-            _try_binding(
-                address
-            )  # gRPC would not say why it failed, and counts half of `localhost` a success.
+            # gRPC would not say why it failed, and counts half of `localhost` a success.
+            _try_binding(address)
             port = server.add_secure_port(str(address), credentials)
         except (OSError, RuntimeError) as error:
             raise InputError(
-                f"cannot listen on {address}: {_cause(error)}. Choose another with --listen."
+                f"cannot listen on {address}: {_cause(error)}. Choose another address."
             ) from error
         server.start()
         try:

@@ -1,12 +1,16 @@
-"""`ddd.toml`, the optional file of settings in a home."""
+"""`ddd.toml`, a home's optional settings. At a server, `DDD_<NAME>` in the environment overrides it."""
 
+import os
 import re
 import tomllib
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from shared import disk, limits
+from shared.address import Address
 from shared.errors import InputError
 from shared.home import Home, Role
 from shared.typed import decode
@@ -16,13 +20,51 @@ _UNITS |= {"kib": 2**10, "mib": 2**20, "gib": 2**30, "tib": 2**40}
 _LONGEST_FILE = 65536
 _AS_MEANT = str.maketrans("\xa0“”‘’", " \"\"''")  # What a word processor does to spaces and quotes.
 
-_ENDS: tuple[Role, ...] = ("client", "server")
-_RULES: dict[str, tuple[tuple[Role, ...], int, int]] = {  # Whose setting it is, its least and its most.
-    "window": (("client",), 1, limits.WINDOW),
-    "bundle_limit": (_ENDS, 400_000, limits.BUNDLE_SIZE),
-    "app_limit": (_ENDS, 400_000, limits.BUNDLE_SIZE),
-    "client_quota": (("server",), 1000, limits.NUMBER),
-    "storage_limit": (("transport",), 100_000, limits.NUMBER),
+
+def _between(
+    least: int, most: int, form: str = 'a size such as "50 MB", in bytes'
+) -> Callable[[object], int]:
+    def read(typed: object) -> int:
+        value = parse_size(typed)
+        if value is None or not least <= value <= most:
+            span = f"at least {least:,}" if most == limits.NUMBER else f"from {least:,} to {most:,}"
+            raise InputError(f"is {typed!r}. It must be {form} {span}.")
+        return value
+
+    return read
+
+
+def _address(typed: object) -> str:
+    try:
+        return str(Address.parse(str(typed)))
+    except InputError:
+        raise InputError(f'is {typed!r}. It must be "HOST:PORT", such as "0.0.0.0:7733".') from None
+
+
+def _url(typed: object) -> str:
+    if not re.match("(sqlite|mysql|mariadb)[+:]", str(typed).strip()) or "\ufffd" in str(typed):
+        raise InputError(
+            'must be "sqlite:///FILE" or "mysql://USER:PASSWORD@HOST/DATABASE", in a UTF-8 file.'
+        )
+    return str(typed).strip()
+
+
+def _log_format(typed: object) -> str:
+    if str(typed).strip().lower() not in ("json", "text"):
+        raise InputError(f'is {typed!r}. It must be "json" or "text".')
+    return str(typed).strip().lower()
+
+
+_RULES: dict[str, tuple[tuple[Role, ...], Callable[[object], Any]]] = {  # Whose it is, and how it is read.
+    "window": (("client",), _between(1, limits.WINDOW, "a number")),
+    "bundle_limit": (("client", "server"), _between(400_000, limits.BUNDLE_SIZE)),
+    "app_limit": (("client", "server"), _between(400_000, limits.BUNDLE_SIZE)),
+    "client_quota": (("server",), _between(1000, limits.NUMBER)),
+    "storage_limit": (("transport",), _between(100_000, limits.NUMBER)),
+    "listen": (("server",), _address),
+    "web": (("server",), _address),
+    "db": (("server",), _url),
+    "log_format": (("server",), _log_format),
 }
 
 
@@ -33,14 +75,21 @@ class Settings:
     app_limit: int | None = None
     client_quota: int = 10_000_000_000
     storage_limit: int = 4_000_000_000
+    listen: str | None = None
+    web: str | None = None
+    db: str | None = None
+    log_format: str | None = None
 
     @classmethod
     def of(cls, home: Home) -> "Settings":
-        file = home.file("ddd.toml")
-        if not file.exists():
-            return cls()
-        with disk.explained(f"read {file}"):
-            return cls.parse(disk.read_start(file, _LONGEST_FILE + 1), home.role, file)
+        file, settings = home.file("ddd.toml"), cls()
+        if file.exists():
+            with disk.explained(f"read {file}"):
+                settings = cls.parse(disk.read_start(file, _LONGEST_FILE + 1), home.role, file)
+        for name in _names(home.role) if home.role == "server" else []:
+            if typed := os.environ.get(variable := f"DDD_{name.upper()}"):
+                settings = replace(settings, **{name: _read(name, typed, variable)})
+        return settings
 
     @classmethod
     def parse(cls, data: bytes, role: Role, file: Path) -> "Settings":
@@ -52,18 +101,34 @@ class Settings:
             raise InputError(
                 f'{file} is not valid TOML: {error}. Write lines like limit = "10 MB".'
             ) from error
-        known = [name for name, (roles, _, _) in _RULES.items() if role in roles]
-        values = {}
-        for name, typed in table.items():
-            if name not in known:
-                raise InputError(f"{file}: a {role} has no setting {name!r}. It has: {', '.join(known)}.")
-            value, (_, least, most) = _number(typed), _RULES[name]
-            if value is None or not least <= value <= most:
-                span = f"at least {least:,}" if most == limits.NUMBER else f"from {least:,} to {most:,}"
-                form = "a number" if name == "window" else 'a size such as "50 MB", in bytes'
-                raise InputError(f"{file}: {name} is {typed!r}. It must be {form} {span}.")
-            values[name] = value
-        return cls(**values)
+        for name in table:
+            if name not in _names(role):
+                raise InputError(
+                    f"{file}: a {role} has no setting {name!r}. It has: {', '.join(_names(role))}."
+                )
+        return cls(**{name: _read(name, typed, f"{file}: {name}") for name, typed in table.items()})
+
+
+def misspelt_variables() -> list[str]:
+    """Of the environment, those that look like a server's settings and are not."""
+    from difflib import get_close_matches
+
+    known = [name.upper() for name in _names("server")]
+    ours = (name[4:] for name in os.environ if name.startswith("DDD_"))
+    return [
+        f"DDD_{name}" for name in ours if name not in known and get_close_matches(name, known, cutoff=0.7)
+    ]
+
+
+def _names(role: Role) -> list[str]:
+    return [name for name, (roles, _) in _RULES.items() if role in roles]
+
+
+def _read(name: str, typed: object, where: str) -> Any:
+    try:
+        return _RULES[name][1](typed)
+    except InputError as error:
+        raise InputError(f"{where} {error}") from None
 
 
 def store(home: Home, name: str, value: int) -> None:
@@ -74,7 +139,7 @@ def store(home: Home, name: str, value: int) -> None:
     disk.write_whole(file, ["\n".join([*kept, f"{name} = {value}", ""]).encode()])
 
 
-def _number(typed: object) -> int | None:
+def parse_size(typed: object) -> int | None:
     found = re.fullmatch(r"([0-9]{1,20}(?:\.[0-9]{1,9})?) ?([a-z]*)", str(typed).strip().lower())
     if not found or found[2] not in _UNITS or (not found[2] and "." in found[1]):
         return None

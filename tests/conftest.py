@@ -2,10 +2,12 @@ import os
 import shutil
 import subprocess
 from contextlib import closing
+from importlib.util import find_spec
 
 import pytest
 
 from experiments.processes import Site
+from experiments.trial import UnavailableError
 from experiments.world import World
 
 
@@ -14,9 +16,50 @@ def _no_real_home(tmp_path, monkeypatch):
     monkeypatch.setenv("DDD_HOME", str(tmp_path / "default"))
 
 
+def pytest_generate_tests(metafunc):
+    """The tests of storage and delivery run on both kinds of database. A phone has only one."""
+    if "db" in metafunc.fixturenames:
+        is_storage = metafunc.definition.path.parent.name in ("adm", "delivery", "bundle_server")
+        both = is_storage and find_spec("pymysql") and not metafunc.definition.get_closest_marker("sqlite")
+        metafunc.parametrize("db", ["sqlite", "mariadb"] if both else ["sqlite"], indirect=True)
+
+
+@pytest.fixture(scope="session")
+def mariadb(tmp_path_factory):
+    """With the least packet that DDD allows, and a character set and modes that would hide its mistakes."""
+    from experiments.mariadb import MariaDB
+
+    options = (
+        "--max-allowed-packet=4M",
+        "--character-set-server=latin1",
+        "--sql-mode=",
+        "--default-storage-engine=MyISAM",
+    )
+    try:
+        made = MariaDB(
+            tmp_path_factory.mktemp("mariadb") / "data", *options, "--innodb-flush-log-at-trx-commit=2"
+        )
+    except UnavailableError as error:
+        pytest.skip(f"needs {error}")
+    with closing(made):
+        made.start().create("ddd")
+        yield made
+
+
 @pytest.fixture
-def world(tmp_path):
-    with closing(World(tmp_path)) as made:
+def db(request):
+    """The URL of an empty database for a server, or None for its own SQLite file."""
+    if request.param == "sqlite":
+        return None
+    mariadb = request.getfixturevalue("mariadb")
+    tables = [name for (name,) in mariadb.run("SHOW TABLES IN ddd") if name != "alembic_version"]
+    mariadb.run("USE ddd", *(f"DELETE FROM `{name}`" for name in tables))
+    return mariadb.url("ddd")
+
+
+@pytest.fixture
+def world(tmp_path, db):
+    with closing(World(tmp_path, db)) as made:
         yield made
 
 

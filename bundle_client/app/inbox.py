@@ -61,8 +61,8 @@ class InboxPage(Page):
         self._entries = [known.get(message.id) or _Entry.of(message) for message in shown]
         if skipped and not shown:
             self._skipped -= _PAGE
-        if newest and newest[-1][1].id != self._shell.choices.opened_through:
-            self._shell.later(lambda last: self._shell.choose(opened_through=last))(newest[-1][1].id)
+        if newest and newest[-1][1]._row.id != self._shell.choices.opened_through:
+            self._shell.later(lambda last: self._shell.choose(opened_through=last))(newest[-1][1]._row.id)
 
     def body(self) -> Parts:
         if self._entries == []:
@@ -79,7 +79,7 @@ class InboxPage(Page):
 
     def _item(self, entry: _Entry) -> Item:
         action = partial(self._shell.show, MessagePage(self._shell, entry))
-        is_new = entry.message.id > self._new_after
+        is_new = entry.message._row.id > self._new_after
         if entry.is_a_note:
             return Item(" ".join(str(entry.text).split())[:90], _("Note"), action, "letter", is_new)
         return Item(entry.file_name, words.size(entry.message.size), action, "file", is_new)

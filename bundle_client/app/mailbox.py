@@ -4,6 +4,7 @@ from itertools import islice
 from typing import BinaryIO
 
 from adm import message as messages
+from adm.message import Message
 from bundle_client.client import Client
 from shared.errors import InputError
 
@@ -26,13 +27,17 @@ class ClientMailbox:
         return [{"_id": row.id} | {name: getattr(row, name) for name in columns} for row in rows]
 
     def copy(self, app: str, message: int, out: BinaryIO) -> None:
-        found = messages.find(self._client._database, app, message)
+        found = self._find(app, message)
         if found is None:
             raise InputError(f"app {app} has no message {message}.")
         out.writelines(found.chunks())
 
     def acknowledge(self, app: str, message: int) -> bool:
-        found = messages.find(self._client._database, app, message)
+        found = self._find(app, message)
         if found:
             found.acknowledge()
         return found is not None
+
+    def _find(self, app: str, message: int) -> Message | None:
+        row = next(messages.unread(self._client._database, app, message - 1), None)
+        return Message(self._client._database, row) if row and row.id == message else None

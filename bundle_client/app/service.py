@@ -15,7 +15,7 @@ from bundle_client.syncing import Syncing
 from shared.contact import Contact
 from shared.errors import ContactError, Error
 from shared.invite import Invite
-from shared.phone import words
+from shared.phone import clock, words
 from shared.phone.device import Background
 from shared.phone.driver import Driver
 from shared.phone.radio import Asked, Exchange
@@ -75,7 +75,7 @@ class _Courier:
     def _heed_the_screen(self) -> None:
         before, self._choices = self._choices, self._service.choices.read()
         if self._choices.exchanges_asked != before.exchanges_asked:
-            self._looking_until = time.monotonic() + _PATIENCE_SECONDS
+            self._looking_until = clock.now() + _PATIENCE_SECONDS
             self._wishes += 1
             self._service.tell(trouble="")
 
@@ -103,7 +103,7 @@ class _Courier:
         self._device.notify(title, _("Touch to open your inbox."))  # A lock screen shows no content.
 
     def _show(self, machines: list[Seeking]) -> None:
-        now = time.monotonic()
+        now = clock.now()
         nearby = {n.advert.transport: n.sighted_at for machine in machines for n in machine.nearby(now)}
         self._service.tell(nearby=list(nearby.items()))
         if self._one_at_a_time.acquire(blocking=False):
@@ -119,7 +119,7 @@ class _Courier:
         return self._contact(lambda syncing: syncing.at(list(exchange.addresses)))
 
     def _errands(self) -> None:
-        choices, now = self._choices, time.monotonic()
+        choices, now = self._choices, clock.now()
         asked, self._sticks_asked = choices.sticks_asked != self._sticks_asked, choices.sticks_asked
         if choices.stick and (asked or now >= self._stick_due_at):
             self._stick_due_at = now + _STICK_SECONDS
@@ -131,7 +131,7 @@ class _Courier:
             self._stick_is_in = found is not None
         if self._schedule.is_due(now, online=self._service.may_use_internet(), news=self._wishes):
             failure = self._contact(Syncing.directly, is_a_guess=True)
-            self._schedule.tried(time.monotonic(), reached=failure is None)
+            self._schedule.tried(clock.now(), reached=failure is None)
 
     def _contact(self, how: Callable[[Syncing], Contact], *, is_a_guess: bool = False) -> str | None:
         """Returns the cause, if it failed. That the server is out of reach is no news to the user."""

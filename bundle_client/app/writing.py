@@ -11,7 +11,7 @@ from shared.phone.ui.shell import Page
 from shared.phone.words import _
 
 if TYPE_CHECKING:
-    from adm.queueing import Outgoing
+    from adm.content import Outgoing
     from bundle_client.app.screens import ClientShell
 
 
@@ -77,7 +77,7 @@ class WritePage(Page):
             self._shell.redraw()
 
     def _queue(self, note: str, documents: list[str]) -> None:
-        from adm.queueing import Outgoing
+        from adm.content import Outgoing
         from bundle_client.app.mailbox import NOTES
 
         def messages() -> "Iterator[Outgoing]":

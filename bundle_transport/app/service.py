@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from bundle_transport.app import share_page
 from bundle_transport.transport import Transport
 from shared.address import Address
 from shared.errors import ContactError, RefusedError
+from shared.phone import clock
 from shared.phone.device import Background
 from shared.phone.driver import Driver
 from shared.phone.hosting import Hosting
@@ -64,8 +64,8 @@ class _Carrier:
                 page = share_page.serving(self._service, Address(host, 0), choices.share_code)
                 url = self._sharing.enter_context(page)
             self._service.tell(share_url=url)
-            self._shared_until = time.monotonic() + _SHARING_SECONDS
-        elif time.monotonic() > self._shared_until:
+            self._shared_until = clock.now() + _SHARING_SECONDS
+        elif clock.now() > self._shared_until:
             self._sharing.close()
             self._service.tell(share_url="")
 
@@ -73,9 +73,7 @@ class _Carrier:
         service, transport = self._service, self._transport
         uploads = frozenset(each.path for each in transport._shelf.to_server.bundles() if each.whole)
         self._arrivals, self._uploads = self._arrivals + len(uploads - self._uploads), uploads
-        if not self._schedule.is_due(
-            time.monotonic(), online=service.may_use_internet(), news=self._arrivals
-        ):
+        if not self._schedule.is_due(clock.now(), online=service.may_use_internet(), news=self._arrivals):
             return
 
         def progress(doing: str, done: int, total: int) -> None:
@@ -87,14 +85,14 @@ class _Carrier:
             crossed = transport.sync(progress=progress)
         except ContactError as error:
             log.info("%s", error)
-            self._schedule.tried(time.monotonic(), reached=False)
+            self._schedule.tried(clock.now(), reached=False)
         except Exception as error:
             service.fail(TroubleError(Trouble.SHUT_OUT, error) if isinstance(error, RefusedError) else error)
-            self._schedule.tried(time.monotonic(), reached=False)
+            self._schedule.tried(clock.now(), reached=False)
         else:
             log.info("synced with the server: %d bytes up, %d down.", crossed.sent, crossed.received)
             service.tell(trouble="")
-            self._schedule.tried(time.monotonic(), reached=True)
+            self._schedule.tried(clock.now(), reached=True)
             for driver in self._drivers:
                 driver.post(News(transport._advert(self._address.port), urgent=crossed.received > 0))
         finally:

@@ -8,14 +8,14 @@ from pathlib import Path
 import click
 
 import ddd
-from ddd.cli import bundle, client, options, server, terminal, transport
+from ddd.cli import bundle, client, operating, options, terminal, transport
 
 
 @click.group(
     commands={
         "client": client.commands,
         "transport": transport.commands,
-        "server": server.commands,
+        "server": operating.commands,
         "bundle": bundle.commands,
     },
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},

@@ -12,7 +12,8 @@ import click
 
 import ddd
 from ddd.cli import terminal
-from ddd.cli.terminal import ago, counted, printable, size
+from ddd.cli.terminal import printable
+from shared.figures import ago, counted, size
 
 if TYPE_CHECKING:
     from adm.status import AppStatus, Report

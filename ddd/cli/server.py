@@ -8,7 +8,9 @@ import click
 
 import ddd
 from ddd.cli import messages, options, terminal
-from ddd.cli.terminal import ago, counted
+from shared.figures import ago, counted
+
+log = logging.getLogger("ddd")
 
 
 @click.group()
@@ -16,17 +18,34 @@ def commands() -> None:
     """The end on the internet."""
 
 
-client_id = click.option("--client", metavar="ID", required=True, help="As `ddd client join` printed it.")
+db = click.option("--db", metavar="URL", help="At first, SQLite in the home.")
+client_id = click.option(
+    "--client", metavar="ID", required=True, help="As `ddd client join` printed it, or its name."
+)
 
 
 @commands.command()
 @click.option("--listen", metavar="HOST:PORT", help="At first, 0.0.0.0:7733.")
-@click.option("--db", metavar="URL", help="At first, SQLite in the home.")
+@db
+@click.option("--web", metavar="HOST:PORT", help="Also serve the dashboard, and /metrics.")
 @options.home
-def run(listen: str | None, db: str | None, home: Path | None) -> None:
-    """Serve transports and clients. Makes the home, which remembers both options."""
-    with ddd.Server.create(home, db=db) as server:
-        terminal.serve_until_stopped(server.serve(listen))
+def run(listen: str | None, db: str | None, web: str | None, home: Path | None) -> None:
+    """Serve transports, clients and apps. Makes the home, which remembers --listen and --db."""
+    from shared import settings
+
+    for variable in settings.misspelt_variables():
+        log.warning("%s is not a setting, and is ignored. Is it misspelt?", variable)
+    with terminal.until_stopped() as stack:
+        server = stack.enter_context(ddd.Server.create(home, db=db))
+        web = web or server._settings.web
+        dashboard = web and stack.enter_context(server.serve_dashboard(web))
+        address = stack.enter_context(server.serve(listen))
+        print(f"listening on {address}")
+        if dashboard:
+            print(f"dashboard on http://{dashboard}/")
+        terminal.structure_logs(server._settings.log_format)
+        log.info("server %s is ready.", server.id, extra={"event": "started", "listen": address})
+        stack.callback(log.info, "stopping.", extra={"event": "stopping"})
 
 
 @commands.command()
@@ -42,7 +61,7 @@ def invite(transport: bool, address: str | None, uses: int | None, home: Path | 
         if not address:
             raise
         server = ddd.Server.create(home)  # Invites can be handed out before the server has ever run.
-        logging.getLogger("ddd").warning("there was no server in %s, so a new one was made.", server.home)
+        log.warning("there was no server in %s, so a new one was made.", server.home)
     with server:
         text = server.invite(transport=transport, address=address, uses=uses)
     terminal.show_qr_code(text)
@@ -109,14 +128,22 @@ def status(as_json: bool, home: Path | None) -> None:
     clients, transports = counted(len(found.clients), "client"), counted(len(found.transports), "transport")
     print(f"server {found.id}: {clients}, {transports}")
     for client in found.clients:
-        print(f"client {client.id}: {'revoked' if client.revoked else f'last heard {ago(client.seen_at)}'}")
+        heard = "revoked" if client.revoked else f"last heard {ago(client.seen_at)}"
+        print(f"client {_called(client.id, client.name)}: {heard}")
         messages.print_apps(client.apps, client.reports)
     for each in found.transports:
         seen = f"last seen {ago(each.seen_at)}, reaches {counted(len(each.clients), 'client')}"
-        print(f"transport {each.id}: {'revoked' if each.revoked else seen}")
+        print(f"transport {_called(each.id, each.name)}: {'revoked' if each.revoked else seen}")
     for known in found.invites:
         use = "revoked" if known.revoked else f"used {counted(known.used, 'time')}"
-        print(f"invite {known.id}: for {known.kind}s, {use}")
+        print(f"invite {known.id}: for {known.kind}s, {use}{f' of {known.uses}' * bool(known.uses)}")
+    for app in found.apps:
+        way = f"adapter at {app.adapter}" if app.adapter else "has a token" if app.has_token else "no token"
+        print(f"app {app.app}: {way}, {app.instances} listening, {app.unread} unread")
+
+
+def _called(identity: str, name: str | None) -> str:
+    return f"{identity} ({name})" if name else identity
 
 
 @commands.command()

@@ -1,4 +1,4 @@
-"""What goes to standard error: logs, progress bars and QR codes. And numbers as people read them."""
+"""What goes to standard error: logs, progress bars and QR codes."""
 
 import logging
 import signal
@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from shared.progress import Progress
@@ -15,10 +15,22 @@ if TYPE_CHECKING:
     from rich.progress import Progress as Bars
 
 _LONG = 2_000_000
+_FIELDS = "event", "app", "client", "transport", "target", "offers", "deletions", "listen"
 
 
 class _Lines(logging.Handler):
+    as_json = False
+
     def emit(self, record: logging.LogRecord) -> None:
+        if self.as_json:
+            import json
+
+            moment = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))
+            fields = {"time": moment, "level": record.levelname.lower(), "message": record.getMessage()}
+            print(
+                json.dumps(fields | {k: v for k, v in vars(record).items() if k in _FIELDS}), file=sys.stderr
+            )
+            return
         level = "" if record.levelno == logging.INFO else f"{record.levelname.lower()}: "
         print(level + printable(record.getMessage()), file=sys.stderr)
 
@@ -27,6 +39,11 @@ def show_logs() -> None:
     logging.getLogger().addHandler(_Lines(logging.INFO))
     logging.getLogger().setLevel(logging.ERROR)  # For our libraries, and never with a traceback.
     logging.getLogger("ddd").setLevel(logging.INFO)
+
+
+def structure_logs(chosen: str | None) -> None:
+    """One JSON object a line, by default unless a person is watching."""
+    _Lines.as_json = chosen == "json" or (chosen is None and not sys.stderr.isatty())
 
 
 def printable(text: str) -> str:
@@ -76,33 +93,13 @@ def show_qr_code(text: str) -> None:
         segno.make(text, error="L", micro=False).terminal(out=sys.stderr, compact=True, border=2)
 
 
-def serve_until_stopped(serving: AbstractContextManager[str]) -> None:
+@contextmanager
+def until_stopped() -> Iterator[ExitStack]:
+    """The block starts things. They run until SIGINT or SIGTERM, and are then stopped in good order."""
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    with serving as address:
-        print(f"listening on {address}")
+    with ExitStack() as stack:
+        yield stack
         while not stop.wait(1):  # On Windows, an endless wait would not see Ctrl-C.
             pass
-
-
-def size(count: float) -> str:
-    for unit in ("bytes", "kB", "MB", "GB"):
-        if count < 999.95 or unit == "GB":
-            break
-        count /= 1000
-    return counted(int(count), "byte") if unit == "bytes" else f"{count:.1f} {unit}"
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count} {thing}" if count == 1 else f"{count} {thing}s"
-
-
-def ago(moment: float) -> str:
-    seconds = time.time() - moment
-    if seconds < -60:
-        return "before the clock was set back"
-    for unit, length in (("day", 86400), ("hour", 3600), ("minute", 60)):
-        if seconds >= length:
-            return f"{counted(int(seconds // length), unit)} ago"
-    return "just now"

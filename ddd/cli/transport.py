@@ -6,7 +6,7 @@ import click
 
 import ddd
 from ddd.cli import messages, options, terminal
-from ddd.cli.terminal import ago, counted, size
+from shared.figures import ago, counted, size
 
 listen = click.option("--listen", metavar="HOST:PORT", help="Default: 0.0.0.0:7734.")
 
@@ -35,7 +35,9 @@ def join(invite: tuple[str, ...], home: Path | None) -> None:
 @options.home
 def run(listen: str | None, sync_every: float, home: Path | None) -> None:
     """Serve clients, and sync with the server whenever it is in reach."""
-    terminal.serve_until_stopped(ddd.Transport(home).serve(listen, sync_every=sync_every))
+    with terminal.until_stopped() as stack:
+        address = stack.enter_context(ddd.Transport(home).serve(listen, sync_every=sync_every))
+        print(f"listening on {address}")
 
 
 @commands.command()

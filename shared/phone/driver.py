@@ -3,11 +3,11 @@
 import logging
 import queue
 import threading
-import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing
 from typing import Generic, Protocol, Self, TypeVar
 
+from shared.phone import clock
 from shared.phone.radio import Command, Done, Event, Exchange, JoinGroup, Radio, Search, Tick, Usable
 
 log = logging.getLogger("ddd")
@@ -61,7 +61,7 @@ class Driver(Generic[M]):
                 self._step(event)
                 try:
                     event = self._events.get(
-                        timeout=max(0, min(_LOOK_SECONDS, self.machine.deadline - time.monotonic()))
+                        timeout=max(0, min(_LOOK_SECONDS, self.machine.deadline - clock.now()))
                     )
                 except queue.Empty:
                     event = Tick()
@@ -71,7 +71,7 @@ class Driver(Generic[M]):
             log.info("%s failed: %s", type(event.command).__name__, event.failure)
         if event == Usable(False):
             self._locks.close()
-        self.machine, commands = self.machine.step(event, time.monotonic())
+        self.machine, commands = self.machine.step(event, clock.now())
         for command in commands:
             # The phone may sleep between searches, but not from joining a group until it has left it.
             if isinstance(command, JoinGroup | Search):

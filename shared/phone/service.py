@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import Any
 
 from shared.errors import Error
 from shared.home import role_at
-from shared.phone import journal
+from shared.phone import clock, journal
 from shared.phone.board import Activity, Board, Choices
 from shared.phone.device import Background
 from shared.phone.troubles import Trouble
@@ -64,8 +63,8 @@ class Service:
 
     def may_use_internet(self) -> bool:
         """Cheap enough to ask for every chunk of a transfer."""
-        if time.monotonic() - self._allowed[0] > 1:
-            self._allowed = time.monotonic(), self.choices.read().allow(self.device.internet())
+        if clock.now() - self._allowed[0] > 1:
+            self._allowed = clock.now(), self.choices.read().allow(self.device.internet())
         return self._allowed[1]
 
     def fail(self, error: Exception) -> None:

@@ -19,7 +19,7 @@ class Stamp(_message.Message):
     def __init__(self, epoch: _Optional[int] = ..., counter: _Optional[int] = ..., revision: _Optional[int] = ..., tag: _Optional[int] = ...) -> None: ...
 
 class Header(_message.Message):
-    __slots__ = ("stamp", "transport", "heard", "step", "encapsulation", "pieces", "offer_key", "offer_seed", "challenge", "reads", "token", "window", "displaces")
+    __slots__ = ("stamp", "transport", "heard", "step", "encapsulation", "pieces", "offer_key", "offer_seed", "challenge", "reads", "token", "window", "displaces", "address")
     STAMP_FIELD_NUMBER: _ClassVar[int]
     TRANSPORT_FIELD_NUMBER: _ClassVar[int]
     HEARD_FIELD_NUMBER: _ClassVar[int]
@@ -33,6 +33,7 @@ class Header(_message.Message):
     TOKEN_FIELD_NUMBER: _ClassVar[int]
     WINDOW_FIELD_NUMBER: _ClassVar[int]
     DISPLACES_FIELD_NUMBER: _ClassVar[int]
+    ADDRESS_FIELD_NUMBER: _ClassVar[int]
     stamp: Stamp
     transport: bytes
     heard: Stamp
@@ -46,7 +47,8 @@ class Header(_message.Message):
     token: bytes
     window: int
     displaces: bool
-    def __init__(self, stamp: _Optional[_Union[Stamp, _Mapping]] = ..., transport: _Optional[bytes] = ..., heard: _Optional[_Union[Stamp, _Mapping]] = ..., step: _Optional[int] = ..., encapsulation: _Optional[bytes] = ..., pieces: _Optional[int] = ..., offer_key: _Optional[bytes] = ..., offer_seed: _Optional[bytes] = ..., challenge: _Optional[bytes] = ..., reads: _Optional[int] = ..., token: _Optional[bytes] = ..., window: _Optional[int] = ..., displaces: bool = ...) -> None: ...
+    address: str
+    def __init__(self, stamp: _Optional[_Union[Stamp, _Mapping]] = ..., transport: _Optional[bytes] = ..., heard: _Optional[_Union[Stamp, _Mapping]] = ..., step: _Optional[int] = ..., encapsulation: _Optional[bytes] = ..., pieces: _Optional[int] = ..., offer_key: _Optional[bytes] = ..., offer_seed: _Optional[bytes] = ..., challenge: _Optional[bytes] = ..., reads: _Optional[int] = ..., token: _Optional[bytes] = ..., window: _Optional[int] = ..., displaces: bool = ..., address: _Optional[str] = ...) -> None: ...
 
 class Notice(_message.Message):
     __slots__ = ("reason", "answers", "token", "epoch", "heard", "displaced", "challenge")

@@ -84,7 +84,7 @@ class Inventory(_message.Message):
     def __init__(self, held: _Optional[_Iterable[_Union[_carrier_pb2.Held, _Mapping]]] = ..., thrifty: bool = ...) -> None: ...
 
 class Orders(_message.Message):
-    __slots__ = ("offers", "deletion_set", "sighting")
+    __slots__ = ("offers", "deletion_set", "sighting", "address")
     class Offer(_message.Message):
         __slots__ = ("name", "id", "revision", "slot", "length", "start", "head_length")
         NAME_FIELD_NUMBER: _ClassVar[int]
@@ -105,7 +105,9 @@ class Orders(_message.Message):
     OFFERS_FIELD_NUMBER: _ClassVar[int]
     DELETION_SET_FIELD_NUMBER: _ClassVar[int]
     SIGHTING_FIELD_NUMBER: _ClassVar[int]
+    ADDRESS_FIELD_NUMBER: _ClassVar[int]
     offers: _containers.RepeatedCompositeFieldContainer[Orders.Offer]
     deletion_set: _containers.RepeatedScalarFieldContainer[str]
     sighting: bytes
-    def __init__(self, offers: _Optional[_Iterable[_Union[Orders.Offer, _Mapping]]] = ..., deletion_set: _Optional[_Iterable[str]] = ..., sighting: _Optional[bytes] = ...) -> None: ...
+    address: str
+    def __init__(self, offers: _Optional[_Iterable[_Union[Orders.Offer, _Mapping]]] = ..., deletion_set: _Optional[_Iterable[str]] = ..., sighting: _Optional[bytes] = ..., address: _Optional[str] = ...) -> None: ...

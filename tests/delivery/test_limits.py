@@ -92,7 +92,7 @@ def test_adus_cannot_cost_more_than_the_quota_counts(world, client, bus, monkeyp
                 Body, "of", lambda _: Body(100, len(data), True, honest.crc, honest.sha256, data)
             )
         else:
-            cheating.setattr("adm.queueing._parts", lambda _: [(b"", 0)] * 3)
+            cheating.setattr("adm.queueing.parts", lambda _: [(b"", 0)] * 3)
         client.send("A", b"")
     bus.visit(client).visit(world.server)
     assert world.server.status().clients[0].apps == []

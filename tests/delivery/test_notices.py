@@ -1,5 +1,6 @@
 """Nobody waits in vain."""
 
+import os
 import zipfile
 
 import pytest
@@ -76,3 +77,14 @@ def test_notice_that_outlasts_a_cut_upload_does_not_make_a_client_leave_its_slot
     client.send("A", b"cut")
     bus.visit(client, cut_after=100).visit(client)
     assert {path.stem.split("-")[1] for path in bus.to_server} == {slot}
+
+
+def test_quota_notice_about_messages_that_have_since_arrived_is_forgotten(world, client, bus):
+    world.restart_server(client_quota=1000)
+    for _ in range(2):
+        client.send("A", os.urandom(600))
+    bus.visit(client).visit(world.server)
+    take(world.server, "A")
+    world.carrier().round_trip(client)
+    bus.visit(client)
+    assert (client.status().unacknowledged, client.status().refusal) == (0, None)

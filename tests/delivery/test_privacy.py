@@ -25,6 +25,7 @@ def all_bytes(folder):
     return b"".join(str(path.relative_to(folder)).encode() + path.read_bytes() for path in files)
 
 
+@pytest.mark.sqlite
 def test_carriers_disk_holds_no_plaintext_app_name_file_name_or_client_id(world, client, bus):
     content = os.urandom(2000)  # Random, so that compression cannot be what hides it.
     client.send("clinicrecords", content, name="diagnosis.txt")
@@ -119,6 +120,7 @@ def test_seized_client_does_not_open_its_own_acknowledged_upload(world, client, 
     assert not any(content[offset : offset + 32] in disk for offset in range(0, 100_000, 5000))
 
 
+@pytest.mark.sqlite
 def test_seized_server_does_not_open_a_received_upload(world, client, bus):
     client.send("A", b"first, so that the client hears an offer")
     bus.round_trip(client)

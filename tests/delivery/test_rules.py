@@ -241,6 +241,7 @@ def test_clients_and_apps_get_only_their_own_messages(world, client, bus):
     assert (take(client, "A"), take(client, "a"), take(other, "A")) == ([b"upper"], [b"lower"], [b"other"])
 
 
+@pytest.mark.sqlite
 def test_space_is_given_back_after_delivery(world, client, bus):
     files = [client.home / "ddd.sqlite", world.server.home / "ddd.sqlite"]
     before = [file.stat().st_size for file in files]

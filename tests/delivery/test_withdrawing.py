@@ -6,6 +6,7 @@ import time
 import pytest
 
 from ddd import Client, InputError, Outgoing
+from experiments.scenario import backup, restore
 from experiments.world import take
 
 
@@ -73,3 +74,33 @@ def test_revoked_clients_messages_can_be_cancelled(world, client, bus):
     world.server.revoke(client.id)
     world.server.cancel(client.id, "A", 1)
     assert world.server.status().clients[0].unacknowledged == 0
+
+
+@pytest.mark.parametrize("mishap", ["restore", "afresh"])
+def test_cancel_goes_by_the_number_that_send_gave_even_after_renumbering(world, client, bus, mishap):
+    saved = backup(client)
+    client.send("A", b"delivered")
+    bus.round_trip(client)
+    if mishap == "restore":
+        restore(client, saved)
+    _, secret, _ = (client.send("A", content) for content in (b"before", b"secret", b"after"))
+    if mishap == "afresh":
+        Client.join(world.client_invite, client.home, afresh=True).close()
+    else:
+        bus.round_trip(client).to_server[0].unlink()
+    client.cancel("A", secret)
+    bus.round_trip(client, times=3)
+    arrived = list(world.server.receive("A"))
+    assert [(m.read(), m.missed) for m in arrived] == [(b"delivered", 0), (b"before", 0), (b"after", 0)]
+
+
+@pytest.mark.parametrize("withdraw", ["supersede", "cancel"])
+def test_withdrawing_small_messages_does_not_restart_a_cut_transfer(client, bus, withdraw):
+    client.send("video", os.urandom(1_000_000))
+    client.send("gps", b"first", key="position")
+    for _ in range(4):
+        bus.visit(client, cut_after=300_000)
+        seq = client.send("gps", b"later", key="position" if withdraw == "supersede" else None)
+        if withdraw == "cancel":
+            client.cancel("gps", seq)
+    assert max(path.stat().st_size for path in bus.to_server) > 1_000_000

@@ -1,4 +1,6 @@
-"""The first schema."""
+"""The first schema. MySQL commits each step by itself, so each is one that can be taken again."""
+
+from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
@@ -10,8 +12,35 @@ APP = sa.String(100).with_variant(sa.String(100, collation="utf8mb4_bin"), "mysq
 SERIAL = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 
 
+def _table(name: str, *parts: Any, **options: Any) -> None:
+    if not sa.inspect(op.get_bind()).has_table(name):
+        op.create_table(name, *parts, **options)
+
+
+def _index(name: str, table: str, columns: list[str]) -> None:
+    if not sa.inspect(op.get_bind()).has_index(table, name):
+        op.create_index(name, table, columns)
+
+
 def upgrade() -> None:
-    op.create_table(
+    _table(
+        "adapter_marks",
+        sa.Column("app", APP, autoincrement=False, nullable=False),
+        sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("received", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("app", "peer"),
+    )
+    _table(
+        "apps",
+        sa.Column("app", APP, autoincrement=False, nullable=False),
+        sa.Column("token", sa.String(length=64), nullable=True),
+        sa.Column("adapter", sa.LargeBinary(), nullable=True),
+        sa.Column("quota", sa.BigInteger(), nullable=True),
+        sa.Column("driver", sa.BigInteger(), nullable=True),
+        sa.Column("turn", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("app"),
+    )
+    _table(
         "carriers",
         sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
         sa.Column("seen_at", sa.Double(), nullable=False),
@@ -19,15 +48,18 @@ def upgrade() -> None:
         sa.Column("handed", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
-    op.create_table(
+    _table(
         "clients",
         sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("invite", sa.String(length=32), nullable=False),
         sa.Column("seen_at", sa.Double(), nullable=False),
         sa.Column("revoked", sa.Boolean(), nullable=False),
+        sa.Column("name", sa.LargeBinary(), nullable=True),
+        sa.Column("quota", sa.BigInteger(), nullable=True),
+        sa.Column("replaced_by", sa.String(length=32), nullable=True),
         sa.PrimaryKeyConstraint("peer"),
     )
-    op.create_table(
+    _table(
         "handovers",
         sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("transport", sa.String(length=32), autoincrement=False, nullable=False),
@@ -39,7 +71,7 @@ def upgrade() -> None:
         sa.Column("plan", sa.LargeBinary(length=16777215), nullable=False),
         sa.PrimaryKeyConstraint("peer", "transport"),
     )
-    op.create_table(
+    _table(
         "inbox",
         sa.Column("id", SERIAL, nullable=False),
         sa.Column("stream", sa.BigInteger(), nullable=False),
@@ -48,6 +80,9 @@ def upgrade() -> None:
         sa.Column("last", sa.BigInteger(), nullable=False),
         sa.Column("size", sa.BigInteger(), nullable=False),
         sa.Column("missed", sa.BigInteger(), nullable=False),
+        sa.Column("tag", sa.BigInteger(), nullable=False),
+        sa.Column("arrived_at", sa.Double(), nullable=False),
+        sa.Column("holder", sa.BigInteger(), nullable=True),
         sa.Column("app", APP, nullable=False),
         sa.Column("possible_repeat", sa.Boolean(), nullable=False),
         sa.Column("name", sa.LargeBinary(), nullable=True),
@@ -55,9 +90,9 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
         sqlite_autoincrement=True,
     )
-    op.create_index("inbox_by_app", "inbox", ["app", "id"], unique=False)
-    op.create_index("inbox_by_stream", "inbox", ["stream"], unique=False)
-    op.create_table(
+    _index("inbox_by_app", "inbox", ["app", "id"])
+    _index("inbox_by_stream", "inbox", ["app", "stream", "seq"])
+    _table(
         "inbox_adus",
         sa.Column("stream", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("adu", sa.BigInteger(), autoincrement=False, nullable=False),
@@ -65,7 +100,7 @@ def upgrade() -> None:
         sa.Column("data", sa.LargeBinary(length=16777215), nullable=False),
         sa.PrimaryKeyConstraint("stream", "adu"),
     )
-    op.create_table(
+    _table(
         "incoming",
         sa.Column("id", SERIAL, nullable=False),
         sa.Column("peer", sa.BigInteger(), nullable=False),
@@ -80,21 +115,24 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
         sa.UniqueConstraint("peer", "app", name="incoming_by_app"),
     )
-    op.create_table(
+    _table(
         "invites",
         sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
         sa.Column("kind", sa.String(length=16), nullable=False),
         sa.Column("used", sa.BigInteger(), nullable=False),
+        sa.Column("uses", sa.BigInteger(), nullable=False),
         sa.Column("revoked", sa.Boolean(), nullable=False),
+        sa.Column("turn", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
-    op.create_table(
+    _table(
         "listeners",
-        sa.Column("app", APP, autoincrement=False, nullable=False),
+        sa.Column("id", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("app", APP, nullable=False),
         sa.Column("seen_at", sa.Double(), nullable=False),
-        sa.PrimaryKeyConstraint("app"),
+        sa.PrimaryKeyConstraint("id"),
     )
-    op.create_table(
+    _table(
         "memberships",
         sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("private_key", sa.LargeBinary(), nullable=False),
@@ -103,9 +141,10 @@ def upgrade() -> None:
         sa.Column("widest_window", sa.BigInteger(), nullable=False),
         sa.Column("upload_is_due", sa.Boolean(), nullable=False),
         sa.Column("refusal", sa.String(length=32), nullable=True),
+        sa.Column("moved_to", sa.LargeBinary(), nullable=True),
         sa.PrimaryKeyConstraint("peer"),
     )
-    op.create_table(
+    _table(
         "outbox",
         sa.Column("id", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("stream", sa.BigInteger(), nullable=True),
@@ -116,6 +155,7 @@ def upgrade() -> None:
         sa.Column("tag", sa.BigInteger(), nullable=False),
         sa.Column("size", sa.BigInteger(), nullable=False),
         sa.Column("missing", sa.BigInteger(), nullable=False),
+        sa.Column("number", sa.BigInteger(), nullable=False),
         sa.Column("kind", sa.Integer(), nullable=False),
         sa.Column("possible_repeat", sa.Boolean(), nullable=False),
         sa.Column("queued_at", sa.Double(), nullable=False),
@@ -124,9 +164,9 @@ def upgrade() -> None:
         sa.Column("name", sa.LargeBinary(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
-    op.create_index("outbox_by_key", "outbox", ["key"], unique=False)
-    op.create_index("outbox_in_order", "outbox", ["stream", "last"], unique=False)
-    op.create_table(
+    _index("outbox_by_key", "outbox", ["key"])
+    _index("outbox_in_order", "outbox", ["stream", "last"])
+    _table(
         "outbox_adus",
         sa.Column("message", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("part", sa.BigInteger(), autoincrement=False, nullable=False),
@@ -138,7 +178,7 @@ def upgrade() -> None:
         sa.Column("data", sa.LargeBinary(length=16777215), nullable=False),
         sa.PrimaryKeyConstraint("message", "part"),
     )
-    op.create_table(
+    _table(
         "outgoing",
         sa.Column("id", SERIAL, nullable=False),
         sa.Column("peer", sa.BigInteger(), nullable=False),
@@ -148,15 +188,20 @@ def upgrade() -> None:
         sa.Column("tag", sa.BigInteger(), nullable=False),
         sa.Column("acknowledged", sa.BigInteger(), nullable=False),
         sa.Column("packed", sa.BigInteger(), nullable=False),
+        sa.Column("size", sa.BigInteger(), nullable=False),
         sa.Column("confirmed", sa.BigInteger(), nullable=False),
+        sa.Column("confirmed_seq", sa.BigInteger(), nullable=False),
+        sa.Column("confirmed_at", sa.Double(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
         sa.UniqueConstraint("peer", "app", name="outgoing_by_app"),
     )
-    op.create_table(
+    _index("outgoing_by_confirmation", "outgoing", ["app", "confirmed_at"])
+    _table(
         "peers",
         sa.Column("id", SERIAL, nullable=False),
         sa.Column("client", sa.String(length=32), nullable=False),
         sa.Column("public_key", sa.LargeBinary(), nullable=False),
+        sa.Column("turn", sa.BigInteger(), nullable=False),
         sa.Column("epoch", sa.BigInteger(), nullable=False),
         sa.Column("step", sa.BigInteger(), nullable=False),
         sa.Column("acknowledged", sa.BigInteger(), nullable=False),
@@ -176,7 +221,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
         sa.UniqueConstraint("client"),
     )
-    op.create_table(
+    _table(
         "reports",
         sa.Column("id", SERIAL, nullable=False),
         sa.Column("peer", sa.BigInteger(), nullable=False),
@@ -184,16 +229,26 @@ def upgrade() -> None:
         sa.Column("text", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
-    op.create_index("reports_by_peer", "reports", ["peer"], unique=False)
-    op.create_table(
+    _index("reports_by_peer", "reports", ["peer"])
+    _table(
         "routes",
         sa.Column("transport", sa.String(length=32), autoincrement=False, nullable=False),
         sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("seen_at", sa.Double(), nullable=False),
         sa.PrimaryKeyConstraint("transport", "peer"),
     )
-    op.create_index("routes_by_peer", "routes", ["peer"], unique=False)
-    op.create_table(
+    _index("routes_by_peer", "routes", ["peer"])
+    _table(
+        "send_keys",
+        sa.Column("stream", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("key", sa.String(length=32), autoincrement=False, nullable=False),
+        sa.Column("first_seq", sa.BigInteger(), nullable=False),
+        sa.Column("last_seq", sa.BigInteger(), nullable=False),
+        sa.Column("at", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("stream", "key"),
+    )
+    _index("send_keys_by_age", "send_keys", ["stream", "at"])
+    _table(
         "sent",
         sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("counter", sa.BigInteger(), autoincrement=False, nullable=False),
@@ -205,16 +260,28 @@ def upgrade() -> None:
         sa.Column("seed", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("peer", "counter", "revision"),
     )
-    op.create_table(
+    _table(
         "servers",
         sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
+        sa.Column("address", sa.LargeBinary(), nullable=True),
+        sa.Column("password", sa.LargeBinary(), nullable=True),
+        sa.Column("turn", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
-    op.create_table(
+    _table(
+        "traffic",
+        sa.Column("hour", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("process", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("received", sa.BigInteger(), nullable=False),
+        sa.Column("sent", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("hour", "process"),
+    )
+    _table(
         "transports",
         sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
         sa.Column("invite", sa.String(length=32), nullable=False),
         sa.Column("seen_at", sa.Double(), nullable=False),
         sa.Column("revoked", sa.Boolean(), nullable=False),
+        sa.Column("name", sa.LargeBinary(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )

@@ -87,7 +87,7 @@ class InvitePage(Page):
         from shared.invite import Invite
 
         invite = Invite.within(typed)
-        if invite is None:
+        if invite is None or invite.kind == "app":
             return _("That is not a whole invitation. It starts with ddd:// and is very long. Try again.")
         if invite.kind != self._kind:
             if invite.kind == "transport":

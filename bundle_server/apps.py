@@ -1,0 +1,58 @@
+"""The application servers that may use this server, and their tokens."""
+
+import hashlib
+import os
+from typing import Any
+
+import sqlalchemy as sql
+from sqlalchemy import Row, bindparam
+
+from adm.database import Transaction
+from adm.schema import apps, outgoing
+from shared.errors import InputError, TokenError
+from shared.invite import Invite
+
+_SIZE = sql.select(sql.func.sum(outgoing.c.size)).where(outgoing.c.app == bindparam("app"))
+_QUOTAS = sql.select(apps.c.app, apps.c.quota).where(apps.c.quota.is_not(None))
+
+
+def new_secret() -> bytes:
+    return os.urandom(20)
+
+
+def add(tx: Transaction, app: str, secret: bytes, adapter: str | None) -> bool:
+    """Returns whether that replaced a token."""
+    known = tx.one(apps, app=app)
+    tx.put(apps, {"token": _hashed(secret), "adapter": adapter}, app=app)
+    return bool(known and known.token)
+
+
+def revoke(tx: Transaction, app: str) -> None:
+    if not tx.update(apps, {"token": None, "adapter": None}, app=app):
+        raise InputError(f"no app is called {app[:120]!r}. The server's status lists them.")
+
+
+def authenticate(tx: Transaction, token: str) -> Row[Any]:
+    try:
+        found = tx.one(apps, token=_hashed(Invite.parse(token, "app").token))
+    except InputError:
+        found = None
+    if found is None:
+        raise TokenError("the token is missing, wrong or revoked. `ddd server app add` prints a new one.")
+    return found
+
+
+def quotas(tx: Transaction) -> dict[str, int]:
+    return dict(tx.run(_QUOTAS).all())
+
+
+def room(tx: Transaction, app: str) -> int | None:
+    """How many more bytes the app may have waiting for its clients."""
+    found = tx.one(apps, app=app)
+    if found is None or found.quota is None:
+        return None
+    return int(tx.lock(apps, app=app).quota - (tx.run(_SIZE, app=app).scalar() or 0))
+
+
+def _hashed(secret: bytes) -> str:
+    return hashlib.sha256(secret).hexdigest()  # It is random, so a slow hash would add nothing.

@@ -1,0 +1,173 @@
+"""Backups, restores, and the move to another database: each is a copy of every table.
+
+A backup is an SQLite database with the server's keys in one more table. So it is the same from either kind of
+database, and a later version opens it with the usual migrations.
+"""
+
+import json
+import logging
+import shutil
+import sqlite3
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+
+import sqlalchemy as sql
+
+from adm import engines, queueing, schema
+from adm.database import Database, Transaction
+from adm.end import DATABASE
+from bundle_server import setup
+from bundle_server.keys import ServerKeys
+from shared import disk
+from shared.errors import InputError, StorageError
+from shared.home import Home
+
+log = logging.getLogger("ddd")
+
+_BATCH_BYTES, _BATCH_ROWS = 8 * 1024 * 1024, 2000
+# Whose data it is goes last, so that half a copy is never taken for a whole one.
+_TABLES = [
+    table for table in schema.metadata.sorted_tables if table not in (schema.servers, schema.listeners)
+]
+_TABLES.append(schema.servers)
+
+
+def back_up(database: Database, keys: ServerKeys, facts: dict[str, str], file: Path) -> None:
+    if file.exists() and not _is_backup(file):
+        raise InputError(f"{file} exists, and is not a backup. Name another file.")
+    with _scratch(file.absolute().parent) as scratch, disk.explained(f"write {file}"):
+        if database.is_embedded:
+            # No writer can commit while this reads, so it copies the file, which is quickest.
+            scratch.touch(0o600)
+            _copy_file(database.name, scratch)
+        else:
+            with closing(Database(scratch)) as copy:
+                _copy(database, copy)
+        with closing(Database(scratch)) as copy, copy.writing() as tx:
+            tx.run(sql.text("CREATE TABLE backup (home TEXT)"))
+            home = {"keys": keys.dump(), "listen": facts.get("listen", "")}
+            tx.run(sql.text("INSERT INTO backup VALUES (:home)"), home=json.dumps(home))
+        scratch.replace(file)
+        disk.sync_folder(file.absolute().parent)
+
+
+def restore(file: Path, home: Home, db: str | None) -> None:
+    with disk.explained(f"read {file}"):
+        file.stat()
+    if not _is_backup(file):
+        raise InputError(f"{file} is not a backup, or is damaged. `ddd server backup` makes one.")
+    with home.making(), home.alone(), _scratch(home.path) as scratch:
+        with disk.explained(f"write in {home.path}"):
+            shutil.copyfile(file, scratch)  # Opening it may migrate it.
+        with closing(Database(scratch)) as source:
+            with source.writing() as tx:
+                if tx.run(sql.text("PRAGMA quick_check")).scalar() != "ok":
+                    raise StorageError(f"{file} is damaged. Use another backup.")
+                saved = json.loads(tx.run(sql.text("SELECT home FROM backup")).scalar())
+                tx.update(schema.inbox, {"possible_repeat": True})  # An app may have read these since.
+            keys, url = ServerKeys.load(saved["keys"]), setup.spelt(db)
+            if setup.stored_keys(home) not in (None, keys):
+                raise InputError(f"{home.path} is the home of another server. Name another folder.")
+            with closing(_open_target(home, url)) as target:
+                _make_way(target, keys, home)
+                _copy(source, target)
+        home.store_keys(keys.dump())
+        known = home.facts() if home.exists else {}
+        home.remember(db=url or known.get("db", ""), listen=known.get("listen") or saved["listen"])
+
+
+def move(home: Home, db: str) -> str:
+    """Returns the name of the old database, which is left as it is."""
+    with home.alone():
+        keys, source = setup.open_home(home)
+        with closing(source), closing(Database(db)) as target:
+            if setup.owner(target) not in (None, keys.id) or target.read(_is_in_use):
+                raise InputError(f"the database {target.name} is in use already. Name an empty one.")
+            _copy(source, target)
+        home.remember(db=setup.spelt(db))
+    return source.name
+
+
+def _is_in_use(tx: Transaction) -> bool:
+    return bool(tx.one(schema.servers) and tx.one(schema.clients))
+
+
+def _open_target(home: Home, url: str) -> Database:
+    location = url or setup.location(home)
+    file = engines.name_of(engines.parse_url(location))
+    if location == home.file(DATABASE) and Path(file).exists() and not _is_sound(Path(file)):
+        log.warning("the database was damaged. It is kept as %s.", aside := f"{file}.damaged-{_now()}")
+        Path(file).replace(aside)
+        Path(f"{file}-journal").unlink(missing_ok=True)
+    return Database(location)
+
+
+def _make_way(target: Database, keys: ServerKeys, home: Home) -> None:
+    if setup.owner(target) not in (None, keys.id):
+        raise InputError(f"the database {target.name} belongs to another server. Name another with --db.")
+    if target.read(_is_in_use):
+        back_up(target, keys, {}, aside := home.path / f"ddd-replaced-{_now()}.backup")
+        log.warning("what the database held is kept as %s. Delete it once all is well.", aside)
+
+
+def _copy(source: Database, target: Database) -> None:
+    """Replaces all that `target` holds with one snapshot of `source`."""
+    for table in reversed(_TABLES):
+        target.write(partial(Transaction.delete, table=table))
+    with source.reading() as tx:
+        for table in _TABLES:
+            if table is schema.servers:
+                target.write(queueing.discard)
+            batch, size = [], 0
+            for row in tx.connection.execute(
+                sql.select(table), execution_options={"yield_per": 8}
+            ).mappings():
+                batch.append(dict(row))
+                size += sum(len(value) for value in row.values() if isinstance(value, bytes))
+                if size >= _BATCH_BYTES or len(batch) >= _BATCH_ROWS:
+                    target.write(partial(Transaction.insert_all, table=table, rows=batch))
+                    batch, size = [], 0
+            target.write(partial(Transaction.insert_all, table=table, rows=batch))
+
+
+def _copy_file(source: str, target: Path) -> None:
+    try:
+        with (
+            closing(sqlite3.connect(source, timeout=120)) as reader,
+            closing(sqlite3.connect(target)) as writer,
+        ):
+            reader.backup(writer)
+    except sqlite3.Error as error:
+        raise StorageError(f"cannot write the backup: {error}. Make room, or name another disk.") from error
+
+
+def _is_backup(file: Path) -> bool:
+    return _answer(file, "SELECT count(*) FROM backup") == 1
+
+
+def _is_sound(file: Path) -> bool:
+    return _answer(file, "PRAGMA quick_check", "rw") == "ok"
+
+
+def _answer(file: Path, query: str, mode: str = "ro") -> object:
+    try:
+        with closing(sqlite3.connect(f"{file.absolute().as_uri()}?mode={mode}", uri=True)) as database:
+            return database.execute(query).fetchone()[0]
+    except sqlite3.Error:
+        return None
+
+
+@contextmanager
+def _scratch(folder: Path) -> Iterator[Path]:
+    with disk.explained(f"write in {folder}"):
+        made = tempfile.TemporaryDirectory(prefix=".ddd-", dir=folder)
+    with made as path:
+        yield Path(path, "copy")
+
+
+def _now() -> str:
+    return time.strftime("%Y%m%d-%H%M%S")

@@ -1,0 +1,138 @@
+"""The commands of `ddd server` that only an operator needs."""
+
+import logging
+import sys
+from pathlib import Path
+
+import click
+
+import ddd
+from ddd.cli import options
+from ddd.cli.server import commands as commands
+from ddd.cli.server import db
+from shared.figures import counted
+from shared.typed import decode
+
+log = logging.getLogger("ddd")
+
+
+@commands.group("app")
+def apps() -> None:
+    """Register and revoke application servers."""
+
+
+@apps.command()
+@click.argument("app")
+@click.option("--adapter", metavar="HOST:PORT", help="Dial an adapter written for the Java server.")
+@click.option("--address", metavar="HOST:PORT", help="Where the app reaches this server.")
+@options.home
+def add(app: str, adapter: str | None, address: str | None, home: Path | None) -> None:
+    """Register an application server, and print its token. Any earlier token ends."""
+    with ddd.Server(home) as server:
+        print(server.add_app(app, adapter=adapter, address=address))
+
+
+@apps.command()
+@click.argument("app")
+@options.home
+def revoke(app: str, home: Path | None) -> None:
+    """End an app's token and its adapter. Its messages are kept."""
+    with ddd.Server(home) as server:
+        server.revoke_app(app)
+    print(f"revoked app {app}")
+
+
+@commands.command()
+@options.home
+def certificate(home: Path | None) -> None:
+    """Print the TLS certificate, for apps in other languages."""
+    with ddd.Server(home) as server:
+        print(server.certificate, end="")
+
+
+@commands.command()
+@click.argument("target", metavar="ID")
+@click.argument("name")
+@options.home
+def name(target: str, name: str, home: Path | None) -> None:
+    """Name a client or a transport. An empty NAME takes it away."""
+    with ddd.Server(home) as server:
+        server.name(target, name)
+
+
+@commands.command()
+@click.argument("size", nargs=-1, required=True)
+@click.option("--client", metavar="ID")
+@click.option("--app", metavar="APP")
+@options.home
+def quota(size: tuple[str, ...], client: str | None, app: str | None, home: Path | None) -> None:
+    """Limit what one client or app has waiting, each way. SIZE is like 500MB, or `default`."""
+    from shared.settings import parse_size
+
+    typed = " ".join(size)
+    if (client is None) == (app is None):
+        raise click.UsageError("give either --client or --app.")
+    if parse_size(typed) is None and typed.lower() != "default":
+        raise ddd.InputError(f"{typed!r} is not a size. Write it like 500MB, or `default`.")
+    with ddd.Server(home) as server:
+        server.set_quota(parse_size(typed), client=client, app=app)
+
+
+@commands.command()
+@click.argument("old")
+@click.argument("new")
+@options.home
+def replace(old: str, new: str, home: Path | None) -> None:
+    """Revoke a lost phone, and hand its waiting messages to the new one."""
+    with ddd.Server(home) as server:
+        print(f"handed on {counted(server.replace(old, new), 'message')}")
+
+
+@commands.command()
+@click.argument("address", metavar="HOST:PORT")
+@options.home
+def address(address: str, home: Path | None) -> None:
+    """Say where others reach this server from now on."""
+    with ddd.Server(home) as server:
+        server.set_address(address)
+
+
+@commands.command()
+@options.home
+def password(home: Path | None) -> None:
+    """Set the dashboard's password. It asks, or reads a line from standard input."""
+    with ddd.Server(home) as server:
+        if sys.stdin and sys.stdin.isatty():
+            typed = click.prompt("New password", hide_input=True, confirmation_prompt=True, err=True)
+        else:
+            typed = decode(sys.stdin.buffer.read(4096) if sys.stdin else b"").partition("\n")[0]
+        server.set_password(typed)
+
+
+@commands.command()
+@click.argument("file", type=options.PATH)
+@options.home
+def backup(file: Path, home: Path | None) -> None:
+    """Write the keys and the data to one file. Works while the server runs."""
+    with ddd.Server(home) as server:
+        server.backup(file)
+    print(f"wrote {file}")
+
+
+@commands.command()
+@click.argument("file", type=options.PATH)
+@db
+@options.home
+def restore(file: Path, db: str | None, home: Path | None) -> None:
+    """Put a backup into a new home, or into this server's own once it is stopped."""
+    with ddd.Server.restore(file, home, db=db) as server:
+        print(f"restored server {server.id}")
+
+
+@commands.command("move-db")
+@click.argument("url")
+@options.home
+def move_db(url: str, home: Path | None) -> None:
+    """Copy a stopped server's data to an empty database, and use that from now on."""
+    with ddd.Server.move_database(url, home) as server:
+        print(f"moved {counted(len(server.status().clients), 'client')}")

@@ -1,0 +1,73 @@
+"""Two servers on a three-node Galera cluster. A node and then a server are killed under load."""
+
+import shutil
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from experiments.load import Load
+from experiments.mariadb import GALERA, MariaDB, free_port
+from experiments.processes import Site, stop
+from experiments.trial import Trial, UnavailableError
+
+
+def run(trial: Trial) -> None:
+    if not GALERA.exists():
+        raise UnavailableError("the package galera-4")
+    with ExitStack() as stack:
+        nodes = _start_cluster(stack, trial.folder())
+        site = stack.enter_context(closing(Site(trial.folder())))
+        first = nodes[0].create("ddd") + f"?failover=127.0.0.1:{nodes[2].port}"
+        one = site.spawn("server", "server", "run", "--listen", "127.0.0.1:0", "--db", first)
+        addresses = [site.listening(one, "server")]
+        (site.folder / "second").mkdir()
+        shutil.copy(site.folder / "server" / "ddd-keys.json", site.folder / "second")
+        second = site.spawn("second", "server", "run", "--listen", "127.0.0.1:0", "--db", nodes[1].url("ddd"))
+        addresses.append(site.listening(second, "second"))
+
+        load, echoes = stack.enter_context(Load(site, addresses, trial)), 30 if trial.quick else 300
+        load.wait_for(echoes)
+        trial.check(_count(nodes[:2], "wsrep_replicated")[1], "both servers write, each through its own node")
+        conflicts = sum(_count(nodes, "wsrep_local_cert_failures") + _count(nodes, "wsrep_local_bf_aborts"))
+        nodes[0].close()
+        load.wait_for(echoes)
+        stop(second)
+        load.wait_for(echoes)
+        trial.expect(_count(nodes[1:], "wsrep_cluster_size"), [2, 2], "two nodes go on without the third")
+        trial.check(
+            _count(nodes[2:], "wsrep_replicated")[0], "the first server has failed over to another node"
+        )
+        load.settle(f"through both kills, and {conflicts} certification conflicts before them")
+
+
+def _count(nodes: list[MariaDB], name: str) -> list[int]:
+    return [int(node.run(f"SHOW STATUS LIKE '{name}'")[0][1]) for node in nodes]
+
+
+def _start_cluster(stack: ExitStack, folder: Path) -> list[MariaDB]:
+    """The nodes start from copies of one, so that none needs a state transfer."""
+    ports = [free_port() for _ in range(3)]
+    nodes: list[MariaDB] = []
+    for number, port in enumerate(ports):
+        provider = (
+            f"gmcast.listen_addr=tcp://127.0.0.1:{port};ist.recv_addr=127.0.0.1:{free_port()};gcache.size=32M"
+        )
+        options = [
+            *(
+                "--wsrep-on",
+                f"--wsrep-provider={GALERA}",
+                "--binlog-format=ROW",
+                "--innodb-autoinc-lock-mode=2",
+            ),
+            f"--wsrep-cluster-address=gcomm://{','.join(f'127.0.0.1:{each}' for each in ports)}",
+            *(f"--wsrep-node-address=127.0.0.1:{port}", f"--wsrep-provider-options={provider}"),
+            *(f"--wsrep-node-name=node-{number}", "--wsrep-sst-method=skip"),
+        ]
+        node = stack.enter_context(
+            closing(MariaDB(folder / str(number), *options, like=nodes[0] if nodes else None))
+        )
+        if not nodes:
+            node.start("--wsrep-new-cluster").shut_down()
+        nodes.append(node)
+    for node in nodes:
+        node.start(*["--wsrep-new-cluster"] * (node is nodes[0]))
+    return nodes

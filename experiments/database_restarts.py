@@ -1,0 +1,25 @@
+"""A server on MariaDB, under load, while the database and then the server are killed and started again."""
+
+from contextlib import closing
+
+from experiments.load import Load
+from experiments.mariadb import MariaDB
+from experiments.processes import Site, stop
+from experiments.trial import Trial
+
+
+def run(trial: Trial) -> None:
+    with closing(MariaDB(trial.folder() / "data")) as database, closing(Site(trial.folder())) as site:
+        site.environment["DDD_DB"] = database.start().create("ddd")
+        server, address = site.start("server")
+        with Load(site, [address], trial) as load:
+            for _ in range(1 if trial.quick else 5):
+                load.wait_for(20)
+                database.close()
+                database.start()
+                load.wait_for(20)
+                trial.expect(server.poll(), None, "the server outlives its database")
+                stop(server)
+                server, _ = site.start("server", listen=address)
+            load.wait_for(20)
+            load.settle("through the restarts")

@@ -1,0 +1,101 @@
+"""A real MariaDB, alone or as a node of a Galera cluster, on loopback and in a folder of its own."""
+
+import os
+import shutil
+import socket
+import subprocess
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pymysql
+
+from experiments.processes import stop
+from experiments.trial import UnavailableError
+
+GALERA = Path("/usr/lib/galera/libgalera_smm.so")
+
+_PATH = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"])
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+class MariaDB:
+    def __init__(self, folder: Path, *options: str, like: "MariaDB | None" = None) -> None:
+        """`like` is a stopped one, whose data is copied."""
+        programs = [shutil.which(name, path=_PATH) for name in ("mariadbd", "mariadb-install-db")]
+        if not all(programs):
+            raise UnavailableError("the program `mariadbd`")
+        self.folder, self.port = folder, free_port()
+        self._process: subprocess.Popen[str] | None = None
+        basics = [
+            "--no-defaults",
+            f"--datadir={folder}",
+            "--innodb-log-file-size=64M",
+            *["--user=root"] * (os.geteuid() == 0),
+        ]
+        if like:
+            shutil.copytree(like.folder, folder)
+        else:
+            folder.mkdir(parents=True)
+            install = [
+                str(programs[1]),
+                *basics,
+                "--auth-root-authentication-method=normal",
+                "--skip-test-db",
+            ]
+            subprocess.run(install, check=True, capture_output=True)
+        where = ["--bind-address=127.0.0.1", f"--port={self.port}", "--socket=socket", "--skip-name-resolve"]
+        self.command = [str(programs[0]), *basics, *where, *options]
+
+    def start(self, *options: str) -> "MariaDB":
+        with (self.folder / "log").open("a") as log:
+            self._process = subprocess.Popen(
+                [*self.command, *options], stdout=log, stderr=log, text=True, process_group=0
+            )
+        deadline = time.monotonic() + 120
+        while time.monotonic() < deadline and self._process.poll() is None:
+            with suppress(pymysql.MySQLError):
+                self.run("SELECT count(*) FROM mysql.db")
+                return self
+            time.sleep(0.05)
+        self.close()
+        raise AssertionError(f"MariaDB did not start: {(self.folder / 'log').read_text()[-2000:]}")
+
+    def run(self, *statements: str) -> Sequence[Any]:
+        with (
+            pymysql.connect(
+                host="127.0.0.1", port=self.port, user="root", autocommit=True, read_timeout=60
+            ) as link,
+            link.cursor() as cursor,
+        ):
+            for statement in statements:
+                cursor.execute(statement)
+            return cursor.fetchall()
+
+    def create(self, name: str, options: str = "") -> str:
+        """Returns its URL, for a user that has a password and no other rights."""
+        self.run(
+            f"CREATE DATABASE {name} {options}",
+            "CREATE USER IF NOT EXISTS ddd@'127.0.0.1' IDENTIFIED BY 'se@cret'",
+            f"GRANT ALL ON {name}.* TO ddd@'127.0.0.1'",
+        )
+        return self.url(name)
+
+    def url(self, name: str) -> str:
+        return f"mysql://ddd:se%40cret@127.0.0.1:{self.port}/{name}"
+
+    def shut_down(self) -> None:
+        assert self._process
+        self._process.terminate()
+        self._process.wait()
+
+    def close(self) -> None:
+        """`kill -9`."""
+        if self._process:
+            stop(self._process)
