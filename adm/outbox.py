@@ -12,7 +12,7 @@ from adm.adu import Adu, Body
 from adm.database import Transaction
 from adm.payload import Plan
 from adm.peers import Peer
-from adm.schema import handovers, outbox, outbox_adus, outgoing
+from adm.schema import handovers, outbox, outbox_adus, outgoing, send_keys
 from adm.streams import Kind, Label, Mark, OutOfStepError, Span
 from shared import limits
 from shared.contact import SHORT
@@ -79,6 +79,12 @@ def stream_of(tx: Transaction, peer: Peer, app: str) -> Row[Any]:
 
 def unacknowledged(tx: Transaction, peer: Peer) -> list[Row[Any]]:
     return [stream for stream in tx.all(outgoing, peer=peer.id) if stream.acknowledged < stream.adu]
+
+
+def first_waiting(tx: Transaction, peer: Peer, app: str, count: int) -> list[Row[Any]]:
+    stream = tx.one(outgoing, peer=peer.id, app=app)
+    query = sql.select(outbox).where(_in_stream, outbox.c.kind == Kind.DATA).order_by(outbox.c.last)
+    return list(tx.run(query.limit(count), of=stream.id)) if stream else []
 
 
 def adus(tx: Transaction, stream: Row[Any], first: int, last: int, *, data: bool = False) -> Iterator[Adu]:
@@ -175,11 +181,16 @@ def hand_on(tx: Transaction, old: Peer, new: Peer) -> None:
 def merge(tx: Transaction, old: Peer, new: Peer) -> int:
     """Moves the waiting messages behind those of a conversation that is under way. Returns their number."""
     moved = 0
-    for stream in unacknowledged(tx, old):
+    for stream in tx.all(outgoing, peer=old.id):
         tx.run(_DROP_GAP, of=stream.id)
-        if first := _waiting_past(tx, stream, 0):
-            target = stream_of(tx, new, stream.app)
-            adus, seqs = target.adu + 1 - first.first, target.seq + 1 - first.seq
+        first, target = _waiting_past(tx, stream, 0), stream_of(tx, new, stream.app)
+        seqs = target.seq + 1 - (first.seq if first else stream.seq + 1)
+        for used in tx.all(send_keys, stream=stream.id):
+            numbers = {name: max(0, getattr(used, name) + seqs) for name in ("first_seq", "last_seq")}
+            tx.put(send_keys, numbers | {"at": used.at}, stream=target.id, key=used.key)
+        tx.delete(send_keys, stream=stream.id)
+        if first:
+            adus = target.adu + 1 - first.first
             _mark_repeats(tx, stream, outbox.c.last <= stream.packed)
             tx.update(outbox, {"link": target.tag}, stream=stream.id, last=first.last)
             moved += tx.run(_COUNT, of=stream.id).scalar()

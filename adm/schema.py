@@ -245,7 +245,8 @@ carriers = _table(
 )
 
 # At the server: whose data this is, so that it is never served with other keys.
-servers = _table("servers", _key("id", _ID), *_optional(_Text, "address", "password"), _turn())
+# `state` is "copying" until a copy into this database is whole, and "moved" once another has taken over.
+servers = _table("servers", _key("id", _ID), *_optional(_Text, "address", "password", "state"), _turn())
 
 clients = _table(
     "clients",

@@ -23,7 +23,7 @@ from adm.content import Outgoing
 from adm.cursor import UNREAD
 from adm.database import Transaction
 from adm.message import Message
-from adm.queueing import Draft
+from adm.queueing import Destination, Draft
 from adm.schema import adapter_marks, apps, inbox
 from bundle_server import listeners, registry
 from bundle_server.listeners import POLL_SECONDS, Listener
@@ -148,12 +148,14 @@ class _Dialler:
         try:
             self._exchange(client, stream)
             self._resting.pop(client, None)
-        except (_DownError, StorageError):
+        except StorageError:
             raise
         except Error as error:
             failures = self._resting.get(client, (0, 0))[0]
             self._warn(error, failures, f" for client {client[:32]!r}")
             self._resting[client] = failures + 1, time.monotonic() + _rest(failures)
+            if isinstance(error, _DownError):
+                self._pending()  # Raises if it is down for everybody.
 
     def _exchange(self, client: str, stream: int | None) -> None:
         def prepare(tx: Transaction) -> tuple[peers.Peer, int, list[Row[Any]]]:
@@ -166,15 +168,19 @@ class _Dialler:
             peers.lock(tx, peer)
             if prepare(tx)[1] != received:  # Another server took over during the call.
                 return
-            if answers and not registry.is_revoked(tx, peer):
-                self._server._destination(client, self._app, tx).check(draft.size)
-                draft.commit(tx, peer, self._app)
+            if answers and (destination := self._destination(client, tx)):
+                draft.commit(tx, destination.peer, self._app)
+            elif answers:
+                log.warning("app %s has messages for client %s, which is revoked.", self._app, client)
             if answers:
                 tx.put(adapter_marks, {"received": max(answers)}, app=self._app, peer=peer.id)
             for row in taken:
                 messages.delete(tx, row)
 
         peer, received, rows = self._database.read(prepare)
+        # An adapter may not keep its answers, so once it has been called they are taken, whatever their size.
+        if destination := self._database.read(partial(self._destination, client)):
+            destination.check(1)
         request = api.ExchangeADUsRequest(clientId=client, lastADUIdReceived=received)
         for row in rows:
             request.adus.add(aduId=row.seq, data=Message(self._database, row).read())
@@ -189,6 +195,12 @@ class _Dialler:
                 self._database.write(commit)
         if rows and not taken:
             raise ContactError(f"it has not taken message {rows[0].seq}.")
+
+    def _destination(self, client: str, tx: Transaction) -> Destination | None:
+        try:
+            return self._server._destination(client, self._app, tx)
+        except InputError:
+            return None
 
     def _pending(self) -> list[str]:
         try:

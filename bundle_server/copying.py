@@ -29,11 +29,9 @@ from shared.home import Home
 log = logging.getLogger("ddd")
 
 _BATCH_BYTES, _BATCH_ROWS = 8 * 1024 * 1024, 2000
-# Whose data it is goes last, so that half a copy is never taken for a whole one.
 _TABLES = [
     table for table in schema.metadata.sorted_tables if table not in (schema.servers, schema.listeners)
 ]
-_TABLES.append(schema.servers)
 
 
 def back_up(database: Database, keys: ServerKeys, facts: dict[str, str], file: Path) -> None:
@@ -69,35 +67,42 @@ def restore(file: Path, home: Home, db: str | None) -> None:
                     raise StorageError(f"{file} is damaged. Use another backup.")
                 saved = json.loads(tx.run(sql.text("SELECT home FROM backup")).scalar())
                 tx.update(schema.inbox, {"possible_repeat": True})  # An app may have read these since.
-            keys, url = ServerKeys.load(saved["keys"]), setup.spelt(db)
+            keys = ServerKeys.load(saved["keys"])
             if setup.stored_keys(home) not in (None, keys):
                 raise InputError(f"{home.path} is the home of another server. Name another folder.")
-            with closing(_open_target(home, url)) as target:
+            with closing(_open_target(home, db)) as target:
                 _make_way(target, keys, home)
+                home.store_keys(keys.dump())
                 _copy(source, target)
-        home.store_keys(keys.dump())
-        known = home.facts() if home.exists else {}
-        home.remember(db=url or known.get("db", ""), listen=known.get("listen") or saved["listen"])
+                listen = (home.exists and home.facts().get("listen")) or saved["listen"]
+                setup.remember(home, target, db, listen=listen)
 
 
 def move(home: Home, db: str) -> str:
-    """Returns the name of the old database, which is left as it is."""
+    """Returns the name of the old database, which keeps its data and refuses to serve."""
+    is_set_already = setup.location(home) == setup.spelt(db)
     with home.alone():
-        keys, source = setup.open_home(home)
+        keys, source = setup.open_home(home, setup.remembered(home) if is_set_already else None)
         with closing(source), closing(Database(db)) as target:
-            if setup.owner(target) not in (None, keys.id) or target.read(_is_in_use):
+            if (
+                source.name == target.name
+                or setup.owner(target) not in (None, keys.id)
+                or target.read(_is_in_use)
+            ):
                 raise InputError(f"the database {target.name} is in use already. Name an empty one.")
             _copy(source, target)
-        home.remember(db=setup.spelt(db))
+            setup.remember(home, target, db)
+            source.write(lambda tx: tx.update(schema.servers, {"state": "moved"}))
     return source.name
 
 
 def _is_in_use(tx: Transaction) -> bool:
-    return bool(tx.one(schema.servers) and tx.one(schema.clients))
+    server = tx.one(schema.servers)
+    return bool(server and server.state is None and tx.one(schema.clients))
 
 
-def _open_target(home: Home, url: str) -> Database:
-    location = url or setup.location(home)
+def _open_target(home: Home, db: str | None) -> Database:
+    location = setup.location(home, db)
     file = engines.name_of(engines.parse_url(location))
     if location == home.file(DATABASE) and Path(file).exists() and not _is_sound(Path(file)):
         log.warning("the database was damaged. It is kept as %s.", aside := f"{file}.damaged-{_now()}")
@@ -116,12 +121,16 @@ def _make_way(target: Database, keys: ServerKeys, home: Home) -> None:
 
 def _copy(source: Database, target: Database) -> None:
     """Replaces all that `target` holds with one snapshot of `source`."""
-    for table in reversed(_TABLES):
-        target.write(partial(Transaction.delete, table=table))
     with source.reading() as tx:
+        server = dict(tx.lock(schema.servers)._mapping)
+
+        def begin(into: Transaction) -> None:
+            into.delete(schema.servers)
+            into.insert(schema.servers, **server | {"state": "copying"})
+
+        target.write(begin)
         for table in _TABLES:
-            if table is schema.servers:
-                target.write(queueing.discard)
+            target.write(partial(Transaction.delete, table=table))
             batch, size = [], 0
             for row in tx.connection.execute(
                 sql.select(table), execution_options={"yield_per": 8}
@@ -132,6 +141,8 @@ def _copy(source: Database, target: Database) -> None:
                     target.write(partial(Transaction.insert_all, table=table, rows=batch))
                     batch, size = [], 0
             target.write(partial(Transaction.insert_all, table=table, rows=batch))
+    target.write(queueing.discard)
+    target.write(lambda into: into.update(schema.servers, {"state": None}))
 
 
 def _copy_file(source: str, target: Path) -> None:

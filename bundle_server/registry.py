@@ -70,10 +70,16 @@ def known_client(tx: Transaction, client: str, *, even_revoked: bool = False, lo
         )
     if lock:
         peers.lock(tx, peer)
-    if not even_revoked and (revoked := tx.one(clients, peer=peer.id, revoked=True)):
-        successor = f" Client {revoked.replaced_by} has replaced it." if revoked.replaced_by else ""
-        raise InputError(f"client {client} has been revoked, so nothing can reach it.{successor}")
+    if not even_revoked and is_revoked(tx, peer):
+        raise InputError(f"client {client} has been revoked, so nothing can reach it.")
     return peer
+
+
+def successor(tx: Transaction, client: str) -> str:
+    """The client itself, unless it has been replaced."""
+    while (peer := peers.find(tx, client)) and (later := tx.lock(clients, peer=peer.id).replaced_by):
+        client = later
+    return client
 
 
 def admit_transport(tx: Transaction, secret: bytes, transport: str, token: bytes) -> None:
@@ -91,7 +97,7 @@ def admit_transport(tx: Transaction, secret: bytes, transport: str, token: bytes
 def check_transport(tx: Transaction, transport: str) -> None:
     if not tx.one(transports, id=transport, revoked=False):
         raise RefusedError(
-            "this transport has been revoked. Ask the operator for a new invite, and use a new home."
+            "this transport has been revoked. Ask the operator for a new invite, and join with it."
         )
 
 

@@ -72,9 +72,7 @@ class Server(End):
         old = copying.move(opened, db)
         log.info("the old database %s is no longer used. It still has keys and messages: delete it.", old)
         if setup.spelt(Settings.of(opened).db) not in ("", setup.spelt(db)):
-            log.warning(
-                "`db` in ddd.toml or DDD_DB still names the old database. Change it before you start."
-            )
+            raise InputError("the data has moved. Now name the new database in ddd.toml or DDD_DB too.")
         return cls(home)
 
     def close(self) -> None:
@@ -245,7 +243,7 @@ class Server(End):
         copying.back_up(self._database, self._keys, self._home.facts(), expanded(file))
 
     def _destination(self, client: str, app: str, tx: Transaction) -> Destination:
-        peer = registry.known_client(tx, labels.resolve(tx, client), lock=True)
+        peer = registry.known_client(tx, registry.successor(tx, labels.resolve(tx, client)), lock=True)
         quota = tx.lock(clients, peer=peer.id).quota or self._settings.client_quota
         room, apps_room = (
             quota - sum(each.size for each in outbox.unacknowledged(tx, peer)),

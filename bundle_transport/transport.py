@@ -15,7 +15,7 @@ from shared import disk, sighting, tls
 from shared.address import Address
 from shared.advert import PORT, Advert
 from shared.contact import Contact
-from shared.errors import Error, InputError, StorageError
+from shared.errors import Error, InputError, RefusedError, StorageError
 from shared.home import Home, PathLike
 from shared.invite import Invite
 from shared.progress import Progress
@@ -52,14 +52,18 @@ class Transport:
 
     @classmethod
     def join(cls, invite: str, home: PathLike | None = None) -> Self:
-        """Makes the home, offline. One that has joined this server already keeps its id and bundles."""
+        """Makes the home, offline. One that has joined this server already keeps its bundles.
+
+        It keeps its id too, unless the server has refused that.
+        """
         parsed, opened = Invite.parse(invite, "transport"), Home("transport", home)
         with opened.making():
             if opened.exists and opened.facts().get("server") != parsed.server:
                 raise InputError(
                     f"{opened.path} is a transport of another server. Name another folder, or empty it."
                 )
-            if not opened.exists:
+            refused = opened.facts().get("refused") if opened.exists else None
+            if not opened.exists or refused not in (None, "", parsed.id):
                 opened.store_keys(tls.Identity.generate().dump())
             with disk.explained(f"write in {opened.path}"):
                 for rack in ("to-server", "to-client"):
@@ -69,6 +73,7 @@ class Transport:
                 public_key=_identity(opened).public_key.hex(),
                 invite=str(parsed),
                 moved_to="",
+                refused=refused if refused == parsed.id else "",
             )
         return cls(opened.path)
 
@@ -87,7 +92,12 @@ class Transport:
         facts = self._home.facts()
         invite, moved_to = Invite.parse(facts.get("invite", ""), "transport"), facts.get("moved_to", "")
         with self._home.lock("sync"), closing(RemoteServer(invite, moved_to)) as server:
-            server.sign_in(_identity(self._home))
+            try:
+                server.sign_in(_identity(self._home))
+            except RefusedError as error:
+                if "revoked" in str(error):
+                    self._home.remember(refused=invite.id)
+                raise
             visit = Visit(self._shelf, server, self._home.file(_UNFINISHED), progress)
             visit.run()
             if (server.invite, server.moved_to) != (invite, moved_to):

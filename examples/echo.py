@@ -2,12 +2,14 @@
 
 import os
 import tempfile
+from contextlib import suppress
 
-from ddd import Application
+from ddd import Application, FullError, InputError
 
 with Application(os.environ["DDD_TOKEN"]) as app:
     for message in app.receive():
-        with tempfile.TemporaryFile() as copy:  # A message can be larger than memory.
+        # A message can be larger than memory. Its client may have been revoked, or be at its quota.
+        with tempfile.TemporaryFile() as copy, suppress(InputError, FullError):
             copy.writelines(message.chunks())
             copy.seek(0)
             # After a crash the message comes again, and the key keeps its answer from going twice.

@@ -1,5 +1,6 @@
 """Two servers on a three-node Galera cluster. A node and then a server are killed under load."""
 
+import re
 import shutil
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -8,6 +9,18 @@ from experiments.load import Load
 from experiments.mariadb import GALERA, MariaDB, free_port
 from experiments.processes import Site, stop
 from experiments.trial import Trial, UnavailableError
+
+# Galera calls a script even when a node lacks only the last few transactions, which it then sends by itself.
+# The usual one needs rsync's daemon, which root cannot use in a private folder.
+_NOTHING_TO_COPY = """#!/bin/sh
+while [ $# -gt 0 ]; do
+    case $1 in --role) role=$2 ;; --datadir) data=$2 ;; --gtid) gtid=$2 ;; esac
+    shift
+done
+if [ "$role" = donor ]; then echo "done $gtid"; exit; fi
+echo "ready 127.0.0.1"
+cat "$data/../first-state"
+"""
 
 
 def run(trial: Trial) -> None:
@@ -44,7 +57,9 @@ def _count(nodes: list[MariaDB], name: str) -> list[int]:
 
 
 def _start_cluster(stack: ExitStack, folder: Path) -> list[MariaDB]:
-    """The nodes start from copies of one, so that none needs a state transfer."""
+    """The nodes start from copies of one, so that none needs a snapshot of another."""
+    (folder / "wsrep_sst_copied").write_text(_NOTHING_TO_COPY)
+    (folder / "wsrep_sst_copied").chmod(0o700)
     ports = [free_port() for _ in range(3)]
     nodes: list[MariaDB] = []
     for number, port in enumerate(ports):
@@ -60,13 +75,15 @@ def _start_cluster(stack: ExitStack, folder: Path) -> list[MariaDB]:
             ),
             f"--wsrep-cluster-address=gcomm://{','.join(f'127.0.0.1:{each}' for each in ports)}",
             *(f"--wsrep-node-address=127.0.0.1:{port}", f"--wsrep-provider-options={provider}"),
-            *(f"--wsrep-node-name=node-{number}", "--wsrep-sst-method=skip"),
+            *(f"--wsrep-node-name=node-{number}", "--wsrep-sst-method=copied"),
         ]
         node = stack.enter_context(
             closing(MariaDB(folder / str(number), *options, like=nodes[0] if nodes else None))
         )
         if not nodes:
             node.start("--wsrep-new-cluster").shut_down()
+            saved = dict(re.findall(r"(\w+:) +(\S+)", (node.folder / "grastate.dat").read_text()))
+            (folder / "first-state").write_text(f"{saved['uuid:']}:{saved['seqno:']}\n")
         nodes.append(node)
     for node in nodes:
         node.start(*["--wsrep-new-cluster"] * (node is nodes[0]))

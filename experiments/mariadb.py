@@ -12,7 +12,7 @@ from typing import Any
 
 import pymysql
 
-from experiments.processes import stop
+from experiments.processes import processor_seconds, stop
 from experiments.trial import UnavailableError
 
 GALERA = Path("/usr/lib/galera/libgalera_smm.so")
@@ -35,7 +35,7 @@ class MariaDB:
         self._process: subprocess.Popen[str] | None = None
         basics = [
             "--no-defaults",
-            f"--datadir={folder}",
+            f"--datadir={folder}", f"--tmpdir={folder}",
             "--innodb-log-file-size=64M",
             *["--user=root"] * (os.geteuid() == 0),
         ]
@@ -54,11 +54,12 @@ class MariaDB:
         self.command = [str(programs[0]), *basics, *where, *options]
 
     def start(self, *options: str) -> "MariaDB":
+        environment = os.environ | {"PATH": os.pathsep.join([_PATH, str(self.folder.parent)])}
         with (self.folder / "log").open("a") as log:
             self._process = subprocess.Popen(
-                [*self.command, *options], stdout=log, stderr=log, text=True, process_group=0
+                [*self.command, *options], stdout=log, stderr=log, text=True, process_group=0, env=environment
             )
-        deadline = time.monotonic() + 120
+        deadline = time.monotonic() + 60
         while time.monotonic() < deadline and self._process.poll() is None:
             with suppress(pymysql.MySQLError):
                 self.run("SELECT count(*) FROM mysql.db")
@@ -89,6 +90,10 @@ class MariaDB:
 
     def url(self, name: str) -> str:
         return f"mysql://ddd:se%40cret@127.0.0.1:{self.port}/{name}"
+
+    def processor_seconds(self) -> float:
+        assert self._process
+        return processor_seconds(self._process.pid)
 
     def shut_down(self) -> None:
         assert self._process

@@ -25,6 +25,11 @@ def stop(process: subprocess.Popen[str]) -> None:
         process.wait()
 
 
+def processor_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
 class Site:
     """Homes in one folder, each named by a word. Its programs are killed when it closes."""
 

@@ -1,8 +1,11 @@
-"""A link on loopback that dies, or falls silent, after a fixed number of bytes."""
+"""A link on loopback that dies, or falls silent, after a fixed number of bytes. Or one that is slow."""
 
 import socket
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 
 from shared.address import Address
 
@@ -10,7 +13,12 @@ from shared.address import Address
 class Proxy:
     """Counts every byte of TCP payload, in both directions and over all connections of a contact."""
 
-    def __init__(self, target: str) -> None:
+    def __init__(self, target: str, delay: float = 0) -> None:
+        """`delay` is in seconds, each way."""
+        self._delay = delay
+        self.log: list[
+            tuple[float, str, int]
+        ] = []  # With a delay: each "open", and each "up" and "down" on arrival.
         self._target = Address.parse(target)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
@@ -37,9 +45,21 @@ class Proxy:
                 far = socket.create_connection((self._target.host, self._target.port))
                 with self._lock:
                     self._sockets += [near, far]
-                for source, sink in ((near, far), (far, near)):
+                self.log.append((time.monotonic(), "open", 0))
+                for source, sink, way in ((near, far, "up"), (far, near, "down")):
                     sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    threading.Thread(target=self._pump, args=(source, sink), daemon=True).start()
+                    pump = partial(self._pump_late, way) if self._delay else self._pump
+                    threading.Thread(target=pump, args=(source, sink), daemon=True).start()
+
+    def _pump_late(self, way: str, source: socket.socket, sink: socket.socket) -> None:
+        def pass_on(data: bytes, due: float) -> None:
+            time.sleep(max(0, due - time.monotonic()))
+            self.log.append((time.monotonic(), way, len(data)))
+            sink.sendall(data)
+
+        with suppress(OSError, RuntimeError), ThreadPoolExecutor(1) as line:
+            while data := source.recv(65536):
+                line.submit(pass_on, data, time.monotonic() + self._delay)
 
     def _pump(self, source: socket.socket, sink: socket.socket) -> None:
         with suppress(OSError):

@@ -19,7 +19,7 @@ DEFAULT = (
     *("cuts", "kills", "full-disks", "restores", "concurrency", "clocks", "sticks", "names", "hostile"),
     *("growth", "database-restarts", "cluster"),
 )
-NAMES = (*DEFAULT, "memory")
+NAMES = (*DEFAULT, "speed", "speed-stick", "speed-contact", "speed-crowd", "speed-memory")
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +44,7 @@ class Outcome:
 
 def list_all() -> None:
     for name in NAMES:
-        print(f"{name:12} {_summary(name)}")
+        print(f"{name:18} {_summary(name)}")
 
 
 def run(
@@ -87,7 +87,7 @@ def run_one(name: str, trial: Trial) -> Outcome:
 
 
 def _module(name: str) -> ModuleType:
-    return import_module(f"experiments.{name.replace('-', '_')}")
+    return import_module(f"experiments.{name.replace('speed-', 'speed.').replace('-', '_')}")
 
 
 def _summary(name: str) -> str:

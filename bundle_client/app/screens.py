@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from bundle_client.app.inbox import InboxPage
+from bundle_client.app.waiting import WaitingPage
 from bundle_client.app.writing import WritePage
 from shared.home import role_at
 from shared.phone import words
@@ -86,6 +87,8 @@ class HomePage(Page):
             *(self._refusal() or notices.first_obstacle(shell)),
             Text(_("Your messages"), "muted"),
             Row(counts),
+            *[Button(_("Not delivered yet"), lambda: shell.show(WaitingPage(shell)), "quiet")]
+            * bool(status.unacknowledged),
             *notices.activity(shell),
             Text(_("Carriers nearby"), "muted"),
             *self._carriers(),
@@ -115,7 +118,7 @@ class HomePage(Page):
             sentence = _("The service no longer accepts this phone. Your messages are safe here.")
             again = Button(_("Use a new invitation"), self._shell.join_again, "primary")
             return [Card([Text(sentence), again], "warning")]
-        sentence = _("The service has no room for more from you just now. Your messages wait here.")
+        sentence = _("The service has no room for more from you. Wait, or remove a large file.")
         return [Card([Text(sentence)], "warning")] if self._status.refusal else []
 
     def _carriers(self) -> Parts:

@@ -48,7 +48,8 @@ class _Carrier:
             for radio in self._device.radios():
                 self._drivers.append(stack.enter_context(Driver(machine, radio, self._device.awake)))
             stack.enter_context(service.beside(self._sync_if_due))
-            while service.pause():
+            invite = transport._home.facts()["invite"]
+            while service.pause() and transport._home.facts()["invite"] == invite:  # Or else it starts again.
                 transport._shelf.limit = Settings.of(transport._home).storage_limit
                 hosts = [host for driver in self._drivers for host in driver.machine.hosts]
                 service.tell(hosting=any(driver.machine.is_up for driver in self._drivers))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from shared import disk, ids
 from shared.errors import InputError
+from shared.phone import clock
 from shared.phone.ui import notices, picking
 from shared.phone.ui.joining import InvitePage
 from shared.phone.ui.parts import Button, Card, Code, Part, Parts, Text
@@ -23,7 +24,7 @@ class SharePage(Page):
         self._shell = shell
         self._wifi: tuple[Network, Code] | None = None
         self._link: tuple[str, Code] | None = None
-        shell.choose(share_code=ids.base32(os.urandom(5))[:6])
+        self._renew()
 
     def title(self) -> str:
         return _("Share the app")
@@ -35,6 +36,8 @@ class SharePage(Page):
         from shared.advert import Network
 
         url = self._shell.activity.share_url
+        if clock.now() > self._renew_at:
+            self._shell.later(lambda __: self._renew())(None)
         if self._wifi is None:
             network = Network.of(self._shell.transport().id)
             self._wifi = network, Code.of(f"WIFI:T:WPA;S:{network.name};P:{network.passphrase};;")
@@ -74,6 +77,11 @@ class SharePage(Page):
     def ask_for_invite(self) -> InvitePage:
         self._shell.show(page := _PassOnPage(self._shell, "client", self._accept, self._shell.back))
         return page
+
+    def _renew(self) -> None:
+        """The service stops answering to a code after an hour."""
+        self._renew_at = clock.now() + 3500
+        self._shell.choose(share_code=ids.base32(os.urandom(5))[:6])
 
     def _accept(self, invite: str) -> None:
         from shared.invite import Invite

@@ -97,5 +97,6 @@ def main() -> None:
 
 
 def _fail(text: str) -> None:
+    terminal.structure_logs("text")
     logging.getLogger("ddd").error("%s", text)
     sys.exit(1)

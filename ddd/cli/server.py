@@ -33,17 +33,17 @@ def run(listen: str | None, db: str | None, web: str | None, home: Path | None) 
     """Serve transports, clients and apps. Makes the home, which remembers --listen and --db."""
     from shared import settings
 
-    for variable in settings.misspelt_variables():
-        log.warning("%s is not a setting, and is ignored. Is it misspelt?", variable)
     with terminal.until_stopped() as stack:
         server = stack.enter_context(ddd.Server.create(home, db=db))
+        terminal.structure_logs(server._settings.log_format)
+        for variable in settings.misspelt_variables():
+            log.warning("%s is not a setting, and is ignored. Is it misspelt?", variable)
         web = web or server._settings.web
         dashboard = web and stack.enter_context(server.serve_dashboard(web))
         address = stack.enter_context(server.serve(listen))
         print(f"listening on {address}")
         if dashboard:
             print(f"dashboard on http://{dashboard}/")
-        terminal.structure_logs(server._settings.log_format)
         log.info("server %s is ready.", server.id, extra={"event": "started", "listen": address})
         stack.callback(log.info, "stopping.", extra={"event": "stopping"})
 

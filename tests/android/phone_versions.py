@@ -9,8 +9,8 @@ from pathlib import Path
 from apk.build import ROOT, pins
 from apk.recipes import pure
 
-# For the tests themselves, and the `ddd` command that some of them run.
-TOOLS = "pytest", "pytest-xdist", "hypothesis", "click", "rich"
+# For the tests themselves, and the `ddd` command and server that some of them run.
+TOOLS = "pytest", "pytest-xdist", "hypothesis", "click", "rich", "grpcio-health-checking==1.64.0"
 
 
 def main(folder):

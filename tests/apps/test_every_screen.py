@@ -52,7 +52,11 @@ def test_client(site, server, window, hosts, language, album):
     album("client-more", phone)
     phone.touch("back", _("Write"), _("Write a note")).type("The well is mended.")
     album("client", phone)
-    phone.touch(_("Send"))
+    phone.touch(_("Send"), _("Write"), _("Write a note")).type("A mistake.")
+    phone.touch(_("Send"), _("Not delivered yet"), _("Note"))
+    album("client-waiting", phone)
+    phone.touch(_("Delete"), "back")
+    phone.until(lambda: phone.figure(_("Waiting here")) == "1")
 
     site.join("transport")
     site.run("transport", "transport", "sync", prefix=hosts["transport"])

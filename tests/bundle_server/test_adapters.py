@@ -57,7 +57,7 @@ class Adapter:
     def exchange(self, data, context):
         request = Request.FromString(data)
         if request.client == self.fails_on:
-            context.abort(grpc.StatusCode.INTERNAL, "a bug")
+            context.abort(grpc.StatusCode.UNAVAILABLE, "a bug")
         outbox = self.outbox[request.client]
         outbox[:] = [adu for adu in outbox if adu.id > request.last]
         for adu in request.adus:

@@ -7,7 +7,7 @@ import pytest
 from adm import schema
 from adm.cursor import Cursor
 from adm.database import Database
-from ddd import InputError, Server, StorageError, Transport
+from ddd import InputError, RefusedError, Server, StorageError, Transport
 from experiments.proxy import Proxy
 from experiments.world import take
 
@@ -96,21 +96,61 @@ def test_move_to_mariadb_is_not_noticed_by_clients(world, client, bus, busy, oth
     assert client.status().reports == []
 
 
+@pytest.mark.sqlite
+def test_database_in_the_settings_is_never_served_empty_half_copied_or_moved(
+    world, busy, other_db, mariadb, monkeypatch
+):
+    home, file = world.server.home, world.folder / "backup"
+    world.server.backup(file)
+    world.server.close()
+    monkeypatch.setenv("DDD_DB", other_db)
+    with pytest.raises(InputError, match="move-db"):
+        Server.create(home)
+    Server.move_database(other_db, home).close()
+    with pytest.raises(StorageError, match="has been moved"), monkeypatch.context() as old:
+        old.setenv("DDD_DB", f"sqlite:///{home}/ddd.sqlite")
+        Server.create(home)
+    mariadb.run("DROP DATABASE other", "CREATE DATABASE other")
+    with pytest.raises(StorageError, match="missing or empty"):
+        Server.create(home)
+    with pytest.raises(ZeroDivisionError), monkeypatch.context() as dying:
+        dying.setattr("adm.queueing.discard", lambda _: 1 / 0)
+        Server.restore(file, world.folder / "new")
+    with pytest.raises(StorageError, match="half a copy"):
+        Server.create(world.folder / "new")
+    with Server.restore(file, world.folder / "new") as server:
+        assert server.status().clients[0].unacknowledged == 1
+
+
+@pytest.mark.sqlite
+def test_revoked_transport_joins_again_under_a_new_id_with_what_it_carries(world, client, address):
+    invite = world.server.invite(transport=True)
+    stick = Transport.join(invite, world.folder / "stick")
+    stick.sync()
+    client.send("A", b"hello")
+    client.sync(stick.home)
+    world.server.revoke(stick.id)
+    for _ in range(2):
+        with pytest.raises(RefusedError, match="revoked"):
+            Transport.join(invite, stick.home).sync()
+    Transport.join(world.server.invite(transport=True), stick.home).sync()
+    assert take(world.server, "A") == [b"hello"]
+
+
 def test_lost_phones_messages_follow_those_of_its_replacement(world, client, bus):
     server, new, photo = world.server, world.client(), os.urandom(900_000)
     server.name(client.id, "Ward")
     server.send(client.id, "A", b"delivered")
     bus.round_trip(client).visit(server)
     for content in (photo, b"cancelled", b"last"):
-        server.send("ward", "A", content)
+        server.send("ward", "A", content, idempotency_key=content[:9].decode("latin-1"))
     server.cancel(client.id, "A", 3)
     bus.visit(server).visit(client, cut_after=600_000).visit(client, cut_after=5000)
     bus.visit(new).visit(server)
     server.send(new.id, "A", b"its own")
     assert server.replace("Ward", new.id) == 2
-    server.send("WARD", "A", b"after")
-    with pytest.raises(InputError, match=f"{new.id} has replaced it"):
-        server.send(client.id, "A", b"lost")
+    server.send(client.id, "A", b"after")
+    assert server.send(client.id, "A", b"last", idempotency_key="last") == 4
     bus.round_trip(new).visit(server)
     assert take(new, "A") == [b"its own", photo, b"last", b"after"]
     assert [(each.revoked, each.unacknowledged) for each in server.status().clients] == [

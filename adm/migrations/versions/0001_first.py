@@ -265,6 +265,7 @@ def upgrade() -> None:
         sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
         sa.Column("address", sa.LargeBinary(), nullable=True),
         sa.Column("password", sa.LargeBinary(), nullable=True),
+        sa.Column("state", sa.LargeBinary(), nullable=True),
         sa.Column("turn", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )

@@ -1,0 +1,137 @@
+"""A contact between a client and a transport: its rate beside bare gRPC, its first byte, and an idle one."""
+
+import multiprocessing
+import time
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from functools import partial
+from multiprocessing.connection import Connection
+from typing import Any
+
+from ddd import Client, Server, Transport
+from experiments.processes import Site
+from experiments.proxy import Proxy
+from experiments.speed.scores import Scores, ratios, repeats, timed
+from experiments.trial import Trial
+from experiments.world import take
+from shared import tls
+from shared.rpc import grpc
+
+_ROUND_TRIP = 0.2  # Seconds, added by a proxy.
+_BLOCK = bytes(256 * 1024)
+
+
+def run(trial: Trial) -> None:
+    scores, size = Scores(), (3 if trial.quick else 95) * 10**6
+    with closing(Site(trial.folder())) as site, closing(_BareStream()) as bare:
+        site.start("server")
+        site.join("client")
+        site.join("transport")
+        via, carrier = site.start("transport")[1], Transport(site.folder / "transport")
+        with Client(site.folder / "client") as client, Server(site.folder / "server") as server:
+
+            def queue(way: str, content: bytes) -> None:
+                if way == "up":
+                    client.send("A", content)
+                else:
+                    server.send(client.id, "A", content)
+                    carrier.sync()
+
+            def settle() -> list[bytes]:
+                for _ in range(2):
+                    carrier.sync()
+                    client.sync(via)
+                return take(server, "A") + take(client, "A")
+
+            settle()
+            content = trial.random.randbytes(size)
+            for way in ("up", "down"):
+                ours, theirs, arrived = [], [], []
+                for _ in repeats(trial):
+                    queue(way, content)
+                    ours.append(timed(partial(client.sync, via)))
+                    theirs.append(timed(partial(bare.carry, way, size)))
+                    arrived.append(settle() == [content])
+                trial.check(all(arrived), f"{size:,} bytes went {way} intact")
+                scores.add(f"{way}: bare gRPC over TLS", [size / 1e6 / each for each in theirs], "MB/s")
+                scores.add(f"{way}: a contact", [size / 1e6 / each for each in ours], "MB/s")
+                scores.add(f"{way}: a contact ÷ bare gRPC", ratios(theirs, ours), least=0.6)
+                queue(way, content[:500_000])
+                after, in_all = _first_byte(client, via, way)
+                scores.add(
+                    f"{way}: from the handshake to the first byte of payload", [after], "round trips", most=4
+                )
+                scores.add(f"{way}: the same from the first packet", [in_all], "round trips")
+                settle()
+
+            queue("down", content[:500_000])
+            queue("up", content[:500_000])
+            client.sync(via)
+            [again] = client.sync(via)
+            scores.add(
+                "a second contact, with 500 kB each way already across",
+                [again.sent + again.received],
+                "bytes",
+                most=1500,
+            )
+            settle()
+            carrier.sync()
+            [idle] = client.sync(via)
+            scores.add("a contact with nothing new", [idle.sent + idle.received], "bytes", most=1500)
+    scores.show(trial, "Between a client and a transport")
+
+
+def _first_byte(client: Client, via: str, way: str) -> tuple[float, float]:
+    """A proxy cannot delay TCP's own handshake, so one round trip is added for each connection."""
+    with closing(Proxy(via, delay=_ROUND_TRIP / 2)) as proxy:
+        client.sync(proxy.address)
+    opened = [moment for moment, what, _ in proxy.log if what == "open"]
+    flow = [(moment, size) for moment, what, size in proxy.log if what == way and moment > opened[-1]]
+    first = next(moment for moment, size in flow if size > 8000)
+    handshake = next(moment for moment, what, _ in proxy.log if what == "down" and moment > opened[-1])
+    return (first - handshake) / _ROUND_TRIP, (first - opened[0]) / _ROUND_TRIP + len(opened)
+
+
+class _BareStream:
+    """gRPC with its own defaults, no protobuf and no disk, in a process of its own as a transport is."""
+
+    def __init__(self) -> None:
+        self._identity = tls.Identity.generate()
+        context = multiprocessing.get_context("spawn")
+        pipe, far = context.Pipe()
+        self._process = context.Process(target=_serve, args=(self._identity, far), daemon=True)
+        self._process.start()
+        self._port = pipe.recv()
+
+    def carry(self, way: str, size: int) -> None:
+        credentials = grpc.ssl_channel_credentials(self._identity.certificate.encode())
+        options = [("grpc.ssl_target_name_override", tls.HOST_NAME), ("grpc.enable_http_proxy", 0)]
+        channel: Any
+        with grpc.secure_channel(f"127.0.0.1:{self._port}", credentials, options) as channel:
+            if way == "up":
+                channel.stream_unary("/bare/up")(_blocks(size))
+            else:
+                sum(map(len, channel.unary_stream("/bare/down")(b"%d" % size)))
+
+    def close(self) -> None:
+        self._process.kill()
+
+
+def _blocks(size: int) -> Iterator[bytes]:
+    return (_BLOCK[: size - at] for at in range(0, size, len(_BLOCK)))
+
+
+def _serve(identity: tls.Identity, pipe: Connection) -> None:
+    from concurrent.futures import ThreadPoolExecutor
+
+    handlers: dict[str, Any] = {
+        "up": grpc.stream_unary_rpc_method_handler(lambda blocks, _: b"%d" % sum(map(len, blocks))),
+        "down": grpc.unary_stream_rpc_method_handler(lambda size, _: _blocks(int(size))),
+    }
+    server = grpc.server(ThreadPoolExecutor(2), [grpc.method_handlers_generic_handler("bare", handlers)])
+    credentials = grpc.ssl_server_credentials([(identity.key.encode(), identity.certificate.encode())])
+    port = server.add_secure_port("127.0.0.1:0", credentials)
+    server.start()
+    pipe.send(port)
+    with suppress(KeyboardInterrupt):
+        time.sleep(86400)
