@@ -1,13 +1,14 @@
 """Goes through an app's unread messages once each, with every client's in order."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import sqlalchemy as sql
-from sqlalchemy import Row, bindparam
+from sqlalchemy import bindparam
 
-from adm.database import Database, Transaction
+from adm.database import Database
 from adm.schema import inbox, incoming, peers
+from adm.statements import Row
+from adm.transaction import Transaction
 
 _PAGE = 200
 
@@ -35,13 +36,13 @@ class Cursor:
         self._database, self._app, self._after = database, app, after
         self._given: dict[int, int] = {}  # The last seq of each stream.
 
-    def __iter__(self) -> Iterator[Row[Any]]:
+    def __iter__(self) -> Iterator[Row]:
         while rows := self._database.read(self._page):
             for row in rows:
                 self._after, self._given[row.stream] = max(self._after, row.id), row.seq
                 yield row
 
-    def _page(self, tx: Transaction) -> Sequence[Row[Any]]:
+    def _page(self, tx: Transaction) -> Sequence[Row]:
         where = {"app": self._app, "after": self._after}
         # With several writers, ids are not committed in order: a row may appear behind the cursor.
         for stream, last in [] if self._database.is_embedded else tx.run(_ENDS_BEHIND, **where).all():

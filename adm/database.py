@@ -1,69 +1,30 @@
-"""Transactions, and the few shapes of statement that most of the code needs."""
+"""A database, and how transactions on it begin, end and are run again."""
 
 import random
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
 
-import sqlalchemy as sql
-from sqlalchemy import Row, Table, exc
+from sqlalchemy import exc
 
 from adm import engines, schema
 from adm.engines import ConflictError, GoneError
+from adm.transaction import Transaction
 from shared.errors import StorageError
 
 T = TypeVar("T")
 
+_BATCH = 100
 _CONFLICT_SECONDS = 60.0
 _GONE_SECONDS = 10.0  # Enough for a restart, or for a cluster to do without a node.
 
 
-class Transaction:
-    """Keyword arguments name columns that must equal them. Statements are built once and kept."""
-
-    def __init__(self, connection: sql.Connection, *, locks: bool = False) -> None:
-        self.connection, self._locks = connection, locks
-        self.is_committing = False
-
-    def run(self, statement: sql.Executable, **values: Any) -> Any:
-        """Returns SQLAlchemy's result, whose type is spelt differently in each of its versions."""
-        return self.connection.execute(statement, values)
-
-    def all(self, table: Table, **where: Any) -> Sequence[Row[Any]]:
-        return self.connection.execute(_select(table, tuple(where)), _prefixed(where)).all()
-
-    def one(self, table: Table, **where: Any) -> Row[Any] | None:
-        return self.connection.execute(_select(table, tuple(where)), _prefixed(where)).first()
-
-    def lock(self, table: Table, **where: Any) -> Row[Any]:
-        """Reads a row that must exist. In a write, keeps other writers off it until the transaction ends."""
-        if self._locks and "turn" in table.c and self.connection.info["is_galera"]:
-            self.connection.execute(_take_turn(table, tuple(where)), _prefixed(where))
-        return self.connection.execute(_select(table, tuple(where), lock=self._locks), _prefixed(where)).one()
-
-    def insert(self, table: Table, **values: Any) -> Any:
-        """Returns the new row's key."""
-        key = self.connection.execute(_insert(table), values).inserted_primary_key
-        return key[0] if key else None
-
-    def insert_all(self, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
-        if rows:
-            self.connection.execute(_insert(table), rows)
-
-    def update(self, table: Table, values: Mapping[str, Any], **where: Any) -> int:
-        return self.connection.execute(_update(table, tuple(where)), {**values, **_prefixed(where)}).rowcount
-
-    def put(self, table: Table, values: Mapping[str, Any], **key: Any) -> None:
-        if not self.update(table, values, **key):
-            self.insert(table, **values, **key)
-
-    def delete(self, table: Table, **where: Any) -> int:
-        return self.connection.execute(_delete(table, tuple(where)), _prefixed(where)).rowcount
+class _SpoiltError(Exception):
+    pass
 
 
 class Database:
@@ -77,6 +38,8 @@ class Database:
         self._writer: AbstractContextManager[object] = threading.Lock() if self.is_embedded else nullcontext()
         self._engine = engines.sqlite(url) if self.is_embedded else engines.mysql(url)
         self._changed, self.commits = threading.Condition(), 0
+        self._local = threading.local()
+        self._one_batch = threading.Lock()  # They are bound by Python, so two at once would only slow both.
         self._patience = 0.0  # A wrong address should show at once.
         try:
             self._migrate()
@@ -90,6 +53,8 @@ class Database:
 
     def read(self, work: Callable[[Transaction], T]) -> T:
         """`work` sees one snapshot. It is run again if the connection breaks."""
+        if batch := getattr(self._local, "batch", None):
+            return work(batch)
         return self._retried(self.reading, work, repeatable=True)
 
     def write(self, work: Callable[[Transaction], T]) -> T:
@@ -98,20 +63,54 @@ class Database:
         It never waits for a peer or a user. If the connection breaks during the commit, nobody can tell
         whether that was made, and a StorageError says so.
         """
+        if batch := getattr(self._local, "batch", None):
+            try:
+                return work(batch)
+            except BaseException:
+                batch.is_spoilt = True
+                raise
         return self._retried(self.writing, work, repeatable=False)
+
+    def together(self, jobs: Sequence[tuple[str, Callable[[], T]]]) -> list[T]:
+        """Does a short job for each of several clients, with all of their reads and writes in one commit.
+
+        If one of those writes fails, all is undone, and that job ends up being done by itself.
+        """
+        from adm.batch import Batch
+
+        def work(batch: Transaction) -> list[T]:
+            assert isinstance(batch, Batch)
+            batch.hold([client for client, _ in jobs])
+            self._local.batch, results = batch, []
+            try:
+                for _, job in jobs:
+                    results.append(job())
+                    if batch.is_spoilt:
+                        raise _SpoiltError
+            finally:
+                self._local.batch = None
+            return results
+
+        if len(jobs) <= 1:
+            return [job() for _, job in jobs]
+        if len(jobs) <= _BATCH:
+            with self._one_batch, suppress(_SpoiltError):
+                return self._retried(lambda: self.writing(Batch), work, repeatable=False)
+        half = min(_BATCH, len(jobs) // 2)
+        return [each for at in range(0, len(jobs), half) for each in self.together(jobs[at : at + half])]
 
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
         """One attempt. Code that runs at the server uses `read`."""
         snapshot = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
-        with self._transaction("BEGIN" if self.is_embedded else snapshot, locks=False) as tx:
+        with self._transaction("BEGIN" if self.is_embedded else snapshot, Transaction, locks=False) as tx:
             yield tx
 
     @contextmanager
-    def writing(self) -> Iterator[Transaction]:
+    def writing(self, kind: type[Transaction] = Transaction) -> Iterator[Transaction]:
         """One attempt, which is all that SQLite needs. Code that runs at the server uses `write`."""
         begin = "BEGIN IMMEDIATE" if self.is_embedded else "BEGIN"
-        with self._writer, self._transaction(begin, locks=not self.is_embedded) as tx:
+        with self._writer, self._transaction(begin, kind, locks=not self.is_embedded) as tx:
             yield tx
         with self._changed:
             self.commits += 1
@@ -147,21 +146,28 @@ class Database:
         raise AssertionError
 
     @contextmanager
-    def _transaction(self, begin: str, *, locks: bool) -> Iterator[Transaction]:
+    def _transaction(self, begin: str, kind: type[Transaction], *, locks: bool) -> Iterator[Transaction]:
         try:
             with self._engine.begin() as connection:
-                connection.exec_driver_sql(begin)
-                yield (tx := Transaction(connection, locks=locks))
-                tx.is_committing = True
+                tx = kind(connection, locks=locks)
+                try:
+                    tx.command(begin)
+                    yield tx
+                    tx.finish()
+                except self._engine.dialect.loaded_dbapi.Error as error:
+                    explained = engines.explain(error, self.name)
+                    if isinstance(explained, GoneError):
+                        connection.invalidate()
+                    raise explained from error
         except exc.DBAPIError as error:
-            raise engines.explain(error, self.name) from error
+            raise engines.explain(error.orig, self.name) from error
         except exc.TimeoutError as error:
             raise GoneError(f"cannot use the database {self.name}: it has stopped answering.") from error
 
     def _migrate(self) -> None:
         def revision(tx: Transaction) -> Any:
             if self._engine.dialect.has_table(tx.connection, "alembic_version"):
-                return tx.run(sql.text("SELECT version_num FROM alembic_version")).scalar()
+                return tx.command("SELECT version_num FROM alembic_version")
             return None
 
         found = self.read(revision)
@@ -172,37 +178,3 @@ class Database:
         from adm import migrations  # Alembic takes longer to import than most commands take to run.
 
         self.write(lambda tx: migrations.upgrade(tx.connection))
-
-
-def _prefixed(where: Mapping[str, Any]) -> dict[str, Any]:
-    return {f"where_{column}": value for column, value in where.items()}
-
-
-def _equal(table: Table, columns: tuple[str, ...]) -> list[sql.ColumnElement[bool]]:
-    return [table.c[column] == sql.bindparam(f"where_{column}") for column in columns]
-
-
-@cache
-def _select(table: Table, columns: tuple[str, ...], *, lock: bool = False) -> sql.Executable:
-    statement = sql.select(table).where(*_equal(table, columns)).order_by(*table.primary_key)
-    return statement.with_for_update() if lock else statement
-
-
-@cache
-def _insert(table: Table) -> sql.Executable:
-    return sql.insert(table)
-
-
-@cache
-def _update(table: Table, columns: tuple[str, ...]) -> sql.Executable:
-    return sql.update(table).where(*_equal(table, columns))
-
-
-@cache
-def _take_turn(table: Table, columns: tuple[str, ...]) -> sql.Executable:
-    return sql.update(table).where(*_equal(table, columns)).values(turn=table.c.turn + 1)
-
-
-@cache
-def _delete(table: Table, columns: tuple[str, ...]) -> sql.Executable:
-    return sql.delete(table).where(*_equal(table, columns))

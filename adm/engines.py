@@ -28,7 +28,7 @@ _CAUSES: dict[object, str] = {
 _FULL = "SQLITE_FULL", 1021, 1114
 # A lock that timed out, a deadlock, or the loser of a race: Galera reports its certification conflicts so.
 _CONFLICTS = 1020, 1050, 1061, 1062, 1205, 1213, 1317
-_GONE = 1047, 1053, 1927, 2003, 2006, 2013
+_GONE = 0, 1047, 1053, 1927, 2003, 2006, 2013
 
 
 class ConflictError(StorageError):
@@ -94,14 +94,13 @@ def mysql(url: sql.URL) -> sql.Engine:
     return engine
 
 
-def explain(error: exc.DBAPIError, name: str) -> StorageError:
-    cause: Any = error.orig
+def explain(cause: Any, name: str) -> StorageError:
+    """`cause` is the driver's error."""
     code = "_".join(getattr(cause, "sqlite_errorname", "").split("_")[:2]) or next(iter(cause.args), None)
     if code in _FULL:
         return DiskFullError(f"write to {name}")
     text = _CAUSES.get(code) or " ".join(str(cause.args[-1] if cause.args else cause).split())[:200]
-    is_gone = code in _GONE or error.connection_invalidated
-    kind = ConflictError if code in _CONFLICTS else GoneError if is_gone else StorageError
+    kind = ConflictError if code in _CONFLICTS else GoneError if code in _GONE else StorageError
     return kind(f"cannot use the database {name}: {text}.")
 
 

@@ -11,20 +11,19 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Any
-
-from sqlalchemy import Row
 
 from adm import message as messages
-from adm.database import Database, Transaction
+from adm.database import Database
 from adm.message import Message
 from adm.schema import inbox
+from adm.statements import Row
+from adm.transaction import Transaction
 from shared import disk
 from shared.progress import Progress, reported
 
 log = logging.getLogger("ddd")
 
-_BATCH_FILES = 100
+_BATCH_FILES = 200
 _BATCH_BYTES = 16 * 1024 * 1024
 _NAME_BYTES = 255
 _HIDDEN = ".ddd-"
@@ -72,8 +71,8 @@ def file_name(name: str | None, fallback: str, suffix: str = "") -> str:
     return fallback + suffix
 
 
-def _batches(rows: Iterable[Row[Any]]) -> Iterator[list[Row[Any]]]:
-    batch: list[Row[Any]] = []
+def _batches(rows: Iterable[Row]) -> Iterator[list[Row]]:
+    batch: list[Row] = []
     for row in rows:
         if batch and (
             len(batch) == _BATCH_FILES or sum(each.size for each in batch) + row.size > _BATCH_BYTES
@@ -86,8 +85,8 @@ def _batches(rows: Iterable[Row[Any]]) -> Iterator[list[Row[Any]]]:
 
 
 def _save_batch(
-    database: Database, rows: list[Row[Any]], folder: Path, progress: Progress | None
-) -> list[tuple[Row[Any], Path]]:
+    database: Database, rows: list[Row], folder: Path, progress: Progress | None
+) -> list[tuple[Row, Path]]:
     paths: dict[int, Path] = {}
     hidden = {row.id: folder / f"{_HIDDEN}{row.client[:8]}-{row.stream}-{row.first}.part" for row in rows}
     with disk.explained(f"write to {folder}"):
@@ -105,6 +104,7 @@ def _save_batch(
                         hidden[row.id],
                         reported(Message(database, row).chunks(), progress, "saving", 0, row.size),
                     )
+            disk.sync_files([hidden[row.id] for row in rows if row.id not in paths])
             # Somebody else may take a name between our choosing and using it. Then we choose again.
             while unnamed := [row for row in rows if row.id not in paths]:
                 chosen = _choose_names(unnamed, folder)
@@ -120,9 +120,9 @@ def _save_batch(
 def _write(path: Path, chunks: Iterable[bytes]) -> None:
     path.unlink(missing_ok=True)
     with path.open("xb") as file:
-        file.writelines(chunks)
-        file.flush()
-        os.fsync(file.fileno())
+        for chunk in chunks:
+            file.write(chunk)
+            disk.start_writing(file, len(chunk))
 
 
 def _holds(path: Path, message: Message) -> bool:
@@ -132,8 +132,8 @@ def _holds(path: Path, message: Message) -> bool:
         return all(file.read(len(chunk)) == chunk for chunk in message.chunks())
 
 
-def _choose_names(rows: list[Row[Any]], folder: Path) -> list[tuple[Row[Any], Path]]:
-    chosen: dict[str, tuple[Row[Any], Path]] = {}
+def _choose_names(rows: list[Row], folder: Path) -> list[tuple[Row, Path]]:
+    chosen: dict[str, tuple[Row, Path]] = {}
     for row in rows:
         for attempt in count():
             suffix = ["", f" ({row.seq})", f" ({row.seq}-{attempt})"][min(attempt, 2)]
@@ -144,7 +144,7 @@ def _choose_names(rows: list[Row[Any]], folder: Path) -> list[tuple[Row[Any], Pa
     return list(chosen.values())
 
 
-def _note_names(chosen: list[tuple[Row[Any], Path]], tx: Transaction) -> None:
+def _note_names(chosen: list[tuple[Row, Path]], tx: Transaction) -> None:
     for row, path in chosen:
         tx.update(inbox, {"saving_as": str(path.absolute())}, id=row.id)
 

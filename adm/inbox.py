@@ -9,11 +9,12 @@ from sqlalchemy import bindparam
 
 from adm import peers, streams
 from adm.adu import Adu
-from adm.database import Transaction
 from adm.peers import Peer
 from adm.quota import MESSAGE_COST, Usage
 from adm.schema import inbox, inbox_adus, incoming
+from adm.statements import Row
 from adm.streams import Kind, Mark
+from adm.transaction import Transaction
 from shared import limits
 from shared.errors import BundleError
 
@@ -22,9 +23,12 @@ OF_STREAM = sql.and_(inbox.c.app == incoming.c.app, inbox.c.stream == incoming.c
 _DROP_ADUS = sql.delete(inbox_adus).where(
     inbox_adus.c.stream == bindparam("of"), inbox_adus.c.adu.between(bindparam("first"), bindparam("last"))
 )
-_UNREAD = sql.select(sql.func.sum(inbox.c.size + MESSAGE_COST))
-_UNREAD_OF_APP = _UNREAD.where(inbox.c.app == bindparam("app"))
-_UNREAD_OF_PEER = _UNREAD.join_from(incoming, inbox, OF_STREAM).where(incoming.c.peer == bindparam("peer"))
+_UNREAD_OF_APP = sql.select(sql.func.sum(incoming.c.unread)).where(incoming.c.app == bindparam("app"))
+_READ = (
+    sql.update(incoming)
+    .where(incoming.c.id == bindparam("of"))
+    .values(unread=incoming.c.unread - bindparam("cost"))
+)
 
 
 def marks(tx: Transaction, peer: Peer) -> dict[str, Mark]:
@@ -32,8 +36,8 @@ def marks(tx: Transaction, peer: Peer) -> dict[str, Mark]:
 
 
 def usage(tx: Transaction, peer: Peer) -> Usage:
-    parts = {row.app: row.size for row in tx.all(incoming, peer=peer.id) if row.size}
-    return Usage(int(tx.run(_UNREAD_OF_PEER, peer=peer.id).scalar() or 0), parts)
+    rows = tx.all(incoming, peer=peer.id)
+    return Usage(sum(row.unread for row in rows), {row.app: row.size for row in rows if row.size})
 
 
 def unread_bytes(tx: Transaction, app: str) -> int:
@@ -54,6 +58,15 @@ def drop_parts(tx: Transaction, peer: Peer) -> None:
             tx.update(incoming, {"first": None, "size": 0, "name": None}, id=stream.id)
 
 
+def delete(tx: Transaction, message: Row) -> bool:
+    """False if it has been acknowledged already."""
+    if not tx.delete(inbox, id=message.id, tag=message.tag):
+        return False
+    drop_adus(tx, message.stream, message.first, message.last)
+    tx.run(_READ, of=message.stream, cost=message.size + MESSAGE_COST)
+    return True
+
+
 def drop_adus(tx: Transaction, stream: int, first: int, last: int) -> None:
     tx.run(_DROP_ADUS, of=stream, first=first, last=last)
 
@@ -68,13 +81,12 @@ def store(tx: Transaction, peer: Peer, app: str, adus: Iterable[Adu]) -> Mark:
 
 class _Stream:
     def __init__(self, tx: Transaction, peer: Peer, app: str) -> None:
-        row = tx.one(incoming, peer=peer.id, app=app)
-        if row is None:
+        if tx.one(incoming, peer=peer.id, app=app) is None:
             if len(tx.all(incoming, peer=peer.id)) >= limits.APPS:
                 raise BundleError(f"it would give one client more than {limits.APPS} apps")
-            row = tx.lock(
-                incoming, id=tx.insert(incoming, peer=peer.id, app=app, adu=0, seq=0, tag=0, size=0, missed=0)
-            )
+            tx.insert(incoming, peer=peer.id, app=app, adu=0, seq=0, tag=0, size=0, missed=0, unread=0)
+        row = tx.lock(incoming, peer=peer.id, app=app)  # An app may be acknowledging.
+        self._unread = row.unread
         self._tx, self._peer, self._app, self._id = tx, peer, app, row.id
         self._mark = Mark(row.adu, row.seq, row.tag)
         self._first, self._size, self._name, self._missed = row.first, row.size, row.name, row.missed
@@ -96,7 +108,11 @@ class _Stream:
         self._flush()
         mark = self._mark
         partial = {"first": self._first, "size": self._size, "name": self._name, "missed": self._missed}
-        self._tx.update(incoming, {"adu": mark.adu, "seq": mark.seq, "tag": mark.tag, **partial}, id=self._id)
+        self._tx.update(
+            incoming,
+            {"adu": mark.adu, "seq": mark.seq, "tag": mark.tag, "unread": self._unread, **partial},
+            id=self._id,
+        )
         return mark
 
     def _append(self, adu: Adu, mark: Mark) -> None:
@@ -118,6 +134,7 @@ class _Stream:
             self._messages.append(
                 place | facts | {"missed": self._missed, "tag": mark.tag, "arrived_at": time.time()}
             )
+            self._unread += self._size + MESSAGE_COST
             self._first, self._size, self._name, self._missed = None, 0, None, 0
 
     def _pass_over(self, adu: Adu) -> None:

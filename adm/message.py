@@ -3,16 +3,17 @@
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any
 
 import sqlalchemy as sql
-from sqlalchemy import Row, bindparam
+from sqlalchemy import bindparam
 
 from adm import inbox as arrived
 from adm.cursor import UNREAD, Cursor
-from adm.database import Database, Transaction
+from adm.database import Database
 from adm.queueing import check_app
 from adm.schema import inbox, inbox_adus, incoming, peers
+from adm.statements import Row
+from adm.transaction import Transaction
 from shared import jar, limits
 from shared.errors import InputError
 
@@ -43,7 +44,7 @@ class Message:
     missed: int
     """How many messages just before this one a restore has lost."""
 
-    def __init__(self, database: Database, row: Row[Any]) -> None:
+    def __init__(self, database: Database, row: Row) -> None:
         self._database, self._row = database, row
         self.id = f"{row.client}-{row.seq}-{row.tag:016x}"
         self.app, self.seq, self.name, self.size = row.app, row.seq, row.name, row.size
@@ -70,14 +71,14 @@ class Message:
         """Deletes the message. Until then, every `receive` gives it again."""
         acknowledge(self._database, [self._row])
 
-    def _adu(self, number: int, tx: Transaction) -> Row[Any] | None:
+    def _adu(self, number: int, tx: Transaction) -> Row:
         return tx.one(inbox_adus, stream=self._row.stream, adu=number)
 
     def __repr__(self) -> str:
         return f"<Message {self.seq} of {self.app}: {self.name!r}, {self.size} bytes>"
 
 
-def unread(database: Database, app: str, after: int = 0) -> Iterator[Row[Any]]:
+def unread(database: Database, app: str, after: int = 0) -> Iterator[Row]:
     """In the order of arrival, which is that of the rows' ids."""
     check_app(app)
     return iter(Cursor(database, app, after))
@@ -98,14 +99,6 @@ def newest(database: Database) -> dict[str, int]:
     return dict(database.read(lambda tx: tx.run(query).all()))
 
 
-def acknowledge(database: Database, rows: Iterable[Row[Any]]) -> None:
+def acknowledge(database: Database, rows: Iterable[Row]) -> None:
     if rows := list(rows):
-        database.write(lambda tx: [delete(tx, row) for row in rows])
-
-
-def delete(tx: Transaction, row: Row[Any]) -> bool:
-    """False if it has been acknowledged already."""
-    if not tx.delete(inbox, id=row.id, tag=row.tag):
-        return False
-    arrived.drop_adus(tx, row.stream, row.first, row.last)
-    return True
+        database.write(lambda tx: [arrived.delete(tx, row) for row in rows])

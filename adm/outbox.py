@@ -5,17 +5,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import sqlalchemy as sql
-from sqlalchemy import Row, bindparam
+from sqlalchemy import bindparam
 
 from adm import peers, streams
 from adm.adu import Adu, Body
-from adm.database import Transaction
-from adm.payload import Plan
 from adm.peers import Peer
 from adm.schema import handovers, outbox, outbox_adus, outgoing, send_keys
+from adm.statements import Row
 from adm.streams import Kind, Label, Mark, OutOfStepError, Span
+from adm.transaction import Transaction
 from shared import limits
-from shared.contact import SHORT
 from shared.errors import BundleError, InputError
 from shared.windows import random_tag
 
@@ -30,11 +29,8 @@ _PASSED = sql.select(outbox.c.id, outbox.c.kind, outbox.c.size, outbox.c.number)
     _in_stream, outbox.c.last <= bindparam("adu")
 )
 _PASSED = _PASSED.order_by(outbox.c.last).limit(_PAGE)
-# By lists of ids: MariaDB would scan the whole table for a DELETE with a subquery.
-_DROP_ADUS = sql.delete(outbox_adus).where(outbox_adus.c.message.in_(bindparam("ids", expanding=True)))
-_DROP = sql.delete(outbox).where(outbox.c.id.in_(bindparam("ids", expanding=True)))
 _COUNT = sql.select(sql.func.count()).where(_in_stream, outbox.c.kind == Kind.DATA)
-_DROP_GAP = sql.delete(outbox).where(_in_stream, outbox.c.kind.in_([Kind.GAP, Kind.START]))
+_DROP_GAP = sql.delete(outbox).where(_in_stream, outbox.c.kind >= Kind.GAP)
 _EXPIRED = sql.select(outbox.c.id).where(_in_stream, outbox.c.expires_at <= bindparam("now"))
 
 
@@ -67,7 +63,7 @@ _DESCRIBED = _adus_query(*_description)
 _WITH_DATA = _adus_query(*_description, outbox_adus.c.data)
 
 
-def stream_of(tx: Transaction, peer: Peer, app: str) -> Row[Any]:
+def stream_of(tx: Transaction, peer: Peer, app: str) -> Row:
     """Makes the stream on first use."""
     if not tx.one(outgoing, peer=peer.id, app=app):
         if len(tx.all(outgoing, peer=peer.id)) >= limits.APPS:
@@ -77,17 +73,17 @@ def stream_of(tx: Transaction, peer: Peer, app: str) -> Row[Any]:
     return tx.lock(outgoing, peer=peer.id, app=app)
 
 
-def unacknowledged(tx: Transaction, peer: Peer) -> list[Row[Any]]:
+def unacknowledged(tx: Transaction, peer: Peer) -> list[Row]:
     return [stream for stream in tx.all(outgoing, peer=peer.id) if stream.acknowledged < stream.adu]
 
 
-def first_waiting(tx: Transaction, peer: Peer, app: str, count: int) -> list[Row[Any]]:
+def first_waiting(tx: Transaction, peer: Peer, app: str, count: int) -> list[Row]:
     stream = tx.one(outgoing, peer=peer.id, app=app)
     query = sql.select(outbox).where(_in_stream, outbox.c.kind == Kind.DATA).order_by(outbox.c.last)
     return list(tx.run(query.limit(count), of=stream.id)) if stream else []
 
 
-def adus(tx: Transaction, stream: Row[Any], first: int, last: int, *, data: bool = False) -> Iterator[Adu]:
+def adus(tx: Transaction, stream: Row, first: int, last: int, *, data: bool = False) -> Iterator[Adu]:
     """Those still stored, from `first` to `last`. One tombstone comes for all the ADUs that it replaces."""
     while first <= last:
         until = min(last, first + _PAGE - 1)
@@ -113,6 +109,9 @@ def bury(tx: Transaction, peer: Peer, message: int, *, unless_costly: bool = Fal
     A bundle that has it aboard can then no longer be finished. `unless_costly` spares a small message
     aboard a large one: if every new reading superseded the last, short contacts would never finish any.
     """
+    from adm.payload import Plan  # With the ciphers behind these, which a plain `send` has no use for.
+    from shared.contact import SHORT
+
     buried = tx.lock(outbox, id=message)
     stream, aboard = tx.lock(outgoing, id=buried.stream), []
     for handover in tx.all(handovers, peer=peer.id) if buried.first <= stream.packed else []:
@@ -129,8 +128,8 @@ def bury(tx: Transaction, peer: Peer, message: int, *, unless_costly: bool = Fal
     tx.delete(outbox_adus, message=message)
 
 
-def expire(tx: Transaction, peer: Peer, stream: Row[Any], now: float) -> bool:
-    expired = tx.run(_EXPIRED, of=stream.id, now=now).scalars().all()
+def expire(tx: Transaction, peer: Peer, stream: Row, now: float) -> bool:
+    expired = tx.run(_EXPIRED, of=stream.id, now=now).scalars()
     for message in expired:
         bury(tx, peer, message)
     return bool(expired)
@@ -211,21 +210,21 @@ def merge(tx: Transaction, old: Peer, new: Peer) -> int:
     return moved
 
 
-def _waiting_past(tx: Transaction, stream: Row[Any], adu: int) -> Span | None:
+def _waiting_past(tx: Transaction, stream: Row, adu: int) -> Span | None:
     row = tx.run(_WAITING_PAST, of=stream.id, adu=adu).first()
     return Span(row.seq, row.first, row.last, row.link, row.tag) if row else None
 
 
-def _lies_on(tx: Transaction, stream: Row[Any], mark: Mark) -> bool:
+def _lies_on(tx: Transaction, stream: Row, mark: Mark) -> bool:
     waiting = _waiting_past(tx, stream, mark.adu) if mark.adu < stream.adu else None
     return streams.lies_on(mark, Mark(stream.adu, stream.seq, stream.tag), waiting)
 
 
-def _free(tx: Transaction, stream: Row[Any], mark: Mark) -> None:
+def _free(tx: Transaction, stream: Row, mark: Mark) -> None:
     size, confirmed, number, is_more = stream.size, stream.confirmed, stream.confirmed_seq, True
     while is_more and (passed := tx.run(_PASSED, of=stream.id, adu=mark.adu).all()):
-        for statement in (_DROP_ADUS, _DROP):
-            tx.run(statement, ids=[message.id for message in passed])
+        for column in (outbox_adus.c.message, outbox.c.id):  # MariaDB would scan the table for a subquery.
+            tx.delete_among(column, [message.id for message in passed])
         size -= sum(message.size for message in passed)
         confirmed += sum(message.kind == Kind.DATA for message in passed)
         number = max(number, *(message.number for message in passed))
@@ -235,11 +234,11 @@ def _free(tx: Transaction, stream: Row[Any], mark: Mark) -> None:
     tx.update(outgoing, moved | confirmation, id=stream.id)
 
 
-def _mark_repeats(tx: Transaction, stream: Row[Any], which: sql.ColumnElement[bool]) -> None:
+def _mark_repeats(tx: Transaction, stream: Row, which: sql.ColumnElement[bool]) -> None:
     tx.run(sql.update(outbox).where(outbox.c.stream == stream.id, which).values(possible_repeat=True))
 
 
-def _splice(tx: Transaction, stream: Row[Any], mark: Mark, kind: Kind = Kind.GAP) -> int:
+def _splice(tx: Transaction, stream: Row, mark: Mark, kind: Kind = Kind.GAP) -> int:
     """Renumbers the waiting messages to follow `mark`, behind a gap. Returns how many that stands for."""
     tx.run(_DROP_GAP, of=stream.id)
     waiting = _waiting_past(tx, stream, 0) or Span(stream.seq + 1, stream.adu + 1, 0, stream.tag, 0)

@@ -3,25 +3,20 @@
 import logging
 import time
 from dataclasses import dataclass, fields
+from operator import attrgetter
 from typing import Any
 
-import sqlalchemy as sql
-from sqlalchemy import Row
-
 from adm.conversation import Conversation
-from adm.database import Transaction
 from adm.schema import handovers, peers, reports, sent
+from adm.statements import Row
+from adm.transaction import Transaction
 from shared.windows import Stamp
 
 log = logging.getLogger("ddd")
 
 _KEPT_REPORTS = 20
 _FIELDS = [field.name for field in fields(Conversation)]
-_FORGET_SENT = sql.delete(sent).where(
-    sent.c.peer == sql.bindparam("peer"),
-    sql.tuple_(sent.c.counter, sent.c.revision)
-    < sql.tuple_(sql.bindparam("counter"), sql.bindparam("revision")),
-)
+_fields_of = attrgetter(*_FIELDS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +28,7 @@ class Peer:
     public_key: bytes
 
     @classmethod
-    def of(cls, row: Row[Any]) -> "Peer":
+    def of(cls, row: Row) -> "Peer":
         return cls(row.id, row.client, row.public_key)
 
 
@@ -54,8 +49,7 @@ def get(tx: Transaction, peer: int) -> Peer:
 
 def lock(tx: Transaction, peer: Peer) -> Conversation:
     """Whatever changes a conversation or its streams calls this first, so writers of one take turns."""
-    row = tx.lock(peers, id=peer.id)._mapping
-    return Conversation(**{name: row[name] for name in _FIELDS})
+    return Conversation(*_fields_of(tx.lock(peers, id=peer.id)))
 
 
 def save(tx: Transaction, peer: Peer, conversation: Conversation) -> None:
@@ -68,7 +62,7 @@ def begin_epoch(tx: Transaction, peer: Peer, conversation: Conversation) -> None
     save(tx, peer, conversation)
 
 
-def sent_as(tx: Transaction, peer: Peer, stamp: Stamp | None) -> Row[Any] | None:
+def sent_as(tx: Transaction, peer: Peer, stamp: Stamp | None) -> Row:
     """This end's own bundle of that stamp, unless it has been forgotten or was never made here."""
     if stamp is None:
         return None
@@ -76,7 +70,9 @@ def sent_as(tx: Transaction, peer: Peer, stamp: Stamp | None) -> Row[Any] | None
 
 
 def forget_sent_before(tx: Transaction, peer: Peer, stamp: Stamp) -> None:
-    tx.run(_FORGET_SENT, peer=peer.id, counter=stamp.counter, revision=stamp.revision)
+    for row in tx.all(sent, peer=peer.id):
+        if (row.counter, row.revision) < (stamp.counter, stamp.revision):
+            tx.delete(sent, peer=peer.id, counter=row.counter, revision=row.revision)
 
 
 def report(tx: Transaction, peer: Peer, text: str) -> None:

@@ -5,8 +5,9 @@ database. One last transaction gives them their numbers.
 """
 
 import hashlib
+import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -20,12 +21,14 @@ from adm import outbox as waiting
 from adm import peers
 from adm.adu import Body
 from adm.content import Outgoing, name_of, parts
-from adm.database import Database, Transaction
+from adm.database import Database
 from adm.peers import Peer
 from adm.schema import outbox, outbox_adus, outgoing, send_keys
 from adm.streams import Span
+from adm.transaction import Transaction
 from shared import disk, limits
 from shared.errors import FullError, InputError, StorageError
+from shared.pipeline import ahead
 from shared.progress import Progress
 from shared.windows import random_tag
 
@@ -168,11 +171,16 @@ class Draft(ExitStack):
         if message.expires_in is not None and not 0 < message.expires_in < 1e12:
             raise InputError("a message must expire after a positive number of seconds.")
         identity, size, part = self._start + self._end.seq, 0, 0
-        for part, (content, total) in enumerate(parts(message.content)):
-            check(self.size + max(total, size + len(content)))
-            self._adus.append({"message": identity, "part": part, **_columns(Body.of(content))})
-            self._buffered += len(content)
-            size += len(content)
+        bodies: Iterator[tuple[Body, int]] = (
+            (Body.of(content), total) for content, total in parts(message.content)
+        )
+        if isinstance(message.content, bytes | os.PathLike):  # The caller's own file is read on its thread.
+            bodies = ahead(bodies, after=2, depth=_BATCH_BYTES // limits.ADU_SIZE)
+        for part, (body, total) in enumerate(bodies):
+            check(self.size + max(total, size + body.size))
+            self._adus.append({"message": identity, "part": part, **_columns(body)})
+            self._buffered += body.size
+            size += body.size
             if self._buffered >= _BATCH_BYTES or len(self._adus) >= _BATCH_ROWS:
                 self._spill()
             if progress:
@@ -246,5 +254,5 @@ def _supersede(tx: Transaction, peer: Peer, stream: int, since: int) -> None:
     later = outbox.alias()
     outdated = sql.select(outbox.c.id).join(later, later.c.key == outbox.c.key).distinct()
     outdated = outdated.where(outbox.c.stream == stream, later.c.stream == stream, later.c.last > since)
-    for message in tx.run(outdated.where(later.c.last > outbox.c.last)).scalars().all():
+    for message in tx.run(outdated.where(later.c.last > outbox.c.last)).scalars():
         waiting.bury(tx, peer, message, unless_costly=True)

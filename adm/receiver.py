@@ -11,12 +11,12 @@ from itertools import accumulate, takewhile
 from adm import inbox, outbox, peers
 from adm.adu import Adu
 from adm.conversation import Conversation, Standing, hearing, receiving, standing
-from adm.database import Transaction
 from adm.party import Party
 from adm.payload import Plan, read_run
 from adm.quota import Quota
 from adm.schema import sent
 from adm.streams import Kind, Mark, OutOfStepError
+from adm.transaction import Transaction
 from shared import envelope, limits, sealing
 from shared.envelope import Head
 from shared.errors import BundleError, FullError

@@ -72,7 +72,7 @@ def _serial() -> Column[int]:
 
 def _turn() -> Column[int]:
     """Galera's nodes see each other's writes but not their locks. So there, locking counts this up."""
-    return Column("turn", BigInteger, nullable=False, default=0)
+    return Column("turn", BigInteger, nullable=False, server_default="0")
 
 
 def _key(name: str, kind: Any = BigInteger) -> Column[Any]:
@@ -177,15 +177,17 @@ outbox_adus = _table(
 )
 
 # Streams that this end receives. `first`, `size` and `name` describe a message that has partly arrived.
+# `unread` is what the whole ones cost of a quota.
 incoming = _table(
     "incoming",
     _serial(),
     *_required(BigInteger, "peer"),
     *_required(_APP, "app"),
-    *_required(BigInteger, "adu", "seq", "tag", "size", "missed"),
+    *_required(BigInteger, "adu", "seq", "tag", "size", "missed", "unread"),
     *_optional(BigInteger, "first"),
     *_optional(_Text, "name"),
     UniqueConstraint("peer", "app", name="incoming_by_app"),
+    Index("incoming_of_app", "app"),
 )
 
 # Whole messages that no app has acknowledged yet, in the order of their arrival.

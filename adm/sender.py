@@ -5,20 +5,18 @@ import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
-
-from sqlalchemy import Row
 
 from adm import conversation as rules
 from adm import inbox, outbox, packing, peers
 from adm.adu import Adu
 from adm.conversation import Conversation
-from adm.database import Transaction
 from adm.packing import Backlog, Run
 from adm.party import Party
 from adm.payload import Layout, Plan, Record, lay_out
 from adm.schema import handovers, outgoing, sent
+from adm.statements import Row
 from adm.streams import Kind
+from adm.transaction import Transaction
 from shared import envelope, sealing
 from shared.contact import SHORT, digest_of
 from shared.envelope import Bundle
@@ -121,7 +119,7 @@ class Sender:
             run.app not in aboard for run in self._plan(tx, conversation, streams).runs
         )
 
-    def _plan(self, tx: Transaction, conversation: Conversation, streams: list[Row[Any]]) -> Plan:
+    def _plan(self, tx: Transaction, conversation: Conversation, streams: list[Row]) -> Plan:
         party, received = self._party, conversation.received
         named = (party.peers_id(received), received.revision) if received else None
         record = Record(named, inbox.marks(tx, party.peer))
@@ -133,9 +131,7 @@ class Sender:
         room = self._settings.bundle_limit - _FIXED_COST - len(record.encode()) - 110 * len(streams)
         return Plan(record, packing.pack(backlogs, room, self._settings.app_limit))
 
-    def _record(
-        self, tx: Transaction, conversation: Conversation, plan: Plan, streams: list[Row[Any]]
-    ) -> None:
+    def _record(self, tx: Transaction, conversation: Conversation, plan: Plan, streams: list[Row]) -> None:
         party, stamp = self._party, _last(conversation)
         peers.save(tx, party.peer, conversation)
         tx.insert(
@@ -156,7 +152,7 @@ class Sender:
 
     def _hand_over(
         self, tx: Transaction, conversation: Conversation, layout: Layout, fingerprint: bytes
-    ) -> Row[Any]:
+    ) -> Row:
         """Seals a header and a payload key of their own for this bundle and this transport."""
         party, stamp = self._party, _last(conversation)
         own = tx.lock(sent, peer=party.peer.id, counter=stamp.counter, revision=stamp.revision)
@@ -182,7 +178,7 @@ class Sender:
         tx.put(handovers, columns | {"plan": layout.plan.encode(), "fingerprint": fingerprint}, **self._key)
         return tx.lock(handovers, **self._key)
 
-    def _bundle(self, handover: Row[Any], layout: Layout, streams: list[Row[Any]]) -> Bundle:
+    def _bundle(self, handover: Row, layout: Layout, streams: list[Row]) -> Bundle:
         by_app, sizes = {stream.app: stream for stream in streams}, layout.sizes
         cipher = PieceCipher(handover.payload_key, len(sizes))
 
@@ -226,17 +222,17 @@ def _last(conversation: Conversation) -> Stamp:
     return conversation.last
 
 
-def _lengths(tx: Transaction, stream: Row[Any]) -> Iterator[tuple[int, int, int]]:
+def _lengths(tx: Transaction, stream: Row) -> Iterator[tuple[int, int, int]]:
     for adu in outbox.adus(tx, stream, stream.acknowledged + 1, stream.adu):
         stands_for = adu.label.count if adu.label.kind is Kind.TOMBSTONE else 1
         yield adu.id - stands_for + 1, adu.id, adu.entry().length
 
 
-def _lay_out(tx: Transaction, plan: Plan, streams: list[Row[Any]]) -> Layout:
+def _lay_out(tx: Transaction, plan: Plan, streams: list[Row]) -> Layout:
     return lay_out(plan, _in_order(tx, streams))
 
 
-def _in_order(tx: Transaction, streams: list[Row[Any]]) -> Callable[[Run], Iterator[Adu]]:
+def _in_order(tx: Transaction, streams: list[Row]) -> Callable[[Run], Iterator[Adu]]:
     """An app's runs follow one another, so one pass over its stream describes them all."""
     rest = {s.app: outbox.adus(tx, s, s.acknowledged + 1, s.adu) for s in streams}
 

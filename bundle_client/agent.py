@@ -1,6 +1,7 @@
 """The delivery agent: one contact between a client and a carrier of any kind."""
 
 import logging
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -70,7 +71,7 @@ class Agent:
         downloads = self._open_heads(list(holdings.for_client))
         self._forget_quota_if_idle()
         if any(min(intake.lacking(), held.length) > SHORT for held, intake in downloads):
-            if self._upload_is_due or self._backlog() <= SHORT:
+            if self._upload_is_due or 0 < self._backlog() <= SHORT:
                 self._set_upload_due(False)
                 with suppress(RefusedError, StorageError):  # It is tried again below, after the download.
                     self._upload(thrifty=True)
@@ -95,6 +96,7 @@ class Agent:
             raise RefusedError(
                 "that transport belongs to another server, and cannot carry for this client. Use another."
             )
+        self._received.bytes += sum(len(held.start) for held in holdings.for_client)
         order = {wish.id: place for place, wish in enumerate(greeting.wishes)}
         holdings.for_client.sort(key=lambda held: (order.get(held.id, -1), held.revision), reverse=True)
         return holdings
@@ -141,7 +143,7 @@ class Agent:
     def _open_head(self, held: Held) -> Intake | None:
         party, data = self._party, b""
         length = min(held.head_length or SHORT, limits.HEAD_SIZE)
-        for chunk in self._received(self._carrier.fetch(held.name, 0, length)):
+        for chunk in self._fetch(held, 0, length):
             data += chunk
             if len(data) > length:
                 raise BundleError("the transport sent more than was asked for")
@@ -162,13 +164,18 @@ class Agent:
                 membership.set_refusal(tx, party.peer, None)
         return intake
 
+    def _fetch(self, held: Held, start: int, end: int) -> Iterator[bytes]:
+        if end <= len(held.start):
+            return iter([held.start[start:end]])
+        return self._received(self._carrier.fetch(held.name, start, end))
+
     def _download(self, held: Held, intake: Intake) -> None:
         try:
             intake.refresh()
             start = 0
             while (wanted := intake.wanted()) and start < wanted[0] < held.length:
                 start, end = wanted[0], min(wanted[1], held.length)
-                chunks = self._received(self._carrier.fetch(held.name, start, end))
+                chunks = self._fetch(held, start, end)
                 intake.take(start, reported(chunks, self._progress, "receiving", start, held.length))
             if wanted:
                 raise CutError("it is cut short")
@@ -199,7 +206,7 @@ class Agent:
 
     def _backlog(self) -> int:
         with self._database.reading() as tx:
-            return sum(stream.size for stream in outbox.unacknowledged(tx, self._party.peer))
+            return sum(stream.size + 1 for stream in outbox.unacknowledged(tx, self._party.peer))
 
     def _set_upload_due(self, due: bool) -> None:
         if due != self._upload_is_due:

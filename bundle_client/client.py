@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Self
 
 from adm import queueing, status
 from adm.content import Content, Outgoing
-from adm.database import Database, Transaction
+from adm.database import Database
 from adm.end import DATABASE, End
 from adm.queueing import Destination
 from adm.schema import carriers
 from adm.status import AppStatus, Report
+from adm.transaction import Transaction
 from bundle_client import membership
 from bundle_client.membership import Membership
 from shared import ids

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from adm import inbox, outbox, peers
 from adm.conversation import Conversation
-from adm.database import Transaction
 from adm.peers import Peer
 from adm.schema import carriers, memberships
+from adm.transaction import Transaction
 from shared import ids
 from shared.errors import InputError, StorageError
 

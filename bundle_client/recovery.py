@@ -2,8 +2,8 @@
 
 from adm import conversation as rules
 from adm import inbox, peers
-from adm.database import Transaction
 from adm.peers import Peer
+from adm.transaction import Transaction
 from bundle_client import membership
 from bundle_client.membership import Refusal
 from shared.header import Notice, Reason

@@ -12,19 +12,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import sqlalchemy as sql
-from sqlalchemy import Row
 
-from adm import message as messages
+from adm import inbox as arrived
 from adm import peers
 from adm.content import Outgoing
 from adm.cursor import UNREAD
-from adm.database import Transaction
 from adm.message import Message
 from adm.queueing import Destination, Draft
 from adm.schema import adapter_marks, apps, inbox
+from adm.statements import Row
+from adm.transaction import Transaction
 from bundle_server import listeners, registry
 from bundle_server.listeners import POLL_SECONDS, Listener
 from shared.errors import ContactError, Error, InputError, StorageError
@@ -132,7 +132,7 @@ class _Dialler:
             lambda tx: is_free(tx) and bool(tx.update(apps, {"driver": listener}, app=self._app))
         )
 
-    def _firsts(self, after: int, tx: Transaction) -> list[Row[Any]]:
+    def _firsts(self, after: int, tx: Transaction) -> list[Row]:
         return list(
             islice(
                 (row for row in listeners.first_of_each(tx, self._app, after) if self._is_due(row.client)),
@@ -158,7 +158,7 @@ class _Dialler:
                 self._pending()  # Raises if it is down for everybody.
 
     def _exchange(self, client: str, stream: int | None) -> None:
-        def prepare(tx: Transaction) -> tuple[peers.Peer, int, list[Row[Any]]]:
+        def prepare(tx: Transaction) -> tuple[peers.Peer, int, list[Row]]:
             peer = registry.known_client(tx, client, even_revoked=True)
             mark = tx.one(adapter_marks, app=self._app, peer=peer.id)
             rows = tx.run(_OF_STREAM, app=self._app, of=stream).all() if stream else []
@@ -175,7 +175,7 @@ class _Dialler:
             if answers:
                 tx.put(adapter_marks, {"received": max(answers)}, app=self._app, peer=peer.id)
             for row in taken:
-                messages.delete(tx, row)
+                arrived.delete(tx, row)
 
         peer, received, rows = self._database.read(prepare)
         # An adapter may not keep its answers, so once it has been called they are taken, whatever their size.
@@ -237,7 +237,7 @@ class _Dialler:
             )
 
 
-def _batch(rows: list[Row[Any]]) -> list[Row[Any]]:
+def _batch(rows: list[Row]) -> list[Row]:
     if rows and rows[0].size > LARGEST:
         raise InputError(
             f"message {rows[0].seq} is past an adapter's {LARGEST:,} bytes. Take it with `server recv`."

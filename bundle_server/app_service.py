@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, BinaryIO, cast
 import sqlalchemy as sql
 
 from adm import message as messages
-from adm.database import Transaction
 from adm.message import Message
 from adm.schema import outgoing, peers
+from adm.transaction import Transaction
 from bundle_server import apps
 from bundle_server.listeners import POLL_SECONDS, Listener
 from shared import rpc

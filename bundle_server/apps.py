@@ -2,13 +2,13 @@
 
 import hashlib
 import os
-from typing import Any
 
 import sqlalchemy as sql
-from sqlalchemy import Row, bindparam
+from sqlalchemy import bindparam
 
-from adm.database import Transaction
 from adm.schema import apps, outgoing
+from adm.statements import Row
+from adm.transaction import Transaction
 from shared.errors import InputError, TokenError
 from shared.invite import Invite
 
@@ -32,7 +32,7 @@ def revoke(tx: Transaction, app: str) -> None:
         raise InputError(f"no app is called {app[:120]!r}. The server's status lists them.")
 
 
-def authenticate(tx: Transaction, token: str) -> Row[Any]:
+def authenticate(tx: Transaction, token: str) -> Row:
     try:
         found = tx.one(apps, token=_hashed(Invite.parse(token, "app").token))
     except InputError:

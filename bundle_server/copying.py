@@ -18,8 +18,9 @@ from pathlib import Path
 import sqlalchemy as sql
 
 from adm import engines, queueing, schema
-from adm.database import Database, Transaction
+from adm.database import Database
 from adm.end import DATABASE
+from adm.transaction import Transaction
 from bundle_server import setup
 from bundle_server.keys import ServerKeys
 from shared import disk
@@ -46,9 +47,9 @@ def back_up(database: Database, keys: ServerKeys, facts: dict[str, str], file: P
             with closing(Database(scratch)) as copy:
                 _copy(database, copy)
         with closing(Database(scratch)) as copy, copy.writing() as tx:
-            tx.run(sql.text("CREATE TABLE backup (home TEXT)"))
+            tx.command("CREATE TABLE backup (home TEXT)")
             home = {"keys": keys.dump(), "listen": facts.get("listen", "")}
-            tx.run(sql.text("INSERT INTO backup VALUES (:home)"), home=json.dumps(home))
+            tx.command("INSERT INTO backup VALUES (?)", json.dumps(home))
         scratch.replace(file)
         disk.sync_folder(file.absolute().parent)
 
@@ -63,9 +64,9 @@ def restore(file: Path, home: Home, db: str | None) -> None:
             shutil.copyfile(file, scratch)  # Opening it may migrate it.
         with closing(Database(scratch)) as source:
             with source.writing() as tx:
-                if tx.run(sql.text("PRAGMA quick_check")).scalar() != "ok":
+                if tx.command("PRAGMA quick_check") != "ok":
                     raise StorageError(f"{file} is damaged. Use another backup.")
-                saved = json.loads(tx.run(sql.text("SELECT home FROM backup")).scalar())
+                saved = json.loads(tx.command("SELECT home FROM backup"))
                 tx.update(schema.inbox, {"possible_repeat": True})  # An app may have read these since.
             keys = ServerKeys.load(saved["keys"])
             if setup.stored_keys(home) not in (None, keys):
@@ -122,7 +123,7 @@ def _make_way(target: Database, keys: ServerKeys, home: Home) -> None:
 def _copy(source: Database, target: Database) -> None:
     """Replaces all that `target` holds with one snapshot of `source`."""
     with source.reading() as tx:
-        server = dict(tx.lock(schema.servers)._mapping)
+        server = tx.lock(schema.servers)._asdict()
 
         def begin(into: Transaction) -> None:
             into.delete(schema.servers)

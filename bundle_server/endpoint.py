@@ -2,12 +2,13 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from adm import conversation as rules
 from adm import inbox, peers
-from adm.database import Database, Transaction
+from adm.database import Database
 from adm.party import Party
 from adm.peers import Peer
 from adm.quota import Quota
@@ -15,12 +16,14 @@ from adm.receiver import Intake
 from adm.schema import clients, servers
 from adm.sender import Sender
 from adm.streams import OutOfStepError
+from adm.transaction import Transaction
 from bundle_server import apps, listeners, registry, routes
 from bundle_server.deletion import deletion_set
 from bundle_server.keys import ServerKeys
 from shared import ids
+from shared.contact import BYTES_AT_ONCE, MOST_AT_ONCE, SHORT
 from shared.envelope import Head
-from shared.errors import BundleError, FullError, OutdatedError
+from shared.errors import BundleError, FullError, OutdatedError, RefusedError
 from shared.header import Header, Notice, Reason
 from shared.settings import Settings
 from shared.stubs.carrier_pb2 import Held
@@ -45,20 +48,15 @@ class Endpoint:
     direct: bool = False  # The visitor is a client, which may carry its own bundles only.
 
     def deliver(self, head: bytes, start: int, chunks: Iterable[bytes]) -> Verdict:
-        try:
-            parsed = Head.parse(head)
-            sender, header = parsed.unseal(self.keys.sealing)
-            if self.direct and header.transport != self.transport:
-                raise BundleError("it was handed to a transport, which must bring it itself")
-            return self._take(parsed, sender, header, start, chunks)
-        except BundleError as error:
-            log.warning(
-                "refused a bundle from transport %s: %s.",
-                self.transport,
-                error,
-                extra={"event": "bundle_refused", "transport": self.transport},
-            )
-            return Verdict(outcome=Verdict.REFUSED, reason=str(error))
+        return self._delivery(head, start, lambda _: chunks, self.database.read(apps.quotas))[1]()
+
+    def deliver_all(self, bundles: Sequence[bytes]) -> list[Verdict]:
+        if len(bundles) > MOST_AT_ONCE or any(len(bundle) > SHORT for bundle in bundles):
+            raise RefusedError(f"one call takes {MOST_AT_ONCE} bundles at most, of up to {SHORT} bytes.")
+        quotas = self.database.read(apps.quotas)
+        jobs = [self._delivery(bundle, None, partial(_rest, bundle), quotas) for bundle in bundles]
+        taken = iter(self.database.together([job for job in jobs if job[0]]))
+        return [next(taken) if client else refuse() for client, refuse in jobs]
 
     def take_stock(self, inventory: Inventory) -> Orders:
         listeners.wait_for_answers(self.database, self.transport)
@@ -68,28 +66,23 @@ class Endpoint:
         by_slot: dict[str, list[Held]] = defaultdict(list)
         for held in inventory.held:
             by_slot[held.slot].append(held)
-        orders = Orders(address=address)
-        current: list[Held] = []
+        quick: list[tuple[str, Callable[[], tuple[list[Held], Orders.Offer | None]]]] = []
+        slow = quick.copy()
         for party in (self._party(peer, address) for peer in reached):
-            slot = party.names.slot(self.transport)
-            try:
-                transfer = self._sender(party).transfer(by_slot[slot], thrifty=inventory.thrifty)
-            except OutdatedError:  # Another visitor has just brought news of this client.
-                current += by_slot[slot]
-                continue
-            if transfer and transfer.copy:
-                current.append(transfer.copy)
-            if transfer and transfer.is_needed:
-                bundle = transfer.bundle
-                orders.offers.add(
-                    name=f"{party.peer.id} {bundle.id} {bundle.revision}",
-                    id=bundle.id,
-                    revision=bundle.revision,
-                    slot=slot,
-                    length=bundle.length,
-                    start=transfer.start,
-                    head_length=bundle.head_length,
-                )
+            held_for_it = by_slot[party.names.slot(self.transport)]
+            job = party.peer.client, partial(self._stock, party, held_for_it, inventory.thrifty)
+            # Checking a large copy means making it again, which no transaction should wait for.
+            (slow if any(held.length > SHORT for held in held_for_it) else quick).append(job)
+        orders, current, room = Orders(address=address), list[Held](), BYTES_AT_ONCE
+        for at in range(0, len(quick) + len(slow), MOST_AT_ONCE):
+            stocked = self.database.together(quick[at : at + MOST_AT_ONCE]) + [
+                job() for _, job in slow[at : at + MOST_AT_ONCE]
+            ]
+            for kept, offer in stocked:
+                current += kept
+                if offer and (room := room - len(offer.data)) < 0:
+                    offer.data = b""
+                orders.offers.extend([offer] if offer else [])
         orders.deletion_set.extend(deletion_set(inventory.held, current))
         return orders
 
@@ -103,15 +96,74 @@ class Endpoint:
             raise OutdatedError
         yield from bundle.read(start, end)
 
+    def _stock(self, party: Party, held: list[Held], thrifty: bool) -> tuple[list[Held], Orders.Offer | None]:
+        """What the transport should keep of what it holds for one client, and what it should get."""
+        try:
+            transfer = self._sender(party).transfer(held, thrifty=thrifty)
+            kept = [transfer.copy] if transfer and transfer.copy else []
+            if not (transfer and transfer.is_needed):
+                return kept, None
+            bundle = transfer.bundle
+            is_small = bundle.length <= SHORT and not transfer.start and not self.direct
+            data = b"".join(bundle.read(0, bundle.length)) if is_small else b""
+        except OutdatedError:  # Another visitor has just brought news of this client.
+            return held, None
+        return kept, Orders.Offer(
+            name=f"{party.peer.id} {bundle.id} {bundle.revision}",
+            id=bundle.id,
+            revision=bundle.revision,
+            slot=party.names.slot(self.transport),
+            length=bundle.length,
+            start=transfer.start,
+            head_length=bundle.head_length,
+            data=data,
+        )
+
+    def _delivery(
+        self,
+        data: bytes,
+        start: int | None,
+        rest: Callable[[int], Iterable[bytes]],
+        app_quotas: dict[str, int],
+    ) -> tuple[str, Callable[[], Verdict]]:
+        """Opens the header. Gives the client's id, if it has one, and the job of storing its bundle."""
+
+        def take() -> Verdict:
+            try:
+                begin = head.length if start is None else start
+                return self._take(head, sender, header, begin, rest(begin), app_quotas)
+            except BundleError as error:
+                return self._refusal(error)
+
+        try:
+            head = Head.parse(data)
+            sender, header = head.unseal(self.keys.sealing)
+            if self.direct and header.transport != self.transport:
+                raise BundleError("it was handed to a transport, which must bring it itself")
+        except BundleError as error:
+            return "", partial(self._refusal, error)
+        return ids.id_of("client", sender), take
+
+    def _refusal(self, error: BundleError) -> Verdict:
+        facts = {"event": "bundle_refused", "transport": self.transport}
+        log.warning("refused a bundle from transport %s: %s.", self.transport, error, extra=facts)
+        return Verdict(outcome=Verdict.REFUSED, reason=str(error))
+
     def _take(
-        self, head: Head, sender: bytes, header: Header, start: int, chunks: Iterable[bytes]
+        self,
+        head: Head,
+        sender: bytes,
+        header: Header,
+        start: int,
+        chunks: Iterable[bytes],
+        app_quotas: dict[str, int],
     ) -> Verdict:
         client = ids.id_of("client", sender)
 
         def begin(tx: Transaction) -> tuple[Peer, Intake | None, Reason | None]:
             peer = self._admit(tx, client, sender, header)
             routes.learn(tx, peer, header.transport)
-            return peer, *self._begin(tx, self._party(peer), head, header)
+            return peer, *self._begin(tx, self._party(peer), head, header, app_quotas)
 
         try:
             peer, intake, reason = self.database.write(begin)
@@ -149,7 +201,7 @@ class Endpoint:
         return peer
 
     def _begin(
-        self, tx: Transaction, party: Party, head: Head, header: Header
+        self, tx: Transaction, party: Party, head: Head, header: Header, app_quotas: dict[str, int]
     ) -> tuple[Intake | None, Reason | None]:
         """Also tells whether the client needs a notice: a late bundle may be a restored client's newest."""
         conversation, stamp = peers.lock(tx, party.peer), header.stamp
@@ -160,9 +212,7 @@ class Endpoint:
             )
         elif stamp.epoch != conversation.epoch:
             return None, Reason.OUT_OF_STEP
-        quota = Quota(
-            tx.lock(clients, peer=party.peer.id).quota or self.settings.client_quota, apps.quotas(tx)
-        )
+        quota = Quota(tx.lock(clients, peer=party.peer.id).quota or self.settings.client_quota, app_quotas)
         try:
             intake = Intake.begin(tx, party, head, header, quota=quota, new_epoch=new_epoch)
         except OutOfStepError:
@@ -187,6 +237,10 @@ class Endpoint:
 
     def _sender(self, party: Party) -> Sender:
         return Sender(party, self.transport, self.settings)
+
+
+def _rest(bundle: bytes, start: int) -> list[bytes]:
+    return [bundle[start:]]
 
 
 def _address(tx: Transaction) -> str:

@@ -3,8 +3,8 @@
 import unicodedata
 
 from adm import inbox, outbox, peers
-from adm.database import Transaction
 from adm.schema import clients, transports
+from adm.transaction import Transaction
 from bundle_server import registry
 from shared import ids
 from shared.errors import InputError

@@ -10,15 +10,17 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import sqlalchemy as sql
-from sqlalchemy import Row, bindparam
+from sqlalchemy import bindparam
 
 from adm.cursor import UNREAD, Cursor
-from adm.database import Database, Transaction
+from adm.database import Database
 from adm.message import Message
 from adm.schema import inbox, incoming, listeners, routes
+from adm.statements import Row
+from adm.transaction import Transaction
 from shared.errors import StorageError
 from shared.windows import random_tag
 
@@ -42,9 +44,6 @@ _FORGET = sql.delete(listeners).where(listeners.c.seen_at < bindparam("since"))
 _NEXT_FIRST = UNREAD.where(inbox.c.stream > bindparam("after")).order_by(inbox.c.stream, inbox.c.seq).limit(1)
 _CLAIM = sql.update(inbox).where(
     inbox.c.id == bindparam("row"), inbox.c.holder.is_not_distinct_from(bindparam("was"))
-)
-_STILL_OUT = sql.select(inbox.c.id).where(
-    inbox.c.id.in_(bindparam("rows", expanding=True)), inbox.c.holder == bindparam("by")
 )
 
 
@@ -77,9 +76,9 @@ class Listener:
         self._out += [row.id for row in claimed]
         return [Message(self._database, row) for row in claimed]
 
-    def _free(self, window: int, tx: Transaction) -> list[Row[Any]]:
-        self._out = list(tx.run(_STILL_OUT, rows=self._out, by=self.id).scalars()) if self._out else []
-        found: list[Row[Any]] = []
+    def _free(self, window: int, tx: Transaction) -> list[Row]:
+        self._out = [row.id for row in tx.among(inbox.c.id, self._out) if row.holder == self.id]
+        found: list[Row] = []
         for row in first_of_each(tx, self._app, self._stream) if len(self._out) < window else []:
             if row.holder is None or row.holder not in living(tx, self._app) | {self.id}:
                 found.append(row)
@@ -88,7 +87,7 @@ class Listener:
                 break
         return found
 
-    def _claim(self, rows: list[Row[Any]], tx: Transaction) -> list[Row[Any]]:
+    def _claim(self, rows: list[Row], tx: Transaction) -> list[Row]:
         return [row for row in rows if tx.run(_CLAIM, row=row.id, was=row.holder, holder=self.id).rowcount]
 
     def _beat(self, tx: Transaction) -> None:
@@ -104,7 +103,7 @@ def living(tx: Transaction, app: str) -> set[int]:
     return set(tx.run(_LIVING, app=app, since=time.time() - LIFE_SECONDS).scalars())
 
 
-def first_of_each(tx: Transaction, app: str, after: int = 0) -> Iterator[Row[Any]]:
+def first_of_each(tx: Transaction, app: str, after: int = 0) -> Iterator[Row]:
     """Each stream's first unread message: those of the streams past `after`, and then the others."""
     for stream, last in ((after, None), (0, after)):
         while stream != last and (row := tx.run(_NEXT_FIRST, app=app, after=stream).first()):

@@ -7,15 +7,13 @@ older than its invite. The database adds only how often it was used, and whether
 import hmac
 import os
 import time
-from typing import Any
-
-from sqlalchemy import Row
 
 from adm import peers
 from adm.conversation import Conversation
-from adm.database import Transaction
 from adm.peers import Peer
 from adm.schema import clients, handovers, invites, routes, transports
+from adm.statements import Row
+from adm.transaction import Transaction
 from shared import ids
 from shared.errors import InputError, RefusedError
 from shared.ids import keyed_hash
@@ -38,7 +36,7 @@ def issue_token(tx: Transaction, secret: bytes, kind: Guest, uses: int | None) -
     return token
 
 
-def note_invite(tx: Transaction, secret: bytes, kind: Guest, token: bytes) -> Row[Any] | None:
+def note_invite(tx: Transaction, secret: bytes, kind: Guest, token: bytes) -> Row:
     """The invite's row, made if need be. None unless this server issued the token for that kind."""
     if not hmac.compare_digest(token[_CLAIM_SIZE:], _proof(secret, kind, token[:_CLAIM_SIZE])):
         return None

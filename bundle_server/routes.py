@@ -8,9 +8,9 @@ import time
 
 import sqlalchemy as sql
 
-from adm.database import Transaction
 from adm.peers import Peer
 from adm.schema import clients, handovers, peers, routes
+from adm.transaction import Transaction
 
 # Dropping a route too early costs only time: the client's next bundle teaches it again.
 UNUSED_SECONDS = 60 * 24 * 3600

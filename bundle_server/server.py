@@ -10,12 +10,12 @@ from typing import Self
 
 from adm import outbox, queueing
 from adm.content import Content, Outgoing
-from adm.database import Transaction
 from adm.end import End
 from adm.message import Message
 from adm.queueing import Destination
 from adm.schema import apps as apps_table
 from adm.schema import clients, peers, servers
+from adm.transaction import Transaction
 from bundle_server import apps, labels, listeners, registry, setup, status
 from bundle_server.status import ServerStatus
 from bundle_server.traffic import Tally

@@ -18,6 +18,7 @@ from shared.remote_server import DIRECT, TICKET, sign_in_text
 from shared.settings import Settings
 from shared.stubs.carrier_pb2 import Chunk, Range
 from shared.stubs.uplink_pb2 import (
+    Bundles,
     ChallengeRequest,
     Credentials,
     Delivery,
@@ -26,6 +27,7 @@ from shared.stubs.uplink_pb2 import (
     Orders,
     Ticket,
     Verdict,
+    Verdicts,
 )
 from shared.stubs.uplink_pb2_grpc import UplinkServicer
 
@@ -64,11 +66,20 @@ class Service(UplinkServicer):
             self._tally.add(Verdict.Outcome.Name(verdict.outcome).lower())
             return verdict
 
+    def DeliverAll(self, request: Bundles, context: rpc.Context) -> Verdicts:
+        with rpc.explaining(context):
+            verdicts = self._endpoint(context).deliver_all(request.bundles)
+        self._tally.add("received", sum(map(len, request.bundles)))
+        for verdict in verdicts:
+            self._tally.add(Verdict.Outcome.Name(verdict.outcome).lower())
+        return Verdicts(verdicts=verdicts)
+
     def TakeStock(self, request: Inventory, context: rpc.Context) -> Orders:
         with rpc.explaining(context):
             endpoint = self._endpoint(context)
             orders = endpoint.take_stock(request)
             self._tally.add("visits")
+            self._tally.add("sent", sum(len(offer.data) for offer in orders.offers))
             facts = {
                 "transport": endpoint.transport,
                 "offers": len(orders.offers),

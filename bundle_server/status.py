@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import sqlalchemy as sql
 
 from adm import schema, status
-from adm.database import Transaction
 from adm.schema import clients, invites, peers, routes, servers, transports
 from adm.status import AppStatus, Report
+from adm.transaction import Transaction
 from bundle_server import listeners
 
 

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 
 import sqlalchemy as sql
 
-from adm.database import Database, Transaction
+from adm.database import Database
 from adm.schema import traffic
+from adm.transaction import Transaction
 from shared.windows import random_tag
 
 KEPT_HOURS = 90 * 24

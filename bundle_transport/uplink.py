@@ -1,11 +1,13 @@
 """One contact between a transport and the server."""
 
 import logging
+from bisect import bisect
 from contextlib import suppress
+from itertools import accumulate
 from pathlib import Path
 
 from shared import contact, disk
-from shared.contact import SHORT, Meter, Uplink
+from shared.contact import BYTES_AT_ONCE, MOST_AT_ONCE, SHORT, Meter, Uplink
 from shared.errors import BundleError, CutError, DiskFullError, FullError, OutdatedError
 from shared.progress import Progress, reported
 from shared.rack import Shelved
@@ -35,8 +37,9 @@ class Visit:
         # Of a client's two, the whole bundle is the older, and the newer would make it useless.
         uploads = sorted(self._shelf.to_server.bundles(), key=lambda each: (not each.whole, each.length))
         large = [upload for upload in uploads if upload.length > SHORT]
+        self._upload_small([upload for upload in uploads if upload.length <= SHORT and upload.whole])
         for upload in uploads:
-            if upload.length <= SHORT:
+            if upload.length <= SHORT and not upload.whole:
                 self._upload(upload)
         if large and self._unfinished.exists():
             self._note_unfinished(False)
@@ -48,6 +51,16 @@ class Visit:
         self._note_unfinished(False)
         if self._download(thrifty=False):
             self._download(thrifty=False)
+
+    def _upload_small(self, uploads: list[Shelved]) -> None:
+        """Many to a call. The calls start small and grow, so that a short contact gets some of them done."""
+        room = SHORT
+        while uploads:
+            count = bisect(list(accumulate(each.length for each in uploads[:MOST_AT_ONCE])), room)
+            some, uploads, room = uploads[:count], uploads[count:], min(2 * room, BYTES_AT_ONCE // 8)
+            bundles = [b"".join(self.sent(each.read(0, each.length))) for each in some]
+            for upload, verdict in zip(some, self._uplink.deliver_all(bundles), strict=False):
+                self._settle(upload, verdict)
 
     def _upload(self, upload: Shelved) -> None:
         try:
@@ -64,6 +77,9 @@ class Visit:
             upload.length,
             self._progress,
         )
+        self._settle(upload, verdict, server_has_some=verdict.start > head.length)
+
+    def _settle(self, upload: Shelved, verdict: Verdict, *, server_has_some: bool = False) -> None:
         self._shelf.note_verdict(upload.slot, vouched=verdict.vouched, notice=verdict.notice)
         if verdict.outcome == Verdict.REFUSED:
             log.warning(
@@ -76,7 +92,7 @@ class Visit:
                 "%s is cut short. The server has its start, and its client will send the rest.",
                 upload.path.name,
             )
-        elif verdict.outcome == Verdict.WANTED and upload.age() < _patience(verdict.start > head.length):
+        elif verdict.outcome == Verdict.WANTED and upload.age() < _patience(server_has_some):
             self._forwarded.append(upload)
             return
         elif verdict.outcome not in (Verdict.STORED, Verdict.WANTED, Verdict.ANSWERED):
@@ -97,10 +113,18 @@ class Visit:
             if name in held and not (held[name].whole and held[name].slot in offered):
                 held[name].delete()
         offers = sorted(orders.offers, key=lambda offer: offer.length - offer.start)
+        small = [(offer.slot, offer.id, offer.data) for offer in offers if offer.data]
+        self.received.bytes += sum(len(data) for _, _, data in small)
+        if self._shelf.store_all(small):
+            offers = [offer for offer in offers if not offer.data]
         return any([self._fetch(offer) for offer in offers])  # noqa: C419 (every one is fetched)
 
     def _fetch(self, offer: Orders.Offer) -> bool:
-        chunks = self.received(self._uplink.download(offer.name, offer.start, offer.length))
+        chunks = (
+            iter([offer.data])
+            if offer.data
+            else self.received(self._uplink.download(offer.name, offer.start, offer.length))
+        )
         chunks = reported(chunks, self._progress, "downloading", offer.start, offer.length)
         try:
             self._shelf.store(self._shelf.to_client, offer.slot, offer.id, offer.start, offer.length, chunks)

@@ -52,8 +52,8 @@ def _acknowledge_early() -> Patches:
 def _forget_routes_from_duplicates() -> Patches:
     learn = routes.learn
 
-    def begin(real: Any, self: Endpoint, tx: Any, party: Any, head: Any, header: Any) -> Any:
-        intake, reason = real(self, tx, party, head, header)
+    def begin(real: Any, self: Endpoint, tx: Any, party: Any, head: Any, header: Any, *more: Any) -> Any:
+        intake, reason = real(self, tx, party, head, header, *more)
         if intake:
             learn(tx, party.peer, header.transport)
         return intake, reason

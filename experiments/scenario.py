@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import TypeAlias
 from unittest import mock
 
-from adm.database import Database, Transaction
+from adm.database import Database
+from adm.transaction import Transaction
 from ddd import Client, InputError, Server
 from experiments.checker import BreachError, Checker
 from experiments.trial import Event
@@ -290,9 +291,9 @@ def _crashing_after(commits: int) -> Iterator[None]:
     writing = Database.writing
 
     @contextmanager
-    def doomed(database: Database) -> Iterator[Transaction]:
+    def doomed(database: Database, *kind: type[Transaction]) -> Iterator[Transaction]:
         nonlocal commits
-        with writing(database) as tx:
+        with writing(database, *kind) as tx:
             yield tx
             commits -= 1
             if commits < 0:

@@ -5,7 +5,7 @@ Whoever drives it decides every contact, so a loss is simply a visit that is nev
 
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
@@ -149,7 +149,9 @@ class _WiredCarrier:
         self.id = carrier.id
 
     def greet(self, greeting: Greeting) -> Holdings:
-        return self._carrier.greet(greeting)
+        holdings = self._carrier.greet(greeting)
+        list(self._wire.carry(held.start for held in holdings.for_client))
+        return holdings
 
     def fetch(self, name: str, start: int, end: int) -> Iterator[bytes]:
         return self._wire.carry(self._carrier.fetch(name, start, end))
@@ -165,8 +167,13 @@ class _WiredUplink:
     def deliver(self, head: bytes, start: int, chunks: Iterable[bytes]) -> Verdict:
         return self._uplink.deliver(b"".join(self._wire.carry([head])), start, self._wire.carry(chunks))
 
+    def deliver_all(self, bundles: Sequence[bytes]) -> Sequence[Verdict]:
+        return self._uplink.deliver_all(list(self._wire.carry(bundles)))
+
     def take_stock(self, inventory: Inventory) -> Orders:
-        return self._uplink.take_stock(inventory)
+        orders = self._uplink.take_stock(inventory)
+        list(self._wire.carry(offer.data for offer in orders.offers))
+        return orders
 
     def download(self, name: str, start: int, end: int) -> Iterator[bytes]:
         return self._wire.carry(self._uplink.download(name, start, end))

@@ -5,7 +5,7 @@ The .proto files explain the values.
 """
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
@@ -16,6 +16,9 @@ from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
 SHORT = 64 * 1024
 """A transfer this small goes first, whole, in any contact."""
+
+MOST_AT_ONCE, BYTES_AT_ONCE = 500, 4 * 1024 * 1024
+"""How many such bundles go in one call."""
 
 Reader: TypeAlias = Callable[[int, int], Iterator[bytes]]
 """Gives the bytes of one bundle from a start to an end."""
@@ -34,6 +37,8 @@ class Carrier(Protocol):
 
 class Uplink(Protocol):
     def deliver(self, head: bytes, start: int, chunks: Iterable[bytes]) -> Verdict: ...
+
+    def deliver_all(self, bundles: Sequence[bytes]) -> Sequence[Verdict]: ...
 
     def take_stock(self, inventory: Inventory) -> Orders: ...
 

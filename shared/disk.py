@@ -4,12 +4,14 @@ import errno
 import os
 import stat
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from shared.errors import DiskFullError, StorageError
 
+_STRIDE = 4 * 1024 * 1024
 _ADVICE = {
     errno.EROFS: "the disk is read-only. Unlock it and try again",
     errno.EACCES: "permission denied. Check who owns it, and that it is not read-only",
@@ -34,7 +36,7 @@ def find(folder: Path, name: str) -> Path:
     exact = folder / name
     with suppress(OSError):
         if not exact.exists():
-            return next((path for path in folder.iterdir() if path.name.lower() == name), exact)
+            return next((folder / each for each in os.listdir(folder) if each.lower() == name), exact)  # noqa: PTH208
     return exact
 
 
@@ -49,6 +51,29 @@ def sync_folder(folder: Path) -> None:
                 raise
         finally:
             os.close(descriptor)
+
+
+def sync_files(paths: Collection[Path]) -> None:
+    """Flushes them side by side, so that the file system can do it with one commit of its journal."""
+
+    def sync(path: Path) -> None:
+        with open(path, "r+b", opener=private) as file:
+            os.fsync(file.fileno())
+
+    if len(paths) <= 2:
+        list(map(sync, paths))
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(16) as pool:
+        list(pool.map(sync, paths))
+
+
+def start_writing(file: BinaryIO, added: int) -> None:
+    """Has the system begin on what is in its cache, so that the flush at the end finds little left."""
+    if hasattr(os, "posix_fadvise") and file.tell() % _STRIDE < added:
+        with suppress(OSError):  # Pages that are not written yet stay cached, and that is most of them.
+            os.posix_fadvise(file.fileno(), file.tell() - _STRIDE, _STRIDE, os.POSIX_FADV_DONTNEED)
 
 
 def jot(path: Path, data: bytes) -> None:

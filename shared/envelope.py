@@ -75,17 +75,17 @@ def piece_length(size: int) -> int:
 
 def sealed_pieces(chunks: Iterable[bytes], sizes: Iterable[int]) -> Iterator[memoryview]:
     """Cuts a stream that begins at a piece into pieces of the given sizes, until either runs out."""
-    buffer, source = bytearray(), iter(chunks)
+    rest, source = memoryview(b""), iter(chunks)
     for size in sizes:
-        length = piece_length(size)
-        while len(buffer) < length:
-            chunk = next(source, None)
-            if chunk is None:
-                return
-            buffer += chunk
-        framed = buffer[:length]
-        del buffer[:length]
-        yield memoryview(framed)[-(size + sealing.TAG_SIZE) :]
+        parts, lacking = [], piece_length(size)
+        while lacking:
+            if not rest:
+                if (chunk := next(source, None)) is None:
+                    return
+                rest = memoryview(chunk)
+            parts.append(rest[:lacking])
+            rest, lacking = rest[lacking:], lacking - len(parts[-1])
+        yield (parts[0] if len(parts) == 1 else memoryview(b"".join(parts)))[-(size + sealing.TAG_SIZE) :]
 
 
 def all_pieces(file: BinaryIO) -> Iterator[bytes]:

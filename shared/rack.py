@@ -9,7 +9,7 @@ import logging
 import os
 import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -78,8 +78,12 @@ class Rack:
         self.path = disk.find(home, name)
         self._warned: set[str] = set()
 
-    def bundles(self) -> list[Shelved]:
-        """Everything of ours, by name. Other files are never listed, and so never touched."""
+    def bundles(self, *, slot: str | None = None, ids: Container[str] | None = None) -> list[Shelved]:
+        """Everything of ours, or of one slot or some ids. Other files are never listed, nor touched."""
+
+        def is_wanted(its_id: str, its_slot: str) -> bool:
+            return slot in (None, its_slot) and (ids is None or its_id in ids)
+
         found = []
         with (
             disk.explained(f"read {self.path}"),
@@ -87,9 +91,11 @@ class Rack:
             os.scandir(self.path) as entries,
         ):
             for entry in entries:
-                with suppress(FileNotFoundError):
-                    if shelved := self._recognise(entry):
-                        found.append(shelved)
+                named = _NAME.fullmatch(entry.name.lower())
+                if not named or is_wanted(named[1], named[2]):
+                    with suppress(FileNotFoundError):
+                        if (shelved := self._recognise(entry)) and is_wanted(shelved.id, shelved.slot):
+                            found.append(shelved)
         return sorted(found, key=lambda shelved: shelved.path.name)
 
     def write(
@@ -117,6 +123,7 @@ class Rack:
                 for chunk in chunks:
                     file.write(chunk[: length - file.tell()])
                     file.flush()
+                    disk.start_writing(file, len(chunk))
                     if file.tell() == length:
                         break
                 if file.tell() < length:
@@ -131,6 +138,25 @@ class Rack:
                 part.replace(whole)
             disk.sync_folder(self.path)
         return True
+
+    def write_all(self, bundles: Sequence[tuple[str, str, bytes]]) -> None:
+        """Like `write` for each slot, id and whole bundle. All are written first, so one flush does most."""
+        held, slots = self.bundles(), {slot for slot, _, _ in bundles}
+        parts = {self.path / f"{bundle_id}-{slot}.part": data for slot, bundle_id, data in bundles}
+        with disk.explained(f"write to {self.path}"):
+            self.path.mkdir(mode=0o700, exist_ok=True)
+            for shelved in held:
+                if shelved.slot in slots and not shelved.whole:
+                    shelved.delete()
+            for part, data in parts.items():
+                disk.jot(part, data)
+            disk.sync_files(parts)
+            for shelved in held:
+                if shelved.slot in slots and shelved.whole:
+                    shelved.delete()
+            for part in parts:
+                part.replace(part.with_suffix(".jar"))
+            disk.sync_folder(self.path)
 
     def _recognise(self, entry: os.DirEntry[str]) -> Shelved | None:
         name = entry.name.lower()

@@ -1,6 +1,6 @@
 """The server, as a transport or a client that syncs directly reaches it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import cast
@@ -11,7 +11,15 @@ from shared.errors import Error
 from shared.invite import Invite
 from shared.rpc import Link
 from shared.stubs.carrier_pb2 import Range
-from shared.stubs.uplink_pb2 import ChallengeRequest, Credentials, Delivery, Inventory, Orders, Verdict
+from shared.stubs.uplink_pb2 import (
+    Bundles,
+    ChallengeRequest,
+    Credentials,
+    Delivery,
+    Inventory,
+    Orders,
+    Verdict,
+)
 from shared.stubs.uplink_pb2_grpc import UplinkStub
 
 TICKET = "ddd-ticket-bin"
@@ -59,6 +67,9 @@ class RemoteServer:
 
     def deliver(self, head: bytes, start: int, chunks: Iterable[bytes]) -> Verdict:
         return cast(Verdict, self._link.upload(self._stub.Deliver, Delivery(head=head, start=start), chunks))
+
+    def deliver_all(self, bundles: Sequence[bytes]) -> Sequence[Verdict]:
+        return list(self._link.call(self._stub.DeliverAll, Bundles(bundles=bundles), _STOCK_SECONDS).verdicts)
 
     def take_stock(self, inventory: Inventory) -> Orders:
         orders = cast(Orders, self._link.call(self._stub.TakeStock, inventory, _STOCK_SECONDS))

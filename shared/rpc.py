@@ -30,6 +30,7 @@ from shared.errors import (
     StorageError,
     TokenError,
 )
+from shared.pipeline import ahead
 from shared.stubs.carrier_pb2 import Chunk
 
 log = logging.getLogger("ddd")
@@ -41,7 +42,8 @@ Metadata: TypeAlias = tuple[tuple[str, bytes | str], ...]
 CONNECT_SECONDS = 10.0
 SILENCE_SECONDS = 30.0
 
-_CHUNK = 64 * 1024
+_CHUNK, _LARGEST_CHUNK = 64 * 1024, 1024 * 1024
+_STEADY = 3 * 1024 * 1024
 _WORKERS = 192
 _OPTIONS = [
     ("grpc.max_receive_message_length", 8 * limits.HEAD_SIZE),
@@ -98,9 +100,22 @@ class Watchdog:
 
 
 def chunked(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    for block in blocks:
-        for offset in range(0, len(block), _CHUNK):
-            yield block[offset : offset + _CHUNK]
+    """A broken link loses the chunk that was crossing, and small ones are slow. So they grow as it goes."""
+
+    def grown() -> Iterator[bytes]:
+        sent, waiting, size = 0, list[bytes](), 0
+        for block in blocks:
+            if sent < _STEADY:
+                yield from (block[at : at + _CHUNK] for at in range(0, len(block), _CHUNK))
+                sent += len(block)
+                continue
+            waiting.append(block)
+            if (size := size + len(block)) >= min(sent // 16, _LARGEST_CHUNK):
+                yield b"".join(waiting)
+                sent, waiting, size = sent + size, [], 0
+        yield from [b"".join(waiting)] if waiting else []
+
+    return ahead(grown(), after=_STEADY // _CHUNK)
 
 
 class Link:
@@ -137,7 +152,9 @@ class Link:
         watchdog, call = Watchdog(), method(request, metadata=self.metadata)
         try:
             with self._explained(watchdog), watchdog.guarding(call.cancel):
-                yield from (chunk.data for chunk in watchdog.watched(call))
+                yield from ahead(
+                    (chunk.data for chunk in watchdog.watched(call)), after=_STEADY // _CHUNK, depth=6
+                )
         finally:
             call.cancel()
 
@@ -230,7 +247,7 @@ def first_and_data(requests: Iterable[T], watchdog: Watchdog) -> tuple[T, Iterat
     first = next(stream, None)
     if first is None:
         raise RefusedError("the call was empty.")
-    return first, (request.data for request in stream)
+    return first, ahead((request.data for request in stream), after=_STEADY // _CHUNK)
 
 
 @contextmanager

@@ -4,9 +4,10 @@ It lives here because two programs keep it: a transport, and a client that has t
 """
 
 import logging
+import os
 import shutil
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -14,14 +15,16 @@ from shared import disk, ids, limits
 from shared.contact import SHORT, slot_of
 from shared.errors import ContactError, DiskFullError, FullError, InputError, RefusedError, StorageError
 from shared.home import Home
+from shared.pipeline import ahead
 from shared.rack import Rack, Shelved, is_well_named
 from shared.room import LEAST_COST, Share, room_for
 from shared.settings import Settings
-from shared.stubs.carrier_pb2 import Greeting, Holdings, Upload
+from shared.stubs.carrier_pb2 import Greeting, Held, Holdings, Upload
 
 log = logging.getLogger("ddd")
 
 _SPARED = 32 * 1024  # Of the disk, for the folders themselves.
+_WITH_GREETING = 8 * 1024
 _REMEMBERED_SLOTS = 20_000
 
 
@@ -60,17 +63,22 @@ class Shelf:
         if len(greeting.wishes) > limits.WINDOW + 1:
             raise RefusedError(f"a client may ask for at most {limits.WINDOW + 1} bundles.")
         wishes = {wish.id: wish.revision for wish in greeting.wishes}
-        wished = (
-            shelved.describe(digest=False) for shelved in self.to_client.bundles() if shelved.id in wishes
-        )
+        for_client: list[Held] = []
+        for shelved in self.to_client.bundles(ids=wishes):
+            if (held := shelved.describe(digest=False)).revision >= wishes[held.id]:
+                if len(for_client) < 2 and held.head_length <= SHORT:
+                    held.start = b"".join(
+                        shelved.read(0, held.length if held.length <= _WITH_GREETING else held.head_length)
+                    )
+                for_client.append(held)
         slot = slot_of(greeting.secret)
         notice = b""
         with suppress(OSError):
             notice = disk.read_start(disk.find(self._notices, slot), limits.NOTICE_SIZE)
         return Holdings(
             server=self.server,
-            for_client=[held for held in wished if held.revision >= wishes[held.id]],
-            from_client=[own.describe(digest=True) for own in self.to_server.bundles() if own.slot == slot],
+            for_client=for_client,
+            from_client=[own.describe(digest=True) for own in self.to_server.bundles(slot=slot)],
             notice=notice,
         )
 
@@ -81,6 +89,7 @@ class Shelf:
 
     def hand(self, upload: Upload, chunks: Iterable[bytes]) -> None:
         slot = slot_of(upload.secret)
+        chunks = ahead(chunks, after=4) if self._in_hand else chunks  # Sealing, beside writing.
         self.store(self.to_server, slot, upload.id, upload.start, upload.length, chunks)
         with suppress(OSError):  # The client has read it: it greets before it uploads.
             disk.find(self._notices, slot).unlink()
@@ -106,6 +115,18 @@ class Shelf:
             log.warning("%s", text)
         raise FullError(f"{text} Nothing is lost: the rest goes with a later contact.")
 
+    def store_all(self, bundles: Sequence[tuple[str, str, bytes]]) -> bool:
+        """Keeps small bundles for clients, each with its slot and id. It is all of them, or none."""
+        if not bundles or not all(is_well_named(bundle_id, slot) for slot, bundle_id, _ in bundles):
+            return False
+        with self._lock:
+            if self._room_for(self.to_client, "", small=True) < sum(
+                max(len(data), LEAST_COST) for *_, data in bundles
+            ):
+                return False
+            self.to_client.write_all(bundles)
+        return True
+
     def note_verdict(self, slot: str, *, vouched: bool, notice: bytes) -> None:
         # Neither is worth stopping a sync for: it is deleting the upload that makes room on a full disk.
         with suppress(OSError, StorageError):
@@ -128,7 +149,7 @@ class Shelf:
     def _room(self, rack: Rack, slot: str, start: int, length: int) -> Iterator[tuple[int, list[Shelved]]]:
         """Sets bytes aside for one transfer. Gives their number, and what the slot holds."""
         with self._lock:
-            held = [shelved for shelved in rack.bundles() if shelved.slot == slot]
+            held = rack.bundles(slot=slot)
             room = self._room_for(rack, slot, small=length <= SHORT) - start
             if room >= LEAST_COST and room - sum(own.length for own in held if own.whole) < length - start:
                 for own in held:  # The slot's last bundle is kept until its successor is whole, if both fit.
@@ -187,7 +208,6 @@ def _files(folder: Path) -> list[Path]:
 
 def _keep(folder: Path, slot: str, data: bytes) -> None:
     folder.mkdir(mode=0o700, exist_ok=True)
-    files = _files(folder)
-    if len(files) >= _REMEMBERED_SLOTS:
-        min(files, key=lambda path: path.stat().st_mtime).unlink()
+    if len(os.listdir(folder)) >= _REMEMBERED_SLOTS:  # noqa: PTH208 (paths are slow to make)
+        min(_files(folder), key=lambda path: path.stat().st_mtime).unlink()
     disk.jot(disk.find(folder, slot), data)

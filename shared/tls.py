@@ -6,8 +6,8 @@ import socket
 import ssl
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cached_property
 
-from cryptography import x509
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -27,7 +27,7 @@ HOST_NAME = "ddd"  # In every certificate. The key identifies a peer, and an add
 _SIGNATURE = ec.ECDSA(hashes.SHA256())
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Identity:
     """A P-256 key and its self-signed certificate, in PEM."""
 
@@ -36,6 +36,8 @@ class Identity:
 
     @classmethod
     def generate(cls) -> "Identity":
+        from cryptography import x509  # Slow to import, and most commands do without.
+
         key = ec.derive_private_key(1 + int.from_bytes(os.urandom(32)) % 2**255, ec.SECP256R1())
         name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, HOST_NAME)])
         certificate = (
@@ -52,22 +54,26 @@ class Identity:
     def load(cls, keys: dict[str, str]) -> "Identity":
         """Raises KeyError or ValueError if what `dump` gave has been damaged."""
         identity = cls(keys["tls_key"], keys["tls_certificate"])
-        if not verify(identity.public_key, b"", identity.sign(b"")):
+        if identity.public_key not in ssl.PEM_cert_to_DER_cert(identity.certificate):
             raise ValueError("the key does not match the certificate")
         return identity
 
     def dump(self) -> dict[str, str]:
         return {"tls_key": self.key, "tls_certificate": self.certificate}
 
-    @property
+    @cached_property
     def public_key(self) -> bytes:
-        return public_key_of(self.certificate)
+        return self._loaded.public_key().public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
 
     def sign(self, text: bytes) -> bytes:
+        return self._loaded.sign(text, _SIGNATURE)
+
+    @cached_property
+    def _loaded(self) -> ec.EllipticCurvePrivateKey:
         key = load_pem_private_key(self.key.encode(), None)
         if not isinstance(key, ec.EllipticCurvePrivateKey):
             raise ValueError("not a P-256 key")
-        return key.sign(text, _SIGNATURE)
+        return key
 
 
 def verify(public_key: bytes, text: bytes, signature: bytes) -> bool:
@@ -82,6 +88,8 @@ def verify(public_key: bytes, text: bytes, signature: bytes) -> bool:
 
 
 def public_key_of(certificate: str) -> bytes:
+    from cryptography import x509
+
     key = x509.load_pem_x509_certificate(certificate.encode()).public_key()
     return key.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
 

@@ -1,5 +1,6 @@
 """What goes to standard error: logs, progress bars and QR codes."""
 
+import gc
 import logging
 import signal
 import sys
@@ -101,5 +102,7 @@ def until_stopped() -> Iterator[ExitStack]:
         signal.signal(number, lambda *_: stop.set())
     with ExitStack() as stack:
         yield stack
+        gc.freeze()
+        gc.set_threshold(2000)  # The high one was for starting.
         while not stop.wait(1):  # On Windows, an endless wait would not see Ctrl-C.
             pass

@@ -99,7 +99,7 @@ class _BareStream:
         self._identity = tls.Identity.generate()
         context = multiprocessing.get_context("spawn")
         pipe, far = context.Pipe()
-        self._process = context.Process(target=_serve, args=(self._identity, far), daemon=True)
+        self._process = context.Process(target=_serve, args=(self._identity.dump(), far), daemon=True)
         self._process.start()
         self._port = pipe.recv()
 
@@ -121,9 +121,10 @@ def _blocks(size: int) -> Iterator[bytes]:
     return (_BLOCK[: size - at] for at in range(0, size, len(_BLOCK)))
 
 
-def _serve(identity: tls.Identity, pipe: Connection) -> None:
+def _serve(keys: dict[str, str], pipe: Connection) -> None:
     from concurrent.futures import ThreadPoolExecutor
 
+    identity = tls.Identity.load(keys)
     handlers: dict[str, Any] = {
         "up": grpc.stream_unary_rpc_method_handler(lambda blocks, _: b"%d" % sum(map(len, blocks))),
         "down": grpc.unary_stream_rpc_method_handler(lambda size, _: _blocks(int(size))),

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
-from adm.database import Transaction
 from adm.queueing import Draft
+from adm.transaction import Transaction
 from bundle_server import registry, routes
 from ddd import Client, Outgoing, Server, Transport
 from experiments.mariadb import MariaDB
@@ -102,6 +102,10 @@ class _Town:
                     with Client.join(invite, folder / "client", afresh=True) as client:
                         client.send("notes", self._trial.random.randbytes(200))
                         client.sync(stick.home)
+                    for bundle in (stick.home / "to-server").iterdir():  # A full stick is slower to fill.
+                        bundle.rename(stick.home / bundle.name)
+                for bundle in stick.home.glob("*.jar"):
+                    bundle.rename(stick.home / "to-server" / bundle.name)
                 made.append(Transport(shutil.copytree(stick.home, self._trial.folder() / "stick")))
         os.sync()
         return made

@@ -14,7 +14,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ashared/stubs/carrier.proto\x12\x06\x64\x64\x64.v1\"g\n\x08Greeting\x12%\n\x06wishes\x18\x01 \x03(\x0b\x32\x15.ddd.v1.Greeting.Wish\x12\x0e\n\x06secret\x18\x02 \x01(\x0c\x1a$\n\x04Wish\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\"\x84\x01\n\x04Held\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\x0c\n\x04slot\x18\x04 \x01(\t\x12\x0e\n\x06length\x18\x05 \x01(\x04\x12\r\n\x05whole\x18\x06 \x01(\x08\x12\x0e\n\x06\x64igest\x18\x07 \x01(\x0c\x12\x13\n\x0bhead_length\x18\x08 \x01(\x04\"o\n\x08Holdings\x12\x0e\n\x06server\x18\x01 \x01(\t\x12 \n\nfor_client\x18\x02 \x03(\x0b\x32\x0c.ddd.v1.Held\x12!\n\x0b\x66rom_client\x18\x03 \x03(\x0b\x32\x0c.ddd.v1.Held\x12\x0e\n\x06notice\x18\x04 \x01(\x0c\"1\n\x05Range\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\x04\x12\x0b\n\x03\x65nd\x18\x03 \x01(\x04\"\x15\n\x05\x43hunk\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\"Q\n\x06Upload\x12\x0e\n\x06secret\x18\x01 \x01(\x0c\x12\n\n\x02id\x18\x02 \x01(\t\x12\x0e\n\x06length\x18\x03 \x01(\x04\x12\r\n\x05start\x18\x04 \x01(\x04\x12\x0c\n\x04\x64\x61ta\x18\x05 \x01(\x0c\"\t\n\x07Receipt2\x8a\x01\n\x07\x43\x61rrier\x12+\n\x05Greet\x12\x10.ddd.v1.Greeting\x1a\x10.ddd.v1.Holdings\x12\'\n\x05\x46\x65tch\x12\r.ddd.v1.Range\x1a\r.ddd.v1.Chunk0\x01\x12)\n\x04Hand\x12\x0e.ddd.v1.Upload\x1a\x0f.ddd.v1.Receipt(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ashared/stubs/carrier.proto\x12\x06\x64\x64\x64.v1\"g\n\x08Greeting\x12%\n\x06wishes\x18\x01 \x03(\x0b\x32\x15.ddd.v1.Greeting.Wish\x12\x0e\n\x06secret\x18\x02 \x01(\x0c\x1a$\n\x04Wish\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\"\x93\x01\n\x04Held\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\x0c\n\x04slot\x18\x04 \x01(\t\x12\x0e\n\x06length\x18\x05 \x01(\x04\x12\r\n\x05whole\x18\x06 \x01(\x08\x12\x0e\n\x06\x64igest\x18\x07 \x01(\x0c\x12\x13\n\x0bhead_length\x18\x08 \x01(\x04\x12\r\n\x05start\x18\t \x01(\x0c\"o\n\x08Holdings\x12\x0e\n\x06server\x18\x01 \x01(\t\x12 \n\nfor_client\x18\x02 \x03(\x0b\x32\x0c.ddd.v1.Held\x12!\n\x0b\x66rom_client\x18\x03 \x03(\x0b\x32\x0c.ddd.v1.Held\x12\x0e\n\x06notice\x18\x04 \x01(\x0c\"1\n\x05Range\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\x04\x12\x0b\n\x03\x65nd\x18\x03 \x01(\x04\"\x15\n\x05\x43hunk\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\"Q\n\x06Upload\x12\x0e\n\x06secret\x18\x01 \x01(\x0c\x12\n\n\x02id\x18\x02 \x01(\t\x12\x0e\n\x06length\x18\x03 \x01(\x04\x12\r\n\x05start\x18\x04 \x01(\x04\x12\x0c\n\x04\x64\x61ta\x18\x05 \x01(\x0c\"\t\n\x07Receipt2\x8a\x01\n\x07\x43\x61rrier\x12+\n\x05Greet\x12\x10.ddd.v1.Greeting\x1a\x10.ddd.v1.Holdings\x12\'\n\x05\x46\x65tch\x12\r.ddd.v1.Range\x1a\r.ddd.v1.Chunk0\x01\x12)\n\x04Hand\x12\x0e.ddd.v1.Upload\x1a\x0f.ddd.v1.Receipt(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -26,17 +26,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GREETING_WISH']._serialized_start=105
   _globals['_GREETING_WISH']._serialized_end=141
   _globals['_HELD']._serialized_start=144
-  _globals['_HELD']._serialized_end=276
-  _globals['_HOLDINGS']._serialized_start=278
-  _globals['_HOLDINGS']._serialized_end=389
-  _globals['_RANGE']._serialized_start=391
-  _globals['_RANGE']._serialized_end=440
-  _globals['_CHUNK']._serialized_start=442
-  _globals['_CHUNK']._serialized_end=463
-  _globals['_UPLOAD']._serialized_start=465
-  _globals['_UPLOAD']._serialized_end=546
-  _globals['_RECEIPT']._serialized_start=548
-  _globals['_RECEIPT']._serialized_end=557
-  _globals['_CARRIER']._serialized_start=560
-  _globals['_CARRIER']._serialized_end=698
+  _globals['_HELD']._serialized_end=291
+  _globals['_HOLDINGS']._serialized_start=293
+  _globals['_HOLDINGS']._serialized_end=404
+  _globals['_RANGE']._serialized_start=406
+  _globals['_RANGE']._serialized_end=455
+  _globals['_CHUNK']._serialized_start=457
+  _globals['_CHUNK']._serialized_end=478
+  _globals['_UPLOAD']._serialized_start=480
+  _globals['_UPLOAD']._serialized_end=561
+  _globals['_RECEIPT']._serialized_start=563
+  _globals['_RECEIPT']._serialized_end=572
+  _globals['_CARRIER']._serialized_start=575
+  _globals['_CARRIER']._serialized_end=713
 # @@protoc_insertion_point(module_scope)

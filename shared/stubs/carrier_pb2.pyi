@@ -21,7 +21,7 @@ class Greeting(_message.Message):
     def __init__(self, wishes: _Optional[_Iterable[_Union[Greeting.Wish, _Mapping]]] = ..., secret: _Optional[bytes] = ...) -> None: ...
 
 class Held(_message.Message):
-    __slots__ = ("name", "id", "revision", "slot", "length", "whole", "digest", "head_length")
+    __slots__ = ("name", "id", "revision", "slot", "length", "whole", "digest", "head_length", "start")
     NAME_FIELD_NUMBER: _ClassVar[int]
     ID_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
@@ -30,6 +30,7 @@ class Held(_message.Message):
     WHOLE_FIELD_NUMBER: _ClassVar[int]
     DIGEST_FIELD_NUMBER: _ClassVar[int]
     HEAD_LENGTH_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
     name: str
     id: str
     revision: int
@@ -38,7 +39,8 @@ class Held(_message.Message):
     whole: bool
     digest: bytes
     head_length: int
-    def __init__(self, name: _Optional[str] = ..., id: _Optional[str] = ..., revision: _Optional[int] = ..., slot: _Optional[str] = ..., length: _Optional[int] = ..., whole: bool = ..., digest: _Optional[bytes] = ..., head_length: _Optional[int] = ...) -> None: ...
+    start: bytes
+    def __init__(self, name: _Optional[str] = ..., id: _Optional[str] = ..., revision: _Optional[int] = ..., slot: _Optional[str] = ..., length: _Optional[int] = ..., whole: bool = ..., digest: _Optional[bytes] = ..., head_length: _Optional[int] = ..., start: _Optional[bytes] = ...) -> None: ...
 
 class Holdings(_message.Message):
     __slots__ = ("server", "for_client", "from_client", "notice")

@@ -75,6 +75,18 @@ class Verdict(_message.Message):
     least_end: int
     def __init__(self, outcome: _Optional[_Union[Verdict.Outcome, str]] = ..., start: _Optional[int] = ..., end: _Optional[int] = ..., reason: _Optional[str] = ..., notice: _Optional[bytes] = ..., vouched: bool = ..., least_end: _Optional[int] = ...) -> None: ...
 
+class Bundles(_message.Message):
+    __slots__ = ("bundles",)
+    BUNDLES_FIELD_NUMBER: _ClassVar[int]
+    bundles: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, bundles: _Optional[_Iterable[bytes]] = ...) -> None: ...
+
+class Verdicts(_message.Message):
+    __slots__ = ("verdicts",)
+    VERDICTS_FIELD_NUMBER: _ClassVar[int]
+    verdicts: _containers.RepeatedCompositeFieldContainer[Verdict]
+    def __init__(self, verdicts: _Optional[_Iterable[_Union[Verdict, _Mapping]]] = ...) -> None: ...
+
 class Inventory(_message.Message):
     __slots__ = ("held", "thrifty")
     HELD_FIELD_NUMBER: _ClassVar[int]
@@ -86,7 +98,7 @@ class Inventory(_message.Message):
 class Orders(_message.Message):
     __slots__ = ("offers", "deletion_set", "sighting", "address")
     class Offer(_message.Message):
-        __slots__ = ("name", "id", "revision", "slot", "length", "start", "head_length")
+        __slots__ = ("name", "id", "revision", "slot", "length", "start", "head_length", "data")
         NAME_FIELD_NUMBER: _ClassVar[int]
         ID_FIELD_NUMBER: _ClassVar[int]
         REVISION_FIELD_NUMBER: _ClassVar[int]
@@ -94,6 +106,7 @@ class Orders(_message.Message):
         LENGTH_FIELD_NUMBER: _ClassVar[int]
         START_FIELD_NUMBER: _ClassVar[int]
         HEAD_LENGTH_FIELD_NUMBER: _ClassVar[int]
+        DATA_FIELD_NUMBER: _ClassVar[int]
         name: str
         id: str
         revision: int
@@ -101,7 +114,8 @@ class Orders(_message.Message):
         length: int
         start: int
         head_length: int
-        def __init__(self, name: _Optional[str] = ..., id: _Optional[str] = ..., revision: _Optional[int] = ..., slot: _Optional[str] = ..., length: _Optional[int] = ..., start: _Optional[int] = ..., head_length: _Optional[int] = ...) -> None: ...
+        data: bytes
+        def __init__(self, name: _Optional[str] = ..., id: _Optional[str] = ..., revision: _Optional[int] = ..., slot: _Optional[str] = ..., length: _Optional[int] = ..., start: _Optional[int] = ..., head_length: _Optional[int] = ..., data: _Optional[bytes] = ...) -> None: ...
     OFFERS_FIELD_NUMBER: _ClassVar[int]
     DELETION_SET_FIELD_NUMBER: _ClassVar[int]
     SIGHTING_FIELD_NUMBER: _ClassVar[int]

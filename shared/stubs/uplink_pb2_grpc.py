@@ -32,7 +32,7 @@ if _version_not_supported:
 
 
 class UplinkStub(object):
-    """Deliver, TakeStock and Download need one of two metadata entries: a transport's `ddd-ticket-bin`,
+    """The calls after SignIn need one of two metadata entries: a transport's `ddd-ticket-bin`,
     from SignIn, or the `ddd-direct-bin` secret of a client that carries its own bundles.
     """
 
@@ -57,6 +57,11 @@ class UplinkStub(object):
                 request_serializer=shared_dot_stubs_dot_uplink__pb2.Delivery.SerializeToString,
                 response_deserializer=shared_dot_stubs_dot_uplink__pb2.Verdict.FromString,
                 _registered_method=True)
+        self.DeliverAll = channel.unary_unary(
+                '/ddd.v1.Uplink/DeliverAll',
+                request_serializer=shared_dot_stubs_dot_uplink__pb2.Bundles.SerializeToString,
+                response_deserializer=shared_dot_stubs_dot_uplink__pb2.Verdicts.FromString,
+                _registered_method=True)
         self.TakeStock = channel.unary_unary(
                 '/ddd.v1.Uplink/TakeStock',
                 request_serializer=shared_dot_stubs_dot_uplink__pb2.Inventory.SerializeToString,
@@ -70,7 +75,7 @@ class UplinkStub(object):
 
 
 class UplinkServicer(object):
-    """Deliver, TakeStock and Download need one of two metadata entries: a transport's `ddd-ticket-bin`,
+    """The calls after SignIn need one of two metadata entries: a transport's `ddd-ticket-bin`,
     from SignIn, or the `ddd-direct-bin` secret of a client that carries its own bundles.
     """
 
@@ -88,6 +93,13 @@ class UplinkServicer(object):
 
     def Deliver(self, request_iterator, context):
         """The server commits what it can verify, even if the call breaks, and keeps no other state for it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeliverAll(self, request, context):
+        """For small, whole bundles, up to 500 at a time. The verdicts are in the same order.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -123,6 +135,11 @@ def add_UplinkServicer_to_server(servicer, server):
                     request_deserializer=shared_dot_stubs_dot_uplink__pb2.Delivery.FromString,
                     response_serializer=shared_dot_stubs_dot_uplink__pb2.Verdict.SerializeToString,
             ),
+            'DeliverAll': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeliverAll,
+                    request_deserializer=shared_dot_stubs_dot_uplink__pb2.Bundles.FromString,
+                    response_serializer=shared_dot_stubs_dot_uplink__pb2.Verdicts.SerializeToString,
+            ),
             'TakeStock': grpc.unary_unary_rpc_method_handler(
                     servicer.TakeStock,
                     request_deserializer=shared_dot_stubs_dot_uplink__pb2.Inventory.FromString,
@@ -142,7 +159,7 @@ def add_UplinkServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class Uplink(object):
-    """Deliver, TakeStock and Download need one of two metadata entries: a transport's `ddd-ticket-bin`,
+    """The calls after SignIn need one of two metadata entries: a transport's `ddd-ticket-bin`,
     from SignIn, or the `ddd-direct-bin` secret of a client that carries its own bundles.
     """
 
@@ -217,6 +234,33 @@ class Uplink(object):
             '/ddd.v1.Uplink/Deliver',
             shared_dot_stubs_dot_uplink__pb2.Delivery.SerializeToString,
             shared_dot_stubs_dot_uplink__pb2.Verdict.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeliverAll(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/ddd.v1.Uplink/DeliverAll',
+            shared_dot_stubs_dot_uplink__pb2.Bundles.SerializeToString,
+            shared_dot_stubs_dot_uplink__pb2.Verdicts.FromString,
             options,
             channel_credentials,
             insecure,

@@ -234,7 +234,7 @@ def test_message_that_is_committed_late_is_not_passed_over(world, client, bus, d
     late = database.read(lambda tx: tx.all(schema.inbox))[0 if db else 1]  # SQLite commits ids in order.
     database.write(lambda tx: tx.delete(schema.inbox, id=late.id))
     assert len(list(cursor)) == 1
-    database.write(lambda tx: tx.insert(schema.inbox, **late._mapping))
+    database.write(lambda tx: tx.insert(schema.inbox, **late._asdict()))
     assert ([row.id for row in cursor], list(cursor)) == ([late.id], [])
 
 

@@ -97,7 +97,9 @@ def test_home_remembers_its_address_and_database_and_stops_cleanly(site):
     assert site.listening(site.spawn("server", "server", "run"), "server") == address
     assert site.status("server")["clients"][0]["id"] == client
     assert not (site.folder / "server" / "ddd.sqlite").exists()
-    assert (site.folder / "server.log").read_text() == ""
+    assert {json.loads(line)["level"] for line in (site.folder / "server.log").read_text().splitlines()} == {
+        "info"
+    }
 
 
 def test_ddd_home_is_the_default_and_an_invite_may_come_in_pieces(site):

@@ -37,7 +37,7 @@ def upgrade() -> None:
         sa.Column("adapter", sa.LargeBinary(), nullable=True),
         sa.Column("quota", sa.BigInteger(), nullable=True),
         sa.Column("driver", sa.BigInteger(), nullable=True),
-        sa.Column("turn", sa.BigInteger(), nullable=False),
+        sa.Column("turn", sa.BigInteger(), server_default="0", nullable=False),
         sa.PrimaryKeyConstraint("app"),
     )
     _table(
@@ -110,11 +110,13 @@ def upgrade() -> None:
         sa.Column("tag", sa.BigInteger(), nullable=False),
         sa.Column("size", sa.BigInteger(), nullable=False),
         sa.Column("missed", sa.BigInteger(), nullable=False),
+        sa.Column("unread", sa.BigInteger(), nullable=False),
         sa.Column("first", sa.BigInteger(), nullable=True),
         sa.Column("name", sa.LargeBinary(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
         sa.UniqueConstraint("peer", "app", name="incoming_by_app"),
     )
+    _index("incoming_of_app", "incoming", ["app"])
     _table(
         "invites",
         sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
@@ -122,7 +124,7 @@ def upgrade() -> None:
         sa.Column("used", sa.BigInteger(), nullable=False),
         sa.Column("uses", sa.BigInteger(), nullable=False),
         sa.Column("revoked", sa.Boolean(), nullable=False),
-        sa.Column("turn", sa.BigInteger(), nullable=False),
+        sa.Column("turn", sa.BigInteger(), server_default="0", nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
     _table(
@@ -201,7 +203,7 @@ def upgrade() -> None:
         sa.Column("id", SERIAL, nullable=False),
         sa.Column("client", sa.String(length=32), nullable=False),
         sa.Column("public_key", sa.LargeBinary(), nullable=False),
-        sa.Column("turn", sa.BigInteger(), nullable=False),
+        sa.Column("turn", sa.BigInteger(), server_default="0", nullable=False),
         sa.Column("epoch", sa.BigInteger(), nullable=False),
         sa.Column("step", sa.BigInteger(), nullable=False),
         sa.Column("acknowledged", sa.BigInteger(), nullable=False),
@@ -266,7 +268,7 @@ def upgrade() -> None:
         sa.Column("address", sa.LargeBinary(), nullable=True),
         sa.Column("password", sa.LargeBinary(), nullable=True),
         sa.Column("state", sa.LargeBinary(), nullable=True),
-        sa.Column("turn", sa.BigInteger(), nullable=False),
+        sa.Column("turn", sa.BigInteger(), server_default="0", nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
     _table(

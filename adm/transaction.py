@@ -1,0 +1,132 @@
+"""One transaction, and the few shapes of statement that most of the code needs."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import sqlalchemy as sql
+from sqlalchemy import Table
+
+from adm.statements import Result, Row, among, listed, prepared
+
+_LISTED = 512
+
+
+class Transaction:
+    """Keyword arguments name columns that must equal them. Statements are built once and kept."""
+
+    def __init__(self, connection: sql.Connection, *, locks: bool = False) -> None:
+        self.connection, self._locks = connection, locks
+        self._cursor, self._dialect = connection.connection.cursor(), connection.dialect
+        self.is_committing = self.is_spoilt = False
+
+    def run(self, statement: sql.Executable, **values: Any) -> Result:
+        return self._run(statement, values)
+
+    def command(self, text: str, *values: Any) -> Any:
+        """Plain SQL. Gives the first value of its first row, if it has any."""
+        self._cursor.execute(text, values or ())
+        rows = self._cursor.description and self._cursor.fetchall()
+        return rows[0][0] if rows else None
+
+    def all(self, table: Table, **where: Any) -> Sequence[Row]:
+        return self._run(_select(table, tuple(where)), _prefixed(where)).rows
+
+    def one(self, table: Table, **where: Any) -> Row:
+        """None if there is no such row."""
+        return self._run(_select(table, tuple(where), first=True), _prefixed(where)).first()
+
+    def lock(self, table: Table, **where: Any) -> Row:
+        """Reads a row that must exist. In a write, keeps other writers off it until the transaction ends."""
+        if self._takes_turns(table):
+            self._run(_take_turn(table, tuple(where)), _prefixed(where))
+        [row] = self._run(_select(table, tuple(where), lock=self._locks), _prefixed(where))
+        return row
+
+    def among(self, column: sql.Column[Any], values: Sequence[Any], *, lock: bool = False) -> list[Row]:
+        """The rows that have any of those values, in no order."""
+        pages = (listed(values[at : at + _LISTED]) for at in range(0, len(values), _LISTED))
+        return [
+            row
+            for page in pages
+            for row in self._run(_select_among(column, len(page), lock and self._locks), page)
+        ]
+
+    def insert(self, table: Table, **values: Any) -> Any:
+        """Returns the new row's id, if the database chose it."""
+        return self._run(_insert(table), values).last_id
+
+    def insert_all(self, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+        if rows:
+            prepared(self._dialect, _insert(table), tuple(rows[0])).run_many(self._cursor, rows)
+
+    def update(self, table: Table, values: Mapping[str, Any], **where: Any) -> int:
+        return self._run(_update(table, tuple(where)), {**values, **_prefixed(where)}).rowcount
+
+    def put(self, table: Table, values: Mapping[str, Any], **key: Any) -> None:
+        if not self.update(table, values, **key):
+            self.insert(table, **values, **key)
+
+    def delete(self, table: Table, **where: Any) -> int:
+        return self._run(_delete(table, tuple(where)), _prefixed(where)).rowcount
+
+    def delete_among(self, column: sql.Column[Any], values: Sequence[Any]) -> None:
+        for at in range(0, len(values), _LISTED):
+            page = listed(values[at : at + _LISTED])
+            self._run(_delete_among(column, len(page)), page)
+
+    def finish(self) -> None:
+        self.is_committing = True
+
+    def _run(self, statement: sql.Executable, values: Mapping[str, Any]) -> Result:
+        return prepared(self._dialect, statement, tuple(values)).run(self._cursor, values)
+
+    def _takes_turns(self, table: Table) -> bool:
+        return self._locks and "turn" in table.c and self.connection.info["is_galera"]
+
+
+def _prefixed(where: Mapping[str, Any]) -> dict[str, Any]:
+    return {f"where_{column}": value for column, value in where.items()}
+
+
+def _equal(table: Table, columns: tuple[str, ...]) -> list[sql.ColumnElement[bool]]:
+    return [table.c[column] == sql.bindparam(f"where_{column}") for column in columns]
+
+
+@cache
+def _select(
+    table: Table, columns: tuple[str, ...], *, lock: bool = False, first: bool = False
+) -> sql.Executable:
+    statement = sql.select(table).where(*_equal(table, columns)).order_by(*table.primary_key)
+    return statement.with_for_update() if lock else statement.limit(1) if first else statement
+
+
+@cache
+def _select_among(column: sql.Column[Any], count: int, lock: bool) -> sql.Executable:
+    statement = sql.select(column.table).where(among(column, count))
+    return statement.with_for_update() if lock else statement
+
+
+@cache
+def _insert(table: Table) -> sql.Executable:
+    return sql.insert(table).inline()
+
+
+@cache
+def _update(table: Table, columns: tuple[str, ...]) -> sql.Executable:
+    return sql.update(table).where(*_equal(table, columns))
+
+
+@cache
+def _take_turn(table: Table, columns: tuple[str, ...]) -> sql.Executable:
+    return sql.update(table).where(*_equal(table, columns)).values(turn=table.c.turn + 1)
+
+
+@cache
+def _delete(table: Table, columns: tuple[str, ...]) -> sql.Executable:
+    return sql.delete(table).where(*_equal(table, columns))
+
+
+@cache
+def _delete_among(column: sql.Column[Any], count: int) -> sql.Executable:
+    return sql.delete(column.table).where(among(column, count))
