@@ -12,7 +12,7 @@ demo: .venv/has-product
 	$(BIN)/ddd demo
 
 test: .venv/has-test examples/node/node_modules
-	$(BIN)/pytest -n auto $(TESTS)
+	$(BIN)/pytest -n auto --dist worksteal $(TESTS)
 
 test-android: .venv/has-android
 	$(BIN)/pytest -n auto --dist loadfile tests/android

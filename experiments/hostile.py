@@ -129,7 +129,7 @@ def _pose_as_the_transport(rig: Rig) -> None:
     rig.send("server")
     certificate = tls.fetch_certificate(Address.parse(rig.addresses["transport"]), 10)
     with _server(rig) as server:
-        posing = tls.Identity(tls.Identity.generate().key, certificate)
+        posing = mock.Mock(public_key=tls.public_key_of(certificate), sign=tls.Identity.generate().sign)
         rig.trial.check(
             _refused(lambda: server.sign_in(posing)), "an invited transport cannot sign in under another's id"
         )

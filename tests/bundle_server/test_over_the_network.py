@@ -132,7 +132,7 @@ def test_invites_token_is_good_for_its_own_kind_only(net, tmp_path):
 
 def test_transport_cannot_sign_in_with_anothers_key(net):
     victim = tls.Identity.load(net.transport._home.keys())
-    posing = tls.Identity(tls.Identity.generate().key, victim.certificate)
+    posing = SimpleNamespace(public_key=victim.public_key, sign=tls.Identity.generate().sign)
     with closing(RemoteServer(Invite.parse(net.server.invite(transport=True)))) as remote:
         with pytest.raises(RefusedError, match="signature"):
             remote.sign_in(posing)
@@ -183,7 +183,7 @@ def test_listener_that_never_speaks_is_given_up_on(net, monkeypatch):
 def test_peer_that_falls_silent_in_any_call_is_given_up_on(net, monkeypatch, call):
     net.client.sync(direct=True)
     net.client.sync(net.via)
-    net.server.send(net.client.id, "A", b"one")
+    net.server.send(net.client.id, "A", photo := os.urandom(50_000))
     net.transport.sync()
     release = threading.Event()
     with monkeypatch.context() as stalled:
@@ -193,7 +193,7 @@ def test_peer_that_falls_silent_in_any_call_is_given_up_on(net, monkeypatch, cal
             net.client.sync(net.via)
         release.set()
     net.client.sync(net.via)
-    assert take(net.client, "A") == [b"one"]
+    assert take(net.client, "A") == [photo]
 
 
 def test_server_will_not_leave_its_clients_for_an_empty_database(net, tmp_path):

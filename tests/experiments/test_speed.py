@@ -1,0 +1,12 @@
+"""The benchmark still runs, at a small scale. No time is judged here."""
+
+import pytest
+
+from experiments import runner
+from experiments.trial import Trial
+
+
+@pytest.mark.needs("nncp-file", "mariadb-install-db")
+def test_benchmark_runs_and_its_results_are_right(tmp_path):
+    outcome = runner.run_one("speed", Trial(tmp_path, quick=True))
+    assert (outcome.verdict, [claim for holds, claim in outcome.trial.checks if not holds]) == ("HOLDS", [])
