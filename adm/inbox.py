@@ -23,7 +23,9 @@ OF_STREAM = sql.and_(inbox.c.app == incoming.c.app, inbox.c.stream == incoming.c
 _DROP_ADUS = sql.delete(inbox_adus).where(
     inbox_adus.c.stream == bindparam("of"), inbox_adus.c.adu.between(bindparam("first"), bindparam("last"))
 )
-_UNREAD_OF_APP = sql.select(sql.func.sum(incoming.c.unread)).where(incoming.c.app == bindparam("app"))
+_UNREAD_OF_APP = sql.select(sql.func.sum(incoming.c.unread)).where(
+    incoming.c.app == bindparam("app"), incoming.c.unread > 0
+)
 _READ = (
     sql.update(incoming)
     .where(incoming.c.id == bindparam("of"))

@@ -148,14 +148,18 @@ def lay_out(plan: Plan, adus_of: Callable[[Run], Iterable[Adu]]) -> Layout:
             manifest.add(jar.manifest_section(entry.name, adu.body.sha256))
             digest.update(entry.header() + adu.body.sha256)
         run_hashes.append(digest.digest())
-    entry, stored = manifest.finish()
+    entry, closing = manifest.finish()
     directory.add(entry)
-    closing = entry.header() + stored + directory.encode()
+    closing[:0] = entry.header()  # In place, as it can be megabytes.
+    for part in directory.parts():
+        closing += part
+    del directory, part
     if not plan.runs:
         return Layout(plan, plan.encode() + closing, [], [])
-    pieces = [
-        closing[offset : offset + limits.ADU_SIZE] for offset in range(0, len(closing), limits.ADU_SIZE)
-    ]
+    pieces = []
+    while closing:
+        pieces.append(bytes(closing[: limits.ADU_SIZE]))
+        del closing[: limits.ADU_SIZE]
     return Layout(plan, plan.encode(), pieces, run_hashes)
 
 
@@ -188,6 +192,7 @@ class _Manifest:
         self._size += len(text)
         self._crc = zlib.crc32(text, self._crc)
 
-    def finish(self) -> tuple[jar.Entry, bytes]:
-        stored = bytes(self._stored + self._deflater.flush())
+    def finish(self) -> tuple[jar.Entry, bytearray]:
+        stored = self._stored
+        stored += self._deflater.flush()
         return jar.Entry(jar.MANIFEST, self._size, len(stored), self._crc, deflated=True), stored

@@ -16,7 +16,7 @@ MESSAGE_COST = 200  # Beside its bytes.
 @dataclass(frozen=True, slots=True)
 class Quota:
     client: int
-    apps: Mapping[str, int]
+    app_room: Mapping[str, int]  # As it was when the call began.
 
 
 @dataclass

@@ -57,6 +57,7 @@ class Intake:
         )
         self._marks: dict[str, Mark] = {}
         self._held_back: set[str] = set()
+        self._app_room = dict(quota.app_room) if quota else {}
         self.moved_marks = False  # Whether its record acknowledged anything new.
 
     @classmethod
@@ -171,13 +172,14 @@ class Intake:
         return conversation
 
     def _store(self, adus: list[Adu]) -> None:
-        party, before = self._party, (self._marks, self._held_back)
+        party, before = self._party, (self._marks, self._held_back, self._app_room)
 
         def store(tx: Transaction) -> None:
             conversation = peers.lock(tx, party.peer)
             if adus and conversation.epoch != self.header.stamp.epoch:
                 raise BundleError("a new epoch began while it was arriving")
             self._marks, self._held_back = inbox.marks(tx, party.peer), set(before[1])
+            self._app_room = before[2]
             fitting = self._within_quota(tx, adus)
             for app in dict.fromkeys(adu.app for adu in fitting):
                 self._marks[app] = inbox.store(
@@ -188,7 +190,7 @@ class Intake:
         try:
             party.database.write(store)
         except BaseException:
-            self._marks, self._held_back = before
+            self._marks, self._held_back, self._app_room = before
             raise
 
     def _within_quota(self, tx: Transaction, adus: list[Adu]) -> list[Adu]:
@@ -196,11 +198,7 @@ class Intake:
         if self._quota is None:
             return adus
         usage, fitting = inbox.usage(tx, self._party.peer), []
-        usage.app_room = {
-            app: quota - inbox.unread_bytes(tx, app)
-            for app, quota in self._quota.apps.items()
-            if any(adu.app == app for adu in adus)
-        }
+        usage.app_room = self._app_room = dict(self._app_room)
         for adu in adus:
             if adu.app in self._held_back or adu.id <= self._marks.get(adu.app, Mark()).adu:
                 continue

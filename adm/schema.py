@@ -187,7 +187,7 @@ incoming = _table(
     *_optional(BigInteger, "first"),
     *_optional(_Text, "name"),
     UniqueConstraint("peer", "app", name="incoming_by_app"),
-    Index("incoming_of_app", "app"),
+    Index("incoming_of_app", "app", "unread"),
 )
 
 # Whole messages that no app has acknowledged yet, in the order of their arrival.

@@ -6,6 +6,7 @@ import os
 import sqlalchemy as sql
 from sqlalchemy import bindparam
 
+from adm import inbox
 from adm.schema import apps, outgoing
 from adm.statements import Row
 from adm.transaction import Transaction
@@ -42,8 +43,9 @@ def authenticate(tx: Transaction, token: str) -> Row:
     return found
 
 
-def quotas(tx: Transaction) -> dict[str, int]:
-    return dict(tx.run(_QUOTAS).all())
+def room_for_unread(tx: Transaction) -> dict[str, int]:
+    """For each app that has a quota."""
+    return {app: quota - inbox.unread_bytes(tx, app) for app, quota in tx.run(_QUOTAS)}
 
 
 def room(tx: Transaction, app: str) -> int | None:

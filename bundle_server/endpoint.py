@@ -2,12 +2,13 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 from adm import conversation as rules
-from adm import inbox, peers
+from adm import inbox, peers, schema
 from adm.database import Database
 from adm.party import Party
 from adm.peers import Peer
@@ -21,8 +22,8 @@ from bundle_server import apps, listeners, registry, routes
 from bundle_server.deletion import deletion_set
 from bundle_server.keys import ServerKeys
 from shared import ids
-from shared.contact import BYTES_AT_ONCE, MOST_AT_ONCE, SHORT
-from shared.envelope import Head
+from shared.contact import MOST_AT_ONCE, SHORT
+from shared.envelope import Bundle, Head
 from shared.errors import BundleError, FullError, OutdatedError, RefusedError
 from shared.header import Header, Notice, Reason
 from shared.settings import Settings
@@ -48,13 +49,14 @@ class Endpoint:
     direct: bool = False  # The visitor is a client, which may carry its own bundles only.
 
     def deliver(self, head: bytes, start: int, chunks: Iterable[bytes]) -> Verdict:
-        return self._delivery(head, start, lambda _: chunks, self.database.read(apps.quotas))[1]()
+        return self._delivery(head, start, lambda _: chunks, self.database.read(apps.room_for_unread))[1]()
 
     def deliver_all(self, bundles: Sequence[bytes]) -> list[Verdict]:
-        if len(bundles) > MOST_AT_ONCE or any(len(bundle) > SHORT for bundle in bundles):
-            raise RefusedError(f"one call takes {MOST_AT_ONCE} bundles at most, of up to {SHORT} bytes.")
-        quotas = self.database.read(apps.quotas)
-        jobs = [self._delivery(bundle, None, partial(_rest, bundle), quotas) for bundle in bundles]
+        _check_count(bundles)
+        if any(len(bundle) > SHORT for bundle in bundles):
+            raise RefusedError(f"a bundle of over {SHORT} bytes needs a call of its own.")
+        app_room = self.database.read(apps.room_for_unread)
+        jobs = [self._delivery(bundle, None, partial(_rest, bundle), app_room) for bundle in bundles]
         taken = iter(self.database.together([job for job in jobs if job[0]]))
         return [next(taken) if client else refuse() for client, refuse in jobs]
 
@@ -73,41 +75,57 @@ class Endpoint:
             job = party.peer.client, partial(self._stock, party, held_for_it, inventory.thrifty)
             # Checking a large copy means making it again, which no transaction should wait for.
             (slow if any(held.length > SHORT for held in held_for_it) else quick).append(job)
-        orders, current, room = Orders(address=address), list[Held](), BYTES_AT_ONCE
-        for at in range(0, len(quick) + len(slow), MOST_AT_ONCE):
-            stocked = self.database.together(quick[at : at + MOST_AT_ONCE]) + [
-                job() for _, job in slow[at : at + MOST_AT_ONCE]
-            ]
-            for kept, offer in stocked:
-                current += kept
-                if offer and (room := room - len(offer.data)) < 0:
-                    offer.data = b""
-                orders.offers.extend([offer] if offer else [])
-        orders.deletion_set.extend(deletion_set(inventory.held, current))
-        return orders
+        stocked = self.database.together(quick) + [job() for _, job in slow]
+        return Orders(
+            offers=[offer for _, offer in stocked if offer],
+            deletion_set=deletion_set(inventory.held, (held for kept, _ in stocked for held in kept)),
+            address=address,
+        )
 
     def download(self, name: str, start: int, end: int) -> Iterator[bytes]:
-        number = name.partition(" ")[0]
-        peer = _is_number(number) and self.database.read(
-            lambda tx: routes.reached(tx, self.transport, int(number))
-        )
-        bundle = peer and self._sender(self._party(peer)).handed()
-        if not bundle or name != f"{number} {bundle.id} {bundle.revision}":
+        [peer] = self._peers_named([name])
+        bundle = self._offered(peer, name)
+        if bundle is None:
             raise OutdatedError
         yield from bundle.read(start, end)
+
+    def download_all(self, names: Sequence[str]) -> list[bytes]:
+        def read(peer: Peer | None, name: str) -> bytes:
+            bundle = self._offered(peer, name)
+            with suppress(OutdatedError):
+                if bundle and bundle.length <= SHORT:
+                    return b"".join(bundle.read(0, bundle.length))
+            return b""
+
+        _check_count(names)
+        named = zip(self._peers_named(names), names, strict=True)
+        return self.database.together(
+            [(peer.client if peer else "", partial(read, peer, name)) for peer, name in named]
+        )
+
+    def _peers_named(self, names: Sequence[str]) -> list[Peer | None]:
+        numbers = [int(number) if _is_number(number := name.partition(" ")[0]) else 0 for name in names]
+        found = {
+            row.id: Peer.of(row)
+            for row in self.database.read(lambda tx: tx.among(schema.peers.c.id, numbers))
+        }
+        return [found.get(number) for number in numbers]
+
+    def _offered(self, peer: Peer | None, name: str) -> Bundle | None:
+        """Only a bundle that was made for this very transport can be made again here."""
+        bundle = peer and self._sender(self._party(peer)).handed()
+        return bundle if peer and bundle and name == f"{peer.id} {bundle.id} {bundle.revision}" else None
 
     def _stock(self, party: Party, held: list[Held], thrifty: bool) -> tuple[list[Held], Orders.Offer | None]:
         """What the transport should keep of what it holds for one client, and what it should get."""
         try:
             transfer = self._sender(party).transfer(held, thrifty=thrifty)
-            kept = [transfer.copy] if transfer and transfer.copy else []
-            if not (transfer and transfer.is_needed):
-                return kept, None
-            bundle = transfer.bundle
-            is_small = bundle.length <= SHORT and not transfer.start and not self.direct
-            data = b"".join(bundle.read(0, bundle.length)) if is_small else b""
         except OutdatedError:  # Another visitor has just brought news of this client.
             return held, None
+        kept = [transfer.copy] if transfer and transfer.copy else []
+        if not (transfer and transfer.is_needed):
+            return kept, None
+        bundle = transfer.bundle
         return kept, Orders.Offer(
             name=f"{party.peer.id} {bundle.id} {bundle.revision}",
             id=bundle.id,
@@ -116,7 +134,6 @@ class Endpoint:
             length=bundle.length,
             start=transfer.start,
             head_length=bundle.head_length,
-            data=data,
         )
 
     def _delivery(
@@ -124,14 +141,14 @@ class Endpoint:
         data: bytes,
         start: int | None,
         rest: Callable[[int], Iterable[bytes]],
-        app_quotas: dict[str, int],
+        app_room: dict[str, int],
     ) -> tuple[str, Callable[[], Verdict]]:
         """Opens the header. Gives the client's id, if it has one, and the job of storing its bundle."""
 
         def take() -> Verdict:
             try:
                 begin = head.length if start is None else start
-                return self._take(head, sender, header, begin, rest(begin), app_quotas)
+                return self._take(head, sender, header, begin, rest(begin), app_room)
             except BundleError as error:
                 return self._refusal(error)
 
@@ -156,14 +173,14 @@ class Endpoint:
         header: Header,
         start: int,
         chunks: Iterable[bytes],
-        app_quotas: dict[str, int],
+        app_room: dict[str, int],
     ) -> Verdict:
         client = ids.id_of("client", sender)
 
         def begin(tx: Transaction) -> tuple[Peer, Intake | None, Reason | None]:
             peer = self._admit(tx, client, sender, header)
             routes.learn(tx, peer, header.transport)
-            return peer, *self._begin(tx, self._party(peer), head, header, app_quotas)
+            return peer, *self._begin(tx, self._party(peer), head, header, app_room)
 
         try:
             peer, intake, reason = self.database.write(begin)
@@ -201,7 +218,7 @@ class Endpoint:
         return peer
 
     def _begin(
-        self, tx: Transaction, party: Party, head: Head, header: Header, app_quotas: dict[str, int]
+        self, tx: Transaction, party: Party, head: Head, header: Header, app_room: dict[str, int]
     ) -> tuple[Intake | None, Reason | None]:
         """Also tells whether the client needs a notice: a late bundle may be a restored client's newest."""
         conversation, stamp = peers.lock(tx, party.peer), header.stamp
@@ -212,7 +229,7 @@ class Endpoint:
             )
         elif stamp.epoch != conversation.epoch:
             return None, Reason.OUT_OF_STEP
-        quota = Quota(tx.lock(clients, peer=party.peer.id).quota or self.settings.client_quota, app_quotas)
+        quota = Quota(tx.lock(clients, peer=party.peer.id).quota or self.settings.client_quota, app_room)
         try:
             intake = Intake.begin(tx, party, head, header, quota=quota, new_epoch=new_epoch)
         except OutOfStepError:
@@ -237,6 +254,11 @@ class Endpoint:
 
     def _sender(self, party: Party) -> Sender:
         return Sender(party, self.transport, self.settings)
+
+
+def _check_count(items: Sized) -> None:
+    if len(items) > MOST_AT_ONCE:
+        raise RefusedError(f"one call takes {MOST_AT_ONCE} bundles at most.")
 
 
 def _rest(bundle: bytes, start: int) -> list[bytes]:

@@ -22,7 +22,6 @@ _REACHED = (
     .where(routes.c.transport == sql.bindparam("transport"))
     .order_by(peers.c.id)
 )
-_ONE_REACHED = _REACHED.where(peers.c.id == sql.bindparam("peer"))
 
 
 def learn(tx: Transaction, peer: Peer, transport: str) -> None:
@@ -43,11 +42,6 @@ def reached_by(tx: Transaction, transport: str) -> list[Peer]:
         else:
             found.append(Peer.of(row))
     return found
-
-
-def reached(tx: Transaction, transport: str, peer: int) -> Peer | None:
-    row = tx.run(_ONE_REACHED, transport=transport, peer=peer).first()
-    return Peer.of(row) if row else None
 
 
 def _drop(tx: Transaction, peer: Peer, transport: str) -> None:

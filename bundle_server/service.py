@@ -23,6 +23,7 @@ from shared.stubs.uplink_pb2 import (
     Credentials,
     Delivery,
     Inventory,
+    Names,
     Nonce,
     Orders,
     Ticket,
@@ -79,7 +80,6 @@ class Service(UplinkServicer):
             endpoint = self._endpoint(context)
             orders = endpoint.take_stock(request)
             self._tally.add("visits")
-            self._tally.add("sent", sum(len(offer.data) for offer in orders.offers))
             facts = {
                 "transport": endpoint.transport,
                 "offers": len(orders.offers),
@@ -102,6 +102,12 @@ class Service(UplinkServicer):
             )
 
         return rpc.streamed(context, blocks)
+
+    def DownloadAll(self, request: Names, context: rpc.Context) -> Bundles:
+        with rpc.explaining(context):
+            return Bundles(
+                bundles=self._tally.counted("sent", self._endpoint(context).download_all(request.names))
+            )
 
     def _endpoint(self, context: rpc.Context) -> Endpoint:
         metadata = {key: value for key, value in context.invocation_metadata() if isinstance(value, bytes)}

@@ -2,9 +2,11 @@
 
 import logging
 from bisect import bisect
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import accumulate
 from pathlib import Path
+from typing import TypeVar
 
 from shared import contact, disk
 from shared.contact import BYTES_AT_ONCE, MOST_AT_ONCE, SHORT, Meter, Uplink
@@ -15,6 +17,10 @@ from shared.shelf import Shelf
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
 log = logging.getLogger("ddd")
+
+Small = TypeVar("Small", Shelved, Orders.Offer)
+
+_FIRST_CALL = 32 * 1024
 
 
 class Visit:
@@ -53,11 +59,7 @@ class Visit:
             self._download(thrifty=False)
 
     def _upload_small(self, uploads: list[Shelved]) -> None:
-        """Many to a call. The calls start small and grow, so that a short contact gets some of them done."""
-        room = SHORT
-        while uploads:
-            count = bisect(list(accumulate(each.length for each in uploads[:MOST_AT_ONCE])), room)
-            some, uploads, room = uploads[:count], uploads[count:], min(2 * room, BYTES_AT_ONCE // 8)
+        for some in _in_growing_calls(uploads):
             bundles = [b"".join(self.sent(each.read(0, each.length))) for each in some]
             for upload, verdict in zip(some, self._uplink.deliver_all(bundles), strict=False):
                 self._settle(upload, verdict)
@@ -113,16 +115,25 @@ class Visit:
             if name in held and not (held[name].whole and held[name].slot in offered):
                 held[name].delete()
         offers = sorted(orders.offers, key=lambda offer: offer.length - offer.start)
-        small = [(offer.slot, offer.id, offer.data) for offer in offers if offer.data]
-        self.received.bytes += sum(len(data) for _, _, data in small)
-        if self._shelf.store_all(small):
-            offers = [offer for offer in offers if not offer.data]
-        return any([self._fetch(offer) for offer in offers])  # noqa: C419 (every one is fetched)
+        small = [offer for offer in offers if offer.length <= SHORT and not offer.start]
+        rest = [offer for offer in offers if offer.length > SHORT or offer.start]
+        ask_again = [self._fetch_small(some) for some in _in_growing_calls(small)]
+        return any(ask_again + [self._fetch(offer) for offer in rest])
 
-    def _fetch(self, offer: Orders.Offer) -> bool:
+    def _fetch_small(self, offers: list[Orders.Offer]) -> bool:
+        came = list(
+            zip(offers, self.received(self._uplink.download_all([o.name for o in offers])), strict=False)
+        )
+        sound = [(offer, data) for offer, data in came if len(data) == offer.length]
+        if self._shelf.store_all([(offer.slot, offer.id, data) for offer, data in sound]):
+            return len(sound) < len(offers)
+        return any([len(sound) < len(offers), *(self._fetch(offer, data) for offer, data in sound)])
+
+    def _fetch(self, offer: Orders.Offer, data: bytes = b"") -> bool:
+        """`data` is the bundle, if it has come already."""
         chunks = (
-            iter([offer.data])
-            if offer.data
+            iter([data])
+            if data
             else self.received(self._uplink.download(offer.name, offer.start, offer.length))
         )
         chunks = reported(chunks, self._progress, "downloading", offer.start, offer.length)
@@ -146,6 +157,16 @@ class Visit:
                 disk.jot(self._unfinished, b"")
             else:
                 self._unfinished.unlink()
+
+
+def _in_growing_calls(bundles: list[Small]) -> Iterator[list[Small]]:
+    """A call that breaks is lost whole. So the first is short, and they grow with what has crossed."""
+    room = _FIRST_CALL
+    while bundles:
+        lengths = list(accumulate(each.length for each in bundles[:MOST_AT_ONCE]))
+        count = max(1, bisect(lengths, room))
+        yield bundles[:count]
+        bundles, room = bundles[count:], min(room + lengths[count - 1] // 2, BYTES_AT_ONCE)
 
 
 def _patience(server_has_some: bool) -> int:

@@ -7,8 +7,6 @@ import sys
 def main() -> None:
     # Importing makes many objects and no garbage, and looking for some takes a sixth of a short command.
     gc.set_threshold(200_000)
-    # Having freed one large block, glibc keeps such blocks for reuse. Else it maps new pages for each piece.
-    bytes(3 * 1024 * 1024)
     try:
         from ddd.cli import main as cli
 

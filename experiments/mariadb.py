@@ -35,7 +35,8 @@ class MariaDB:
         self._process: subprocess.Popen[str] | None = None
         basics = [
             "--no-defaults",
-            f"--datadir={folder}", f"--tmpdir={folder}",
+            f"--datadir={folder}",
+            f"--tmpdir={folder}",
             "--innodb-log-file-size=64M",
             *["--user=root"] * (os.geteuid() == 0),
         ]

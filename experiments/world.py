@@ -171,9 +171,10 @@ class _WiredUplink:
         return self._uplink.deliver_all(list(self._wire.carry(bundles)))
 
     def take_stock(self, inventory: Inventory) -> Orders:
-        orders = self._uplink.take_stock(inventory)
-        list(self._wire.carry(offer.data for offer in orders.offers))
-        return orders
+        return self._uplink.take_stock(inventory)
+
+    def download_all(self, names: Sequence[str]) -> Sequence[bytes]:
+        return list(self._wire.carry(self._uplink.download_all(names)))
 
     def download(self, name: str, start: int, end: int) -> Iterator[bytes]:
         return self._wire.carry(self._uplink.download(name, start, end))

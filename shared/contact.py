@@ -17,7 +17,7 @@ from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 SHORT = 64 * 1024
 """A transfer this small goes first, whole, in any contact."""
 
-MOST_AT_ONCE, BYTES_AT_ONCE = 500, 4 * 1024 * 1024
+MOST_AT_ONCE, BYTES_AT_ONCE = 500, 512 * 1024
 """How many such bundles go in one call."""
 
 Reader: TypeAlias = Callable[[int, int], Iterator[bytes]]
@@ -43,6 +43,8 @@ class Uplink(Protocol):
     def take_stock(self, inventory: Inventory) -> Orders: ...
 
     def download(self, name: str, start: int, end: int) -> Iterator[bytes]: ...
+
+    def download_all(self, names: Sequence[str]) -> Sequence[bytes]: ...
 
 
 @dataclass(frozen=True, slots=True)

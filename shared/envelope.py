@@ -148,7 +148,7 @@ class Bundle:
             if number not in self._piece_entries:
                 self._framed(number)  # The directory repeats its checksum.
             directory.add(self._piece_entries[number])
-        return directory.encode()
+        return b"".join(directory.parts())
 
     def _framed(self, number: int) -> bytes:
         sealed = self._piece(number)

@@ -78,9 +78,9 @@ class Directory:
         self._count += 1
         self._offset += entry.length
 
-    def encode(self) -> bytes:
+    def parts(self) -> tuple[bytearray, bytes]:
         end = _END.pack(b"PK\5\6", 0, 0, self._count, self._count, len(self._records), self._offset, 0)
-        return bytes(self._records) + end
+        return self._records, end
 
 
 def local_length(name: str, size: int) -> int:

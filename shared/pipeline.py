@@ -41,5 +41,5 @@ def ahead(items: Iterable[T], *, after: int = 0, depth: int = 2) -> Iterator[T]:
         if made[1]:
             raise made[1]
     finally:
-        is_wanted = False
+        is_wanted, made = False, (None, None)  # An error in `made` would keep its frames alive, in a cycle.
         room.release()

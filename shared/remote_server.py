@@ -17,6 +17,7 @@ from shared.stubs.uplink_pb2 import (
     Credentials,
     Delivery,
     Inventory,
+    Names,
     Orders,
     Verdict,
 )
@@ -78,3 +79,6 @@ class RemoteServer:
 
     def download(self, name: str, start: int, end: int) -> Iterator[bytes]:
         return self._link.download(self._stub.Download, Range(name=name, start=start, end=end))
+
+    def download_all(self, names: Sequence[str]) -> Sequence[bytes]:
+        return list(self._link.call(self._stub.DownloadAll, Names(names=names), _STOCK_SECONDS).bundles)

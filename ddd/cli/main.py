@@ -79,6 +79,7 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace", line_buffering=True)
         setattr(sys, name, stream)
     terminal.show_logs()
+    _tune_allocator()
     try:
         commands(prog_name="ddd", standalone_mode=False)
     except click.ClickException as error:
@@ -94,6 +95,17 @@ def main() -> None:
         if os.environ.get("DDD_DEBUG"):
             raise
         _fail(f"DDD has a bug: {error!r}. Run it again with DDD_DEBUG=1, and report what that prints.")
+
+
+def _tune_allocator() -> None:
+    """Left alone, glibc maps new pages for each piece of a bundle, and keeps a heap for each thread."""
+    if sys.platform == "linux":
+        import ctypes
+
+        trim_threshold, mmap_threshold, arena_max = -1, -3, -8
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            for option, value in ((trim_threshold, 8 * 2**20), (mmap_threshold, 2 * 2**20), (arena_max, 1)):
+                mallopt(option, value)
 
 
 def _fail(text: str) -> None:

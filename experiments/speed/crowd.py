@@ -6,8 +6,12 @@ import subprocess
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from pathlib import Path
 
+from adm import inbox, schema
+from adm.adu import Adu, Body
 from adm.queueing import Draft
+from adm.streams import Label
 from adm.transaction import Transaction
 from bundle_server import registry, routes
 from ddd import Client, Outgoing, Server, Transport
@@ -38,12 +42,12 @@ def run(trial: Trial) -> None:
                         carrier.status().to_client, count, f"{kind}: each of {count} clients is answered"
                     )
                 scores.add(
-                    f"{kind}, {count:,} new clients on a carrier: server and database",
+                    f"{kind}, {count:,} new clients: processor time of server and database",
                     processor,
                     "ms each",
                     most=5,
                 )
-                scores.add("  the whole sync, with the carrier's own work", wall, "ms each")
+                scores.add("  the whole sync by the clock, with the carrier's own work", wall, "ms each")
 
             urls = [database.create(name) if kind == "MariaDB" else None for name in ("few", "many")]
             with _Town.opened(trial, urls[0]) as few, _Town.opened(trial, urls[1]) as many:
@@ -55,7 +59,7 @@ def run(trial: Trial) -> None:
 
                 in_turn, at_once = list[float](), list[float]()
                 for _ in repeats(trial, 3):
-                    for workers, seconds in ((1, in_turn), (50, at_once)):
+                    for workers, seconds in ((4, in_turn), (50, at_once)):
                         fleet = few.carriers(50 // scale, 6)
                         with ThreadPoolExecutor(workers) as pool:
                             seconds.append(timed(lambda: list(pool.map(Transport.sync, fleet))))  # noqa: B023
@@ -65,7 +69,7 @@ def run(trial: Trial) -> None:
                         f"{kind}: {len(fleet)} carriers at once, and no error",
                     )
                 scores.add(
-                    f"{kind}, {len(fleet)} carriers: throughput at once ÷ in turn",
+                    f"{kind}, {len(fleet)} carriers: throughput at once ÷ four at a time",
                     ratios(in_turn, at_once),
                     least=1,
                 )
@@ -75,6 +79,8 @@ def run(trial: Trial) -> None:
 class _Town:
     def __init__(self, trial: Trial, site: Site, process: subprocess.Popen[str], server: Server) -> None:
         self._trial, self._site, self._process, self._server = trial, site, process, server
+        self._uploads: dict[str, dict[Path, bytes]] = {}
+        server.set_quota(10**12, app="notes")
 
     @classmethod
     @contextmanager
@@ -111,8 +117,13 @@ class _Town:
         return made
 
     def visit(self, carrier: Transport) -> float:
-        """Times one in which each of its clients has a new message."""
+        """Times one in which each of its clients repeats its bundle, and has a new message waiting."""
+        waiting = self._uploads.setdefault(
+            carrier.id, {path: path.read_bytes() for path in (carrier.home / "to-server").iterdir()}
+        )
         carrier.sync()
+        for path, bundle in waiting.items():
+            path.write_bytes(bundle)
         for client in next(
             each for each in self._server.status().transports if each.id == carrier.id
         ).clients:
@@ -120,7 +131,7 @@ class _Town:
         return timed(carrier.sync)
 
     def enrol(self, count: int) -> None:
-        """Straight into the database, each with a route to another carrier and a message that waits."""
+        """Straight into the database, each with another carrier, a message read and one waiting."""
         server, token = self._server, Invite.parse(self._server.invite()).token
 
         def enrol(tx: Transaction) -> None:
@@ -132,5 +143,7 @@ class _Town:
                 with Draft(server._database, server.home) as draft:
                     draft.add(Outgoing(key * 6))
                     draft.commit(tx, peer, "notes")
+                inbox.store(tx, peer, "notes", [Adu("notes", 1, Label(0, 1), Body.of(key))])
 
         server._database.write(enrol)
+        server._database.write(lambda tx: [inbox.delete(tx, row) for row in tx.all(schema.inbox)])

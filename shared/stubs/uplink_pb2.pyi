@@ -75,6 +75,12 @@ class Verdict(_message.Message):
     least_end: int
     def __init__(self, outcome: _Optional[_Union[Verdict.Outcome, str]] = ..., start: _Optional[int] = ..., end: _Optional[int] = ..., reason: _Optional[str] = ..., notice: _Optional[bytes] = ..., vouched: bool = ..., least_end: _Optional[int] = ...) -> None: ...
 
+class Names(_message.Message):
+    __slots__ = ("names",)
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, names: _Optional[_Iterable[str]] = ...) -> None: ...
+
 class Bundles(_message.Message):
     __slots__ = ("bundles",)
     BUNDLES_FIELD_NUMBER: _ClassVar[int]
@@ -98,7 +104,7 @@ class Inventory(_message.Message):
 class Orders(_message.Message):
     __slots__ = ("offers", "deletion_set", "sighting", "address")
     class Offer(_message.Message):
-        __slots__ = ("name", "id", "revision", "slot", "length", "start", "head_length", "data")
+        __slots__ = ("name", "id", "revision", "slot", "length", "start", "head_length")
         NAME_FIELD_NUMBER: _ClassVar[int]
         ID_FIELD_NUMBER: _ClassVar[int]
         REVISION_FIELD_NUMBER: _ClassVar[int]
@@ -106,7 +112,6 @@ class Orders(_message.Message):
         LENGTH_FIELD_NUMBER: _ClassVar[int]
         START_FIELD_NUMBER: _ClassVar[int]
         HEAD_LENGTH_FIELD_NUMBER: _ClassVar[int]
-        DATA_FIELD_NUMBER: _ClassVar[int]
         name: str
         id: str
         revision: int
@@ -114,8 +119,7 @@ class Orders(_message.Message):
         length: int
         start: int
         head_length: int
-        data: bytes
-        def __init__(self, name: _Optional[str] = ..., id: _Optional[str] = ..., revision: _Optional[int] = ..., slot: _Optional[str] = ..., length: _Optional[int] = ..., start: _Optional[int] = ..., head_length: _Optional[int] = ..., data: _Optional[bytes] = ...) -> None: ...
+        def __init__(self, name: _Optional[str] = ..., id: _Optional[str] = ..., revision: _Optional[int] = ..., slot: _Optional[str] = ..., length: _Optional[int] = ..., start: _Optional[int] = ..., head_length: _Optional[int] = ...) -> None: ...
     OFFERS_FIELD_NUMBER: _ClassVar[int]
     DELETION_SET_FIELD_NUMBER: _ClassVar[int]
     SIGHTING_FIELD_NUMBER: _ClassVar[int]

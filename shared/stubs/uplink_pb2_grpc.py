@@ -72,6 +72,11 @@ class UplinkStub(object):
                 request_serializer=shared_dot_stubs_dot_carrier__pb2.Range.SerializeToString,
                 response_deserializer=shared_dot_stubs_dot_carrier__pb2.Chunk.FromString,
                 _registered_method=True)
+        self.DownloadAll = channel.unary_unary(
+                '/ddd.v1.Uplink/DownloadAll',
+                request_serializer=shared_dot_stubs_dot_uplink__pb2.Names.SerializeToString,
+                response_deserializer=shared_dot_stubs_dot_uplink__pb2.Bundles.FromString,
+                _registered_method=True)
 
 
 class UplinkServicer(object):
@@ -117,6 +122,13 @@ class UplinkServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def DownloadAll(self, request, context):
+        """For offers of up to 64 KiB, up to 500 at a time. One that is out of date comes back empty.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_UplinkServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -149,6 +161,11 @@ def add_UplinkServicer_to_server(servicer, server):
                     servicer.Download,
                     request_deserializer=shared_dot_stubs_dot_carrier__pb2.Range.FromString,
                     response_serializer=shared_dot_stubs_dot_carrier__pb2.Chunk.SerializeToString,
+            ),
+            'DownloadAll': grpc.unary_unary_rpc_method_handler(
+                    servicer.DownloadAll,
+                    request_deserializer=shared_dot_stubs_dot_uplink__pb2.Names.FromString,
+                    response_serializer=shared_dot_stubs_dot_uplink__pb2.Bundles.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -315,6 +332,33 @@ class Uplink(object):
             '/ddd.v1.Uplink/Download',
             shared_dot_stubs_dot_carrier__pb2.Range.SerializeToString,
             shared_dot_stubs_dot_carrier__pb2.Chunk.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DownloadAll(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/ddd.v1.Uplink/DownloadAll',
+            shared_dot_stubs_dot_uplink__pb2.Names.SerializeToString,
+            shared_dot_stubs_dot_uplink__pb2.Bundles.FromString,
             options,
             channel_credentials,
             insecure,

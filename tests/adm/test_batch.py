@@ -19,7 +19,7 @@ def test_crowd_is_served_with_a_few_commits(world):
             bus.visit(client)
         before = world.server._database.commits
         bus.visit(world.server)
-        assert world.server._database.commits - before <= 3
+        assert world.server._database.commits - before == 4  # Uploads, routes, offers and downloads.
         for message in world.server.receive("A"):
             world.server.send(message.client, "A", message.read())
             message.acknowledge()
@@ -77,3 +77,19 @@ def test_reading_ahead_keeps_order_and_errors_and_stops_when_left():
     endless.close()
     thread.join(60)
     assert (found, thread.is_alive()) == (list(range(9)), False)
+
+
+@pytest.mark.parametrize("way", ["up", "down"])
+def test_short_contacts_with_the_server_get_small_bundles_across_a_few_at_a_time(world, way):
+    clients, bus = [world.client() for _ in range(6)], world.carrier()
+    for client in clients:
+        bus.visit(client).visit(world.server)
+    for client in clients:
+        if way == "up":
+            client.send("A", os.urandom(40_000))
+            bus.visit(client)
+        else:
+            world.server.send(client.id, "A", os.urandom(40_000))
+    for _ in range(3):
+        bus.visit(world.server, cut_after=100_000)
+    assert len(take(world.server, "A") if way == "up" else bus.to_client) == 6

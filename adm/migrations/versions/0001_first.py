@@ -116,7 +116,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
         sa.UniqueConstraint("peer", "app", name="incoming_by_app"),
     )
-    _index("incoming_of_app", "incoming", ["app"])
+    _index("incoming_of_app", "incoming", ["app", "unread"])
     _table(
         "invites",
         sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
