@@ -112,10 +112,11 @@ class Scenario:
             self._now += choose.randint(0, 7200)
             step()
 
-    def _send(self) -> None:
+    def _send(self, sender: End | None = None) -> None:
         choose = self._random
         client, app = choose.choice(self._clients), choose.choice(self._apps)
-        sender = client if choose.random() < 0.5 else self._server
+        client = sender if isinstance(sender, Client) else client
+        sender = sender or (client if choose.random() < 0.5 else self._server)
         size = choose.choices([0, 300, 300_000, 600_000], [4, 12, 1, 1])[0]
         content = b"%d " % self.tally["messages"] + choose.randbytes(size)
         key, expires_in = choose.choices([(None, None), ("key", None), (None, 20_000)], [8, 1, 1])[0]
@@ -202,6 +203,11 @@ class Scenario:
 
     def _back_up_or_restore(self) -> None:
         end = self._random.choice(self._ends)
+        if self._random.random() < 0.6:  # A restore is hardest when there was traffic on both sides of it.
+            self._send(end)
+            for each in self._ends[1:] + self._ends if end in self._backups else []:
+                self._meet(self._carriers[0], each)
+            self._read()
         if end not in self._backups:
             self._backups[end], self._waiting_at_backup[end] = backup(end), list(self._waiting)
             for client in self._clients if end is self._server else [end]:

@@ -39,13 +39,15 @@ def run(trial: Trial) -> None:
     if sys.platform != "linux":
         raise UnavailableError("Linux")
     scale, scores = 100 if trial.quick else 1, Scores()
-    loads = {f"{size // scale:,} MB": (size // scale, 0) for size in (100, 1000)}
-    loads |= {f"{count // scale:,} messages": (0, count // scale) for count in (10_000, 100_000)}
+    loads = {f"{size // scale:,} MB": (size // scale, 0) for size in (100, 1000)[trial.quick :]}
+    loads |= {
+        f"{count // scale:,} messages": (0, count // scale) for count in (10_000, 100_000)[trial.quick :]
+    }
     peaks = {name: _carry(trial, name, *load) for name, load in loads.items()}
     names = list(peaks)
     rows = [(command, *(round(peaks[name][command]) for name in names)) for command in peaks[names[0]]]
     trial.show(Table("Peak resident memory in MB, with the load going each way", ["command", *names], rows))
-    for tenth, whole in (names[:2], names[2:]):
+    for tenth, whole in [] if trial.quick else (names[:2], names[2:]):
         scores.add(f"{whole}: the largest peak", [max(peaks[whole].values())], "MB", most=150)
         growth = max(peaks[whole][command] / peaks[tenth][command] for command in peaks[whole])
         scores.add(f"{whole} ÷ {tenth}: the most that any grows", [growth], most=1.15)
