@@ -10,6 +10,7 @@ from sqlalchemy import Table
 from adm.statements import Result, Row, among, listed, prepared
 
 _LISTED = 512
+_dialects: dict[object, sql.Dialect] = {}
 
 
 class Transaction:
@@ -17,7 +18,7 @@ class Transaction:
 
     def __init__(self, connection: sql.Connection, *, locks: bool = False) -> None:
         self.connection, self._locks = connection, locks
-        self._cursor, self._dialect = connection.connection.cursor(), connection.dialect
+        self._cursor, self._dialect = connection.connection.cursor(), _shared(connection.dialect)
         self.is_committing = self.is_spoilt = False
 
     def run(self, statement: sql.Executable, **values: Any) -> Result:
@@ -83,6 +84,11 @@ class Transaction:
 
     def _takes_turns(self, table: Table) -> bool:
         return self._locks and "turn" in table.c and self.connection.info["is_galera"]
+
+
+def _shared(dialect: sql.Dialect) -> sql.Dialect:
+    """Each engine has its own. With one for all that are alike, no statement is compiled twice."""
+    return _dialects.setdefault((dialect.name, dialect.server_version_info), dialect)
 
 
 def _prefixed(where: Mapping[str, Any]) -> dict[str, Any]:
