@@ -87,7 +87,7 @@ class HomePage(Page):
             *(self._refusal() or notices.first_obstacle(shell)),
             Text(_("Your messages"), "muted"),
             Row(counts),
-            *[Button(_("Not delivered yet"), lambda: shell.show(WaitingPage(shell)), "quiet")]
+            *[Button(_("See what waits"), lambda: shell.show(WaitingPage(shell)), "quiet")]
             * bool(status.unacknowledged),
             *notices.activity(shell),
             Text(_("Carriers nearby"), "muted"),

@@ -53,7 +53,7 @@ def test_client(site, server, window, hosts, language, album):
     phone.touch("back", _("Write"), _("Write a note")).type("The well is mended.")
     album("client", phone)
     phone.touch(_("Send"), _("Write"), _("Write a note")).type("A mistake.")
-    phone.touch(_("Send"), _("Not delivered yet"), _("Note"))
+    phone.touch(_("Send"), _("See what waits"), _("Note"))
     album("client-waiting", phone)
     phone.touch(_("Delete"), "back")
     phone.until(lambda: phone.figure(_("Waiting here")) == "1")
@@ -84,6 +84,19 @@ def test_client(site, server, window, hosts, language, album):
     album("client", phone)
     phone.touch(_("Allow"), _("Turn on Wi-Fi"))
     phone.until(lambda: _("Turn on Wi-Fi") not in phone.texts())
+
+
+def test_choosing_a_file_on_a_desktop(site, server, window, language, album):
+    site.join("client")
+    phone = window("client", language=language)
+    (phone.folder / "Photos").mkdir()
+    (phone.folder / NAMES[2]).write_bytes(bytes(2500))
+    phone.touch(_("Write"), _("Add a file or photo")).find(NAMES[2])
+    album("desktop", phone)
+    phone.touch(NAMES[2]).find(_("Touch to remove"))
+    album("desktop", phone)
+    phone.touch(_("Send"), _("Exchange")).find(_("Looking for a carrier…"))
+    album("desktop", phone)
 
 
 def test_transport(site, server, window, language, album):

@@ -55,7 +55,7 @@ class BrowsePage(Page):
     def body(self) -> Parts:
         here = self._folder.expanduser()
         body: list[Part] = [
-            Text(str(here), "muted"),
+            Text(here.name or str(here), "muted"),
             Field(self._filter, _("Type part of a name"), self._narrow),
             Item(_("Up one folder"), "", partial(self._enter, here.parent), "back"),
         ]
