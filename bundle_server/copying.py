@@ -68,6 +68,9 @@ def restore(file: Path, home: Home, db: str | None) -> None:
                     raise StorageError(f"{file} is damaged. Use another backup.")
                 saved = json.loads(tx.command("SELECT home FROM backup"))
                 tx.update(schema.inbox, {"possible_repeat": True})  # An app may have read these since.
+                tx.run(
+                    sql.update(schema.outgoing).values(packed=schema.outgoing.c.adu)
+                )  # These may have left.
             keys = ServerKeys.load(saved["keys"])
             if setup.stored_keys(home) not in (None, keys):
                 raise InputError(f"{home.path} is the home of another server. Name another folder.")

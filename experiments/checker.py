@@ -37,7 +37,8 @@ class Checker:
 
     def withdrawn(self, stream: Hashable, content: bytes, *, for_sure: bool = False) -> None:
         message = self._sent[stream][_key(content)]
-        message.withdrawn, message.recalled = True, message.recalled or for_sure
+        can_know = not message.before_senders_restore  # Else it has forgotten whether the message has left.
+        message.withdrawn, message.recalled = True, message.recalled or (for_sure and can_know)
 
     def sender_backed_up(self, stream: Hashable) -> None:
         for message in self._sent[stream].values():

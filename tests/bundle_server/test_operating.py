@@ -60,6 +60,7 @@ def test_restore_over_a_server_waits_until_it_stops_and_keeps_what_it_replaces(w
     [kept] = server.home.glob("ddd-replaced-*")
     with Server.restore(kept, world.folder / "undone") as undone:
         assert undone.status().clients[0].unacknowledged == 2
+        assert not undone.cancel(client.id, "B", 1)  # It may have left since the backup.
 
 
 @pytest.mark.sqlite
