@@ -17,7 +17,7 @@ from sqlalchemy.sql.util import find_tables
 
 from adm import schema
 from adm.statements import Result, Row, prepared, row_type
-from adm.transaction import Transaction
+from adm.transaction import Transaction, insert_into
 
 _OF_A_PEER = schema.clients, schema.routes, schema.sent, schema.handovers, schema.outgoing, schema.incoming
 _FOUND_BY: dict[Table, tuple[str, ...]] = dict.fromkeys(_OF_A_PEER, ("peer",))
@@ -68,7 +68,7 @@ class Batch(Transaction):
             self._change(table, None, _row(table)(**values))
             return None
         del values["id"]  # The database chooses it, so this row cannot wait.
-        chosen = prepared(self._dialect, _insert(table), tuple(values)).run(self._cursor, values).last_id
+        chosen = prepared(self._dialect, insert_into(table), tuple(values)).run(self._cursor, values).last_id
         row = _row(table)(id=chosen, **values)
         if table is schema.peers:
             self._note_peer(row)
@@ -146,7 +146,7 @@ class Batch(Transaction):
                 where = dict(zip(names, key if len(names) > 1 else [key], strict=True))
                 prepared(self._dialect, _delete(table), tuple(where)).run(self._cursor, where)
         for statement, each in (
-            (_insert(table), rows[False]),
+            (insert_into(table), rows[False]),
             (_overwrite(table, self._dialect.name), rows[True]),
         ):
             if each:
@@ -167,11 +167,6 @@ def _key(table: Table) -> Any:
 def _tables(statement: Any) -> set[Table]:
     found = find_tables(statement, check_columns=True, include_crud=True)
     return {table for table in found if isinstance(table, Table)}
-
-
-@cache
-def _insert(table: Table) -> sql.Executable:
-    return sql.insert(table).inline()
 
 
 @cache

@@ -55,11 +55,11 @@ class Transaction:
 
     def insert(self, table: Table, **values: Any) -> Any:
         """Returns the new row's id, if the database chose it."""
-        return self._run(_insert(table), values).last_id
+        return self._run(insert_into(table), values).last_id
 
     def insert_all(self, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
         if rows:
-            prepared(self._dialect, _insert(table), tuple(rows[0])).run_many(self._cursor, rows)
+            prepared(self._dialect, insert_into(table), tuple(rows[0])).run_many(self._cursor, rows)
 
     def update(self, table: Table, values: Mapping[str, Any], **where: Any) -> int:
         return self._run(_update(table, tuple(where)), {**values, **_prefixed(where)}).rowcount
@@ -114,7 +114,7 @@ def _select_among(column: sql.Column[Any], count: int, lock: bool) -> sql.Execut
 
 
 @cache
-def _insert(table: Table) -> sql.Executable:
+def insert_into(table: Table) -> sql.Executable:
     return sql.insert(table).inline()
 
 
