@@ -6,18 +6,19 @@ the changes that it could see have been written.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
 
-import sqlalchemy as sql
 from sqlalchemy import Table
 from sqlalchemy.sql.util import find_tables
 
 from adm import schema
 from adm.statements import Result, Row, prepared, row_type
-from adm.transaction import Transaction, insert_into
+from adm.transaction import Transaction, delete_from, insert_into, overwrite, prefixed
+
+T = TypeVar("T")
 
 _OF_A_PEER = schema.clients, schema.routes, schema.sent, schema.handovers, schema.outgoing, schema.incoming
 _FOUND_BY: dict[Table, tuple[str, ...]] = dict.fromkeys(_OF_A_PEER, ("peer",))
@@ -95,6 +96,13 @@ class Batch(Transaction):
             self._change(table, row, None)
         return super().delete(table, **where) if found is None else len(found)
 
+    def within(self, work: Callable[[Transaction], T]) -> T:
+        try:
+            return work(self)
+        except BaseException:
+            self.is_spoilt = True  # What it holds in memory cannot be undone in part.
+            raise
+
     def finish(self) -> None:
         for table in list(self._changes):
             self._write(table)
@@ -144,10 +152,10 @@ class Batch(Transaction):
             elif is_stored:
                 names = table.primary_key.columns.keys()
                 where = dict(zip(names, key if len(names) > 1 else [key], strict=True))
-                prepared(self._dialect, _delete(table), tuple(where)).run(self._cursor, where)
+                super()._run(delete_from(table, tuple(where)), prefixed(where))
         for statement, each in (
             (insert_into(table), rows[False]),
-            (_overwrite(table, self._dialect.name), rows[True]),
+            (overwrite(table, self._dialect.name), rows[True]),
         ):
             if each:
                 prepared(self._dialect, statement, tuple(each[0])).run_many(self._cursor, each)
@@ -167,21 +175,3 @@ def _key(table: Table) -> Any:
 def _tables(statement: Any) -> set[Table]:
     found = find_tables(statement, check_columns=True, include_crud=True)
     return {table for table in found if isinstance(table, Table)}
-
-
-@cache
-def _delete(table: Table) -> sql.Executable:
-    return sql.delete(table).where(*(column == sql.bindparam(column.name) for column in table.primary_key))
-
-
-@cache
-def _overwrite(table: Table, dialect: str) -> sql.Executable:
-    """An insert, because that is the one statement that a driver can send for many rows at once."""
-    if dialect == "sqlite":
-        return sql.insert(table).inline().prefix_with("OR REPLACE")
-    from sqlalchemy.dialects.mysql import insert
-
-    statement = insert(table).inline()
-    return statement.on_duplicate_key_update(
-        {column.name: statement.inserted[column.name] for column in table.c}
-    )

@@ -53,8 +53,8 @@ class Database:
 
     def read(self, work: Callable[[Transaction], T]) -> T:
         """`work` sees one snapshot. It is run again if the connection breaks."""
-        if batch := getattr(self._local, "batch", None):
-            return work(batch)
+        if joined := self.joined:
+            return work(joined)
         return self._retried(self.reading, work, repeatable=True)
 
     def write(self, work: Callable[[Transaction], T]) -> T:
@@ -63,13 +63,22 @@ class Database:
         It never waits for a peer or a user. If the connection breaks during the commit, nobody can tell
         whether that was made, and a StorageError says so.
         """
-        if batch := getattr(self._local, "batch", None):
-            try:
-                return work(batch)
-            except BaseException:
-                batch.is_spoilt = True
-                raise
+        if joined := self.joined:
+            return joined.within(work)
         return self._retried(self.writing, work, repeatable=False)
+
+    @property
+    def joined(self) -> Transaction | None:
+        return getattr(self._local, "joined", None)
+
+    @contextmanager
+    def joining(self, tx: Transaction) -> Iterator[None]:
+        """Meanwhile, this thread's reads and writes are part of `tx`."""
+        before, self._local.joined = self.joined, tx
+        try:
+            yield
+        finally:
+            self._local.joined = before
 
     def together(self, jobs: Sequence[tuple[str, Callable[[], T]]]) -> list[T]:
         """Does a short job for each of several clients, with all of their reads and writes in one commit.
@@ -81,14 +90,12 @@ class Database:
         def work(batch: Transaction) -> list[T]:
             assert isinstance(batch, Batch)
             batch.hold([client for client, _ in jobs])
-            self._local.batch, results = batch, []
-            try:
+            results = []
+            with self.joining(batch):
                 for _, job in jobs:
                     results.append(job())
                     if batch.is_spoilt:
                         raise _SpoiltError
-            finally:
-                self._local.batch = None
             return results
 
         if len(jobs) <= 1:
@@ -102,6 +109,9 @@ class Database:
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
         """One attempt. Code that runs at the server uses `read`."""
+        if joined := self.joined:
+            yield joined
+            return
         snapshot = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
         with self._transaction("BEGIN" if self.is_embedded else snapshot, Transaction, locks=False) as tx:
             yield tx
@@ -109,8 +119,11 @@ class Database:
     @contextmanager
     def writing(self, kind: type[Transaction] = Transaction) -> Iterator[Transaction]:
         """One attempt, which is all that SQLite needs. Code that runs at the server uses `write`."""
+        if self.joined:
+            raise RuntimeError("this cannot be done inside a store's `read` or `write`")
         begin = "BEGIN IMMEDIATE" if self.is_embedded else "BEGIN"
         with self._writer, self._transaction(begin, kind, locks=not self.is_embedded) as tx:
+            tx.may_write = True
             yield tx
         with self._changed:
             self.commits += 1

@@ -1,7 +1,7 @@
 """What the public `Client` and `Server` have in common."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -9,6 +9,7 @@ from typing import Self
 from adm import folder, message, queueing
 from adm.database import Database
 from adm.message import Message
+from adm.store import Records, Store
 from shared.errors import StorageError
 from shared.home import Home, PathLike
 from shared.progress import Progress
@@ -43,6 +44,11 @@ class End:
         queueing.check_app(app)
         with self._home.lock(f"saving-{hashlib.sha256(app.encode()).hexdigest()[:2]}"):
             yield from folder.save(self._database, app, Path(out), progress)
+
+    def store(self, name: str, migrations: Sequence[Callable[[Records], object]] = ()) -> Store:
+        """Opens or makes an app's own records, and runs the migrations that have not run yet."""
+        queueing.check_app(name)
+        return Store(self._database, name, migrations)
 
     def close(self) -> None:
         self._database.close()

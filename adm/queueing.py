@@ -113,13 +113,17 @@ def queue(
             )
         return numbers
 
+    def write_all() -> range:
+        with draft:
+            for message in messages:
+                draft.add(message, progress, destination.check)
+            return database.write(commit)
+
     destination, earlier = database.read(ask)
     if earlier is not None:
         return earlier
-    with Draft(database, home) as draft:
-        for message in messages:
-            draft.add(message, progress, destination.check)
-        return database.write(commit)
+    draft = Draft(database, home)
+    return database.write(lambda _: write_all()) if database.joined else write_all()
 
 
 def cancel(tx: Transaction, peer: Peer, app: str, seq: int) -> bool:
@@ -215,7 +219,7 @@ class Draft(ExitStack):
         return range(stream.seq + 1, stream.seq + end.seq + 1)
 
     def _spill(self) -> None:
-        if not self._spilled:
+        if not (self._spilled or self._database.joined):  # A commit that has it all leaves no draft behind.
             from filelock import FileLock
 
             marker = self._home / f"ddd-draft-{self._start}"

@@ -7,6 +7,7 @@ import struct
 from typing import Any
 
 from sqlalchemy import (
+    VARBINARY,
     BigInteger,
     Boolean,
     Column,
@@ -22,6 +23,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
+from adm import record_keys
 from shared.windows import Stamp
 
 REVISION = "0001"
@@ -224,6 +226,22 @@ reports = _table(
     Index("reports_by_peer", "peer"),
 )
 
+# What apps keep for themselves. `version` counts the app's own migrations.
+stores = _table(
+    "stores",
+    _serial(),
+    Column("name", _APP, nullable=False, unique=True),
+    *_required(Integer, "version"),
+    _turn(),
+)
+
+records = _table(
+    "records",
+    _key("store"),
+    _key("key", LargeBinary().with_variant(VARBINARY(record_keys.LONGEST), "mysql", "mariadb")),
+    *_required(_BULK, "value"),
+)
+
 # At a client: who it is. One row, replaced by joining afresh.
 memberships = _table(
     "memberships",
@@ -287,8 +305,10 @@ routes = _table(
     Index("routes_by_peer", "peer"),
 )
 
-# At the server: each running instance of an app. Their answers are worth waiting for.
-listeners = _table("listeners", _key("id"), *_required(_APP, "app"), *_required(Double, "seen_at"))
+# At the server: each running instance of an app. Their answers are worth waiting for, `patience` seconds.
+listeners = _table(
+    "listeners", _key("id"), *_required(_APP, "app"), *_required(Double, "seen_at", "patience")
+)
 
 # At the server: application servers. `token` is a hash, and `driver` the listener that dials the adapter.
 apps = _table(

@@ -1,13 +1,15 @@
 """One transaction, and the few shapes of statement that most of the code needs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sql
 from sqlalchemy import Table
 
 from adm.statements import Result, Row, among, listed, prepared
+
+T = TypeVar("T")
 
 _LISTED = 512
 _dialects: dict[object, sql.Dialect] = {}
@@ -19,7 +21,9 @@ class Transaction:
     def __init__(self, connection: sql.Connection, *, locks: bool = False) -> None:
         self.connection, self._locks = connection, locks
         self._cursor, self._dialect = connection.connection.cursor(), _shared(connection.dialect)
-        self.is_committing = self.is_spoilt = False
+        self.is_committing = self.is_spoilt = self.may_write = False
+        self._depth = 0
+        self._failure: Exception | None = None  # After one, the database may have undone everything.
 
     def run(self, statement: sql.Executable, **values: Any) -> Result:
         return self._run(statement, values)
@@ -31,17 +35,17 @@ class Transaction:
         return rows[0][0] if rows else None
 
     def all(self, table: Table, **where: Any) -> Sequence[Row]:
-        return self._run(_select(table, tuple(where)), _prefixed(where)).rows
+        return self._run(_select(table, tuple(where)), prefixed(where)).rows
 
     def one(self, table: Table, **where: Any) -> Row:
         """None if there is no such row."""
-        return self._run(_select(table, tuple(where), first=True), _prefixed(where)).first()
+        return self._run(_select(table, tuple(where), first=True), prefixed(where)).first()
 
     def lock(self, table: Table, **where: Any) -> Row:
         """Reads a row that must exist. In a write, keeps other writers off it until the transaction ends."""
         if self._takes_turns(table):
-            self._run(_take_turn(table, tuple(where)), _prefixed(where))
-        [row] = self._run(_select(table, tuple(where), lock=self._locks), _prefixed(where))
+            self._run(_take_turn(table, tuple(where)), prefixed(where))
+        [row] = self._run(_select(table, tuple(where), lock=self._locks), prefixed(where))
         return row
 
     def among(self, column: sql.Column[Any], values: Sequence[Any], *, lock: bool = False) -> list[Row]:
@@ -62,25 +66,55 @@ class Transaction:
             prepared(self._dialect, insert_into(table), tuple(rows[0])).run_many(self._cursor, rows)
 
     def update(self, table: Table, values: Mapping[str, Any], **where: Any) -> int:
-        return self._run(_update(table, tuple(where)), {**values, **_prefixed(where)}).rowcount
+        return self._run(_update(table, tuple(where)), {**values, **prefixed(where)}).rowcount
 
     def put(self, table: Table, values: Mapping[str, Any], **key: Any) -> None:
         if not self.update(table, values, **key):
             self.insert(table, **values, **key)
 
     def delete(self, table: Table, **where: Any) -> int:
-        return self._run(_delete(table, tuple(where)), _prefixed(where)).rowcount
+        return self._run(delete_from(table, tuple(where)), prefixed(where)).rowcount
 
     def delete_among(self, column: sql.Column[Any], values: Sequence[Any]) -> None:
         for at in range(0, len(values), _LISTED):
             page = listed(values[at : at + _LISTED])
             self._run(_delete_among(column, len(page)), page)
 
+    def within(self, work: Callable[["Transaction"], T]) -> T:
+        """A write inside this one. If it raises, it alone is undone."""
+        if not self.may_write:
+            raise RuntimeError("nothing can be written inside a read")
+        self._depth += 1
+        savepoint = f"SAVEPOINT inner_{self._depth}"
+        try:
+            self.command(savepoint)
+            result = work(self)
+            self.command(f"RELEASE {savepoint}")
+        except self._dialect.loaded_dbapi.Error as error:
+            self._failure = error
+            raise
+        except Exception:
+            if not self._failure:
+                self.command(f"ROLLBACK TO {savepoint}")
+                self.command(f"RELEASE {savepoint}")
+            raise
+        finally:
+            self._depth -= 1
+        return result
+
     def finish(self) -> None:
+        if self._failure:
+            raise self._failure
         self.is_committing = True
 
     def _run(self, statement: sql.Executable, values: Mapping[str, Any]) -> Result:
-        return prepared(self._dialect, statement, tuple(values)).run(self._cursor, values)
+        if self._failure:
+            raise self._failure
+        try:
+            return prepared(self._dialect, statement, tuple(values)).run(self._cursor, values)
+        except self._dialect.loaded_dbapi.Error as error:
+            self._failure = error  # An app's code may catch it, and go on.
+            raise
 
     def _takes_turns(self, table: Table) -> bool:
         return self._locks and "turn" in table.c and self.connection.info["is_galera"]
@@ -91,7 +125,7 @@ def _shared(dialect: sql.Dialect) -> sql.Dialect:
     return _dialects.setdefault((dialect.name, dialect.server_version_info), dialect)
 
 
-def _prefixed(where: Mapping[str, Any]) -> dict[str, Any]:
+def prefixed(where: Mapping[str, Any]) -> dict[str, Any]:
     return {f"where_{column}": value for column, value in where.items()}
 
 
@@ -119,6 +153,19 @@ def insert_into(table: Table) -> sql.Executable:
 
 
 @cache
+def overwrite(table: Table, dialect: str) -> sql.Executable:
+    """An insert, because that is the one statement that a driver can send for many rows at once."""
+    if dialect == "sqlite":
+        return sql.insert(table).inline().prefix_with("OR REPLACE")
+    from sqlalchemy.dialects.mysql import insert
+
+    statement = insert(table).inline()
+    return statement.on_duplicate_key_update(
+        {column.name: statement.inserted[column.name] for column in table.c}
+    )
+
+
+@cache
 def _update(table: Table, columns: tuple[str, ...]) -> sql.Executable:
     return sql.update(table).where(*_equal(table, columns))
 
@@ -129,7 +176,7 @@ def _take_turn(table: Table, columns: tuple[str, ...]) -> sql.Executable:
 
 
 @cache
-def _delete(table: Table, columns: tuple[str, ...]) -> sql.Executable:
+def delete_from(table: Table, columns: tuple[str, ...]) -> sql.Executable:
     return sql.delete(table).where(*_equal(table, columns))
 
 

@@ -119,8 +119,7 @@ class Client(End):
 
     def cancel(self, app: str, seq: int) -> bool:
         """Withdraws a message that still waits. False if it has left already, and so may yet arrive."""
-        with self._database.writing() as tx:
-            return queueing.cancel(tx, membership.current(tx).peer, app, seq)
+        return self._database.write(lambda tx: queueing.cancel(tx, membership.current(tx).peer, app, seq))
 
     def sync(
         self, via: PathLike | None = None, *, direct: bool = False, progress: Progress | None = None

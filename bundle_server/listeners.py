@@ -25,20 +25,24 @@ from shared.errors import StorageError
 from shared.windows import random_tag
 
 PATIENCE_SECONDS = 3.0
+MOST_PATIENCE_SECONDS = 240.0  # A transport waits 300 for its orders.
 POLL_SECONDS = 0.1
 LIFE_SECONDS = 12.0
 
 _BEAT_SECONDS = LIFE_SECONDS / 4
-_FRESH_SECONDS = 60.0  # An app that has left a message for this long is not about to answer it.
+_FRESH_SECONDS = 60.0  # An app that has left a message this long past its patience is not about to answer.
 
 _alive = listeners.c.seen_at > bindparam("since")
-_ANY = sql.select(listeners.c.id).where(_alive).limit(1)
+_ANY_UNREAD = sql.select(listeners.c.id).where(_alive, sql.exists().where(inbox.c.app == listeners.c.app))
 _LIVING = sql.select(listeners.c.id).where(listeners.c.app == bindparam("app"), _alive)
 _UNANSWERED = (
-    _ANY.join(inbox, inbox.c.app == listeners.c.app)
+    sql.select(listeners.c.id)
+    .join(inbox, inbox.c.app == listeners.c.app)
     .join(incoming, incoming.c.id == inbox.c.stream)
     .join(routes, routes.c.peer == incoming.c.peer)
-    .where(routes.c.transport == bindparam("transport"), inbox.c.arrived_at > bindparam("fresh"))
+    .where(_alive, listeners.c.patience > bindparam("waited"), routes.c.transport == bindparam("transport"))
+    .where(inbox.c.arrived_at + listeners.c.patience > bindparam("fresh"))
+    .limit(1)
 )
 _FORGET = sql.delete(listeners).where(listeners.c.seen_at < bindparam("since"))
 _NEXT_FIRST = UNREAD.where(inbox.c.stream > bindparam("after")).order_by(inbox.c.stream, inbox.c.seq).limit(1)
@@ -50,8 +54,9 @@ _CLAIM = sql.update(inbox).where(
 class Listener:
     """A context manager, which shows life from a thread of its own."""
 
-    def __init__(self, database: Database, app: str) -> None:
+    def __init__(self, database: Database, app: str, patience: float | None = None) -> None:
         self._database, self._app, self.id = database, app, random_tag()
+        self._patience = PATIENCE_SECONDS if patience is None else patience
         self._out: list[int] = []
         self._stream = 0  # Clients take turns.
         self._done = threading.Event()
@@ -91,7 +96,7 @@ class Listener:
         return [row for row in rows if tx.run(_CLAIM, row=row.id, was=row.holder, holder=self.id).rowcount]
 
     def _beat(self, tx: Transaction) -> None:
-        tx.put(listeners, {"app": self._app, "seen_at": time.time()}, id=self.id)
+        tx.put(listeners, {"app": self._app, "seen_at": time.time(), "patience": self._patience}, id=self.id)
 
     def _keep_beating(self) -> None:
         while not self._done.wait(_BEAT_SECONDS):
@@ -113,9 +118,9 @@ def first_of_each(tx: Transaction, app: str, after: int = 0) -> Iterator[Row]:
             stream = row.stream
 
 
-def listen(database: Database, app: str, stop: threading.Event) -> Iterator[Message]:
+def listen(database: Database, app: str, stop: threading.Event, patience: float) -> Iterator[Message]:
     cursor = Cursor(database, app)
-    with Listener(database, app):
+    with Listener(database, app, patience):
         while not stop.is_set():
             commits = database.commits
             yield from (Message(database, row) for row in cursor)
@@ -128,10 +133,12 @@ def wait_for_answers(database: Database, transport: str) -> None:
     def is_unanswered(tx: Transaction) -> bool:
         since, fresh = time.time() - LIFE_SECONDS, time.time() - _FRESH_SECONDS
         return bool(
-            tx.run(_ANY, since=since).first()
-            and tx.run(_UNANSWERED, transport=transport, since=since, fresh=fresh).first()
+            tx.run(_ANY_UNREAD, since=since).first()
+            and tx.run(
+                _UNANSWERED, transport=transport, since=since, fresh=fresh, waited=time.monotonic() - started
+            ).first()
         )
 
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while time.monotonic() < deadline and database.read(is_unanswered):
+    started = time.monotonic()
+    while database.read(is_unanswered):
         time.sleep(POLL_SECONDS / 4)

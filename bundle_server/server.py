@@ -127,14 +127,26 @@ class Server(End):
 
         return self._database.write(cancel)
 
-    def listen(self, app: str, stop: threading.Event | None = None) -> Iterator[Message]:
+    def listen(
+        self, app: str, stop: threading.Event | None = None, *, patience: float = listeners.PATIENCE_SECONDS
+    ) -> Iterator[Message]:
         """Like `receive`, but waits for more until `stop` is set.
 
-        While an app listens, a transport's visit waits a few seconds for it to acknowledge what came. So
-        send the answer first, then acknowledge, and the answer leaves with the same transport.
+        While an app listens, a transport's visit waits up to `patience` seconds for it to acknowledge what
+        came. So send the answer first, then acknowledge, and the answer leaves with the same transport.
         """
         queueing.check_app(app)
-        return listeners.listen(self._database, app, stop or threading.Event())
+        if not 0 <= patience <= listeners.MOST_PATIENCE_SECONDS:
+            raise InputError(f"a transport waits from 0 to {listeners.MOST_PATIENCE_SECONDS:.0f} seconds.")
+        return listeners.listen(self._database, app, stop or threading.Event(), patience)
+
+    def find(self, client: str) -> str:
+        """The id that gets that client's messages: its own, or its successor's. Raises if none does."""
+
+        def find(tx: Transaction) -> str:
+            return registry.known_client(tx, registry.successor(tx, labels.resolve(tx, client))).client
+
+        return self._database.read(find)
 
     @contextmanager
     def serve(self, listen: str | None = None) -> Iterator[str]:

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from adm.content import Outgoing
     from adm.message import Message
+    from adm.store import Records, Store
     from bundle_client.client import Client, ClientStatus
     from bundle_server.server import Server
     from bundle_server.status import ServerStatus
@@ -37,10 +38,12 @@ __all__ = [
     "InputError",
     "Message",
     "Outgoing",
+    "Records",
     "RefusedError",
     "Server",
     "ServerStatus",
     "StorageError",
+    "Store",
     "Transport",
     "TransportStatus",
 ]
@@ -55,6 +58,8 @@ _MODULES = {
     "Contact": "shared.contact",
     "Message": "adm.message",
     "Outgoing": "adm.content",
+    "Records": "adm.store",
+    "Store": "adm.store",
     "Server": "bundle_server.server",
     "ServerStatus": "bundle_server.status",
     "Transport": "bundle_transport.transport",

@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+import time
 from contextlib import closing
 from importlib.util import find_spec
 
@@ -73,6 +74,20 @@ def client(world):
 def bus(world, client):
     """A carrier that has enrolled `client`, and is known to reach it."""
     return world.carrier().visit(client).visit(world.server)
+
+
+@pytest.fixture
+def until():
+    """Waits for a function to return something true, and returns that."""
+
+    def wait(holds):
+        deadline = time.monotonic() + 60
+        while not (found := holds()):
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+        return found
+
+    return wait
 
 
 @pytest.fixture

@@ -1,5 +1,3 @@
-import time
-
 import pytest
 
 
@@ -7,15 +5,3 @@ import pytest
 def address(world):
     with world.server.serve("127.0.0.1:0") as listening:
         yield listening
-
-
-@pytest.fixture
-def until():
-    def wait(look):
-        deadline = time.monotonic() + 60
-        while not (found := look()):
-            assert time.monotonic() < deadline
-            time.sleep(0.02)
-        return found
-
-    return wait

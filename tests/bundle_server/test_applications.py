@@ -168,7 +168,7 @@ def test_quota_pushes_back_both_ways_and_drops_nothing(world, client, bus, conne
 @pytest.mark.sqlite
 @pytest.mark.parametrize("language", ["python", pytest.param("node", marks=pytest.mark.needs("node", "npm"))])
 def test_example_answers_with_the_carrier_that_brought_the_question(
-    world, client, bus, address, until, language
+    world, client, bus, address, until, language, monkeypatch
 ):
     (certificate := world.folder / "server.pem").write_text(world.server.certificate)
     command = [sys.executable, ROOT / "examples/echo.py"]
@@ -181,13 +181,12 @@ def test_example_answers_with_the_carrier_that_brought_the_question(
             ROOT / "proto/application.proto",
         ]
     environment = os.environ | {"DDD_TOKEN": world.server.add_app("A")}
+    monkeypatch.setattr("bundle_server.listeners.PATIENCE_SECONDS", 60)
     with subprocess.Popen(command, env=environment) as example:
         try:
             until(lambda: world.server.status().apps[0].instances or example.poll())
             client.send("A", photo := os.urandom(700_000))
-            with pytest.MonkeyPatch.context() as patch:
-                patch.setattr("bundle_server.listeners.PATIENCE_SECONDS", 60)
-                bus.round_trip(client)
+            bus.round_trip(client)
         finally:
             example.kill()
     assert take(client, "A") == [

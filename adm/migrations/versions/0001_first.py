@@ -132,6 +132,7 @@ def upgrade() -> None:
         sa.Column("id", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("app", APP, nullable=False),
         sa.Column("seen_at", sa.Double(), nullable=False),
+        sa.Column("patience", sa.Double(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
     _table(
@@ -224,6 +225,20 @@ def upgrade() -> None:
         sa.UniqueConstraint("client"),
     )
     _table(
+        "records",
+        sa.Column("store", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column(
+            "key",
+            sa.LargeBinary()
+            .with_variant(sa.VARBINARY(length=2000), "mariadb")
+            .with_variant(sa.VARBINARY(length=2000), "mysql"),
+            autoincrement=False,
+            nullable=False,
+        ),
+        sa.Column("value", sa.LargeBinary(length=16777215), nullable=False),
+        sa.PrimaryKeyConstraint("store", "key"),
+    )
+    _table(
         "reports",
         sa.Column("id", SERIAL, nullable=False),
         sa.Column("peer", sa.BigInteger(), nullable=False),
@@ -270,6 +285,15 @@ def upgrade() -> None:
         sa.Column("state", sa.LargeBinary(), nullable=True),
         sa.Column("turn", sa.BigInteger(), server_default="0", nullable=False),
         sa.PrimaryKeyConstraint("id"),
+    )
+    _table(
+        "stores",
+        sa.Column("id", SERIAL, nullable=False),
+        sa.Column("name", APP, nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("turn", sa.BigInteger(), server_default="0", nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("name"),
     )
     _table(
         "traffic",
