@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
+# One more than there are cores, since many tests wait for a process or a window.
+WORKERS ?= $(shell $(PYTHON) -c 'import os; print(min(8, os.cpu_count() + 1))')
 SECONDS_OF_FUZZING ?= 600
 
 # The tests start hundreds of processes, each of which would compile the source again.
@@ -12,7 +14,7 @@ demo: .venv/has-product
 	$(BIN)/ddd demo
 
 test: .venv/has-test examples/node/node_modules
-	$(BIN)/pytest -n auto --dist worksteal $(TESTS)
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal $(TESTS)
 
 test-android: .venv/has-android
 	$(BIN)/pytest -n auto --dist loadfile tests/android

@@ -2,7 +2,7 @@
 
 import logging
 import multiprocessing
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
 
@@ -10,9 +10,9 @@ Work = TypeVar("Work")
 Result = TypeVar("Result")
 
 
-def each(function: Callable[[Work], Result], work: Iterable[Work]) -> list[Result]:
+def each(function: Callable[[Work], Result], work: Iterable[Work]) -> Iterator[Result]:
     spawn = multiprocessing.get_context("spawn")  # Not forked: this process may have gRPC's threads running.
     with ProcessPoolExecutor(
         mp_context=spawn, initializer=logging.disable, initargs=(logging.WARNING,)
     ) as pool:
-        return list(pool.map(function, work))
+        yield from pool.map(function, work)

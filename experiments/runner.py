@@ -1,16 +1,19 @@
 """Runs experiments by name. Each is a module with a docstring and a `run(trial)`."""
 
+import io
 import logging
 import shutil
 import tempfile
 import time
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
 from ddd import Error
+from experiments import parallel
 from experiments.trial import Trial, UnavailableError
 from shared import disk
 
@@ -54,10 +57,16 @@ def run(
         with disk.explained(f"write to {folder}"):
             folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="ddd-experiments-", dir=inside) as root:
-        outcomes = [
-            run_one(name, Trial(Path(root).absolute() / name, seed, runs, quick))
-            for name in dict.fromkeys(names)
+        trials = [
+            (name, Trial(Path(root).absolute() / name, seed, runs, quick)) for name in dict.fromkeys(names)
         ]
+        if quick and len(trials) > 1 and set(names) <= set(DEFAULT):  # At this scale, they mostly wait.
+            outcomes = []
+            for outcome, printed in parallel.each(_run_aside, trials):
+                print(printed, end="")
+                outcomes.append(outcome)
+        else:
+            outcomes = [run_one(*each) for each in trials]
     if out:
         from experiments import report
 
@@ -84,6 +93,11 @@ def run_one(name: str, trial: Trial) -> Outcome:
     because = f": it needs {unavailable}" if unavailable else ""
     print(f"{name}: {outcome.verdict} (seed {trial.seed}, {outcome.seconds:.0f} s){because}\n")
     return outcome
+
+
+def _run_aside(named: tuple[str, Trial]) -> tuple[Outcome, str]:
+    with redirect_stdout(io.StringIO()) as printed:
+        return run_one(*named), printed.getvalue()
 
 
 def _module(name: str) -> ModuleType:
