@@ -1,4 +1,4 @@
-from bundle_client.app import screens
+from ddd import phone
 from shared.phone.android.foreground import AndroidForeground
 
-screens.run(AndroidForeground("client"))
+phone.show(AndroidForeground("client"))

@@ -1,7 +1,7 @@
 import threading
 
-from bundle_client.app import service
+from ddd import phone
 from shared.phone.android.background import AndroidBackground
 
 # Nothing sets the event: Android stops a service by ending its process.
-service.run(AndroidBackground("client"), threading.Event())
+phone.serve(AndroidBackground("client"), threading.Event())

@@ -1,7 +1,7 @@
 """The client's window, and its home page."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 from bundle_client.app.inbox import InboxPage
 from bundle_client.app.waiting import WaitingPage
@@ -19,13 +19,21 @@ if TYPE_CHECKING:
     from bundle_client.client import Client, ClientStatus
 
 
-def run(device: Foreground) -> None:
-    ClientShell(device).open()
+Entry: TypeAlias = Callable[[Shell, "Client"], Part]
+"""Gives the button on the home page that leads to an app's own pages."""
+
+
+def run(device: Foreground, entries: Sequence[Entry] = ()) -> None:
+    ClientShell(device, entries).open()
 
 
 class ClientShell(Shell):
     title = "DDD"
     client: "Client"
+
+    def __init__(self, device: Foreground, entries: Sequence[Entry]) -> None:
+        super().__init__(device)
+        self.entries = entries
 
     def start(self) -> Page:
         if role_at(self.device.home) is None:
@@ -90,6 +98,7 @@ class HomePage(Page):
             *[Button(_("See what waits"), lambda: shell.show(WaitingPage(shell)), "quiet")]
             * bool(status.unacknowledged),
             *notices.activity(shell),
+            *[Row([entry(shell, shell.client) for entry in shell.entries])] * bool(shell.entries),
             Text(_("Carriers nearby"), "muted"),
             *self._carriers(),
             Button(_("Use a USB stick"), lambda: picking.folder(shell, self._use_stick), "quiet"),

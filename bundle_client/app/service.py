@@ -3,8 +3,8 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack
 
 from adm import message
 from adm.end import DATABASE
@@ -31,11 +31,18 @@ _PATIENCE_SECONDS = 12.0  # After a touch on Exchange, before saying that nobody
 _STICK_SECONDS = 5.0
 
 
-def run(device: Background, stop: threading.Event) -> None:
+def run(
+    device: Background,
+    stop: threading.Event,
+    apps: Sequence[Callable[[Client], AbstractContextManager[object]]] = (),
+) -> None:
+    """`apps` run for as long as the client's home is open."""
     service = Service(device, stop)
 
     def work() -> None:
-        with Client(device.home) as client:
+        with Client(device.home) as client, ExitStack() as stack:
+            for app in apps:
+                stack.enter_context(app(client))
             _Courier(service, client).run()
 
     service.run(work)

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 import ddd
-from ddd.cli import bundle, client, operating, options, terminal, transport
+from ddd.cli import bundle, client, mail, operating, options, terminal, transport
 
 
 @click.group(
@@ -17,6 +17,7 @@ from ddd.cli import bundle, client, operating, options, terminal, transport
         "transport": transport.commands,
         "server": operating.commands,
         "bundle": bundle.commands,
+        "mail": mail.commands,
     },
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )

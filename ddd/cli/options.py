@@ -5,6 +5,8 @@ from pathlib import Path
 
 import click
 
+from shared import disk
+from shared.address import Address
 from shared.typed import decode
 
 PATH = click.Path(readable=False, path_type=Path)  # Whoever opens it says best what is wrong with it.
@@ -23,6 +25,16 @@ key = click.option("--key", metavar="KEY", help="Supersede the waiting message t
 expires_in = click.option(
     "--expires-in", metavar="SECONDS", type=float, help="Stop sending it after this long."
 )
+
+
+def place(typed: str) -> tuple[str, int]:
+    address = Address.parse(typed)
+    return address.host, address.port
+
+
+def text_of(file: Path, most: int = 65536) -> str:
+    with disk.explained(f"read {file}"), file.open("rb") as opened:
+        return decode(opened.read(most))
 
 
 def invite_text(words: tuple[str, ...]) -> str:

@@ -18,10 +18,13 @@ def open_app(role: Role, home: Path | None, invite: tuple[str, ...], listen: str
         raise ddd.InputError("the apps need Kivy. In DDD's folder, run: pip install '.[app]'")
     if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         raise ddd.InputError("there is no screen here: DISPLAY is not set. Run it in a desktop session.")
+    from ddd import phone
     from shared.phone.desktop import Desktop
 
     def service(*arguments: Any) -> None:  # Imported in its own thread, after the first frame.
-        run: Callable[..., None] = import_module(f"bundle_{role}.app.service").run
+        run: Callable[..., None] = (
+            phone.serve if role == "client" else import_module("bundle_transport.app.service").run
+        )
         run(*arguments, *[listen] * bool(listen))
 
     address = Address.parse(listen) if listen else None
@@ -30,6 +33,6 @@ def open_app(role: Role, home: Path | None, invite: tuple[str, ...], listen: str
     if import_module("kivy.core.window").Window is None:
         raise ddd.InputError("cannot open a window. Check DISPLAY, and that OpenGL is installed.")
     try:
-        import_module(f"bundle_{role}.app.screens").run(device)
+        (phone.show if role == "client" else import_module("bundle_transport.app.screens").run)(device)
     finally:
         device.stop_service()

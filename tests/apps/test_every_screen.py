@@ -1,6 +1,7 @@
 """Walks through every screen in both languages. `make screenshots` keeps the pictures, for the docs."""
 
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ from shared.phone import words
 from shared.phone.device import Obstacle
 from shared.phone.words import _
 
-pytestmark = pytest.mark.needs("Xvfb", "xdotool", "xclip", "ip", "root")
+pytestmark = pytest.mark.needs("Xvfb", "xdotool", "xclip", "curl", "ip", "root")
 
 NAMES = ["रिपोर्ट.odt", "تقرير الشهر 12.pdf", "報告書.docx", "отчёт.pdf", "ዜና ราคา.csv"]
 
@@ -76,7 +77,32 @@ def test_client(site, server, window, hosts, language, album):
     album("client-more", phone)
     phone.touch("back", NAMES[1], _("Delete"))
     album("client-more", phone)
-    phone.touch("back", "back", "settings", _("Dark"))
+    phone.touch("back", "back", _("Email")).find(_("Use my mail app"))
+    album("mail", phone)
+    site.run("server", "mail", "address", "add", "ana", "--client", site.status("client")["id"])
+    places = "--listen", "127.0.0.1:0", "--relay", "127.0.0.1:9"
+    gateway = site.spawn(
+        "server", "mail", "gateway", "--domain", "example.org", *places, prefix=hosts["server"]
+    )
+    site.listening(gateway, "server")
+    site.run("transport", "transport", "sync", prefix=hosts["transport"])
+    phone.touch("back", _("Exchange"), _("Email"), _("Use my mail app")).find("ana@example.org")
+    album("mail", phone)
+    password = phone.texts()[phone.texts().index(_("Password (touch to copy)")) + 1]
+    imap = [
+        *hosts["client"],
+        "curl",
+        "-s",
+        "--noproxy",
+        "*",
+        "imap://127.0.0.1:1143",
+        "-u",
+        f"ddd:{password}",
+    ]
+    assert b"INBOX" in subprocess.check_output(imap)
+    phone.touch(password).find(_("Copied."))
+    phone.touch(_("Use my mail app")).until(lambda: subprocess.run(imap, capture_output=True).returncode)
+    phone.touch("back", "settings", _("Dark"))
     album("client-more", phone)
     phone.touch("back")
     phone.obstruct(Obstacle.LOCATION_PERMISSION.name, Obstacle.WIFI_OFF.name)

@@ -120,6 +120,12 @@ class Shell(App):
             self._hush()
         self.redraw()
 
+    def copy(self, text: str) -> None:
+        from kivy.core.clipboard import Clipboard
+
+        Clipboard.copy(text)
+        self.say(words._("Copied."))
+
     def choose(self, **changes: Any) -> None:
         choices = self.choices = replace(self.choices, **changes)
         self.do(lambda: self._board.write(choices))

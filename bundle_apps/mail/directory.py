@@ -1,0 +1,84 @@
+"""At the server: which client has which address."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+from bundle_apps.mail import letters, spelling
+from ddd import FullError, InputError, Records, Server
+
+
+@dataclass(frozen=True, slots=True)
+class Directory:
+    """For the length of one transaction. A client is told of each change that concerns it."""
+
+    server: Server
+    records: Records
+
+    @property
+    def domain(self) -> str | None:
+        """That of the gateway's last start."""
+        return self.records.get(("terms",), {}).get("domain")  # type: ignore[no-any-return]
+
+    def owner(self, name: str | None) -> str | None:
+        """None if nobody has it, or nothing can reach its client."""
+        given = name and len(name) <= 64 and self.records.get(("address", name))
+        with suppress(InputError):
+            return self.server.find(given) if given else None
+        return None
+
+    def all(self) -> dict[str, str | None]:
+        return {name: self.owner(name) for (name,), _ in self.records.scan(("address",))}
+
+    def spelt(self, name: str) -> str:
+        return f"{name}@{self.domain}" if self.domain else name
+
+    def add(self, typed: str, client: str) -> str:
+        name, client = spelling.typed_name(typed, self.domain), self.server.find(client)
+        if self.owner(name) not in (None, client):
+            raise InputError(
+                f"{self.spelt(name)} belongs to client {self.owner(name)}. Choose another name, "
+                "or use `ddd mail address move`."
+            )
+        self._give(name, client)
+        return self.spelt(name)
+
+    def move(self, typed: str, client: str | None) -> str:
+        """To nobody, it is removed."""
+        name = spelling.typed_name(typed, self.domain)
+        if not self.records.get(("address", name)):
+            raise InputError(f"nobody has {self.spelt(name)}. `ddd mail address list` shows the addresses.")
+        self._give(name, client and self.server.find(client))
+        return self.spelt(name)
+
+    def follow(self, name: str) -> None:
+        """Tells the new phone, if the address's client has been replaced."""
+        if (owner := self.owner(name)) and owner != self.records.get(("address", name)):
+            self._give(name, owner)
+
+    def set_terms(self, domain: str, largest: int) -> None:
+        terms = {"domain": domain, "largest": largest}
+        if self.records.get(("terms",)) != terms:
+            self.records.put(("terms",), terms)
+            for _, client in self.records.scan(("address",)):
+                self._tell(client)
+        for (name,), _ in self.records.scan(("address",)):
+            self.follow(name)
+
+    def _give(self, name: str, client: str | None) -> None:
+        if before := self.records.get(("address", name)):
+            self.records.delete(("names", before, name))
+            self.records.delete(("address", name))
+        if client:
+            self.records.put(("address", name), client)
+            self.records.put(("names", client, name), True)
+        for concerned in filter(None, dict.fromkeys((before, client))):
+            self._tell(concerned)
+
+    def _tell(self, client: str) -> None:
+        if terms := self.records.get(("terms",)):
+            names = [name for (name,), _ in self.records.scan(("names", client))]
+            # Without it a client still sends and receives, and finds out about a mistake a day later.
+            with suppress(InputError, FullError):
+                if self.server.find(client) == client:
+                    account = letters.pack({"account": {"names": names, **terms}})
+                    self.server.send(client, letters.SHORT_LANE, account, key="account")

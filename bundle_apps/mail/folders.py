@@ -1,0 +1,132 @@
+"""At a client: folders, and the mail in them."""
+
+import secrets
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import IO
+
+from bundle_apps import blobs
+from ddd import Records
+
+INBOX = "INBOX"
+FIRST_FOLDERS = INBOX, "Drafts", "Sent", "Trash"
+
+
+@dataclass(frozen=True, slots=True)
+class Folder:
+    id: int
+    """Never used twice, so it is also IMAP's UIDVALIDITY."""
+    next_uid: int = 1
+    changes: int = 0
+    shown_through: int = 0
+    """Later mail is what IMAP calls recent."""
+
+
+@dataclass(frozen=True, slots=True)
+class Filed:
+    uid: int
+    body: str
+    size: int
+    at: int
+    flags: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Folders:
+    """For one transaction. What is missing is a `KeyError`, and what is in the way a `ValueError`."""
+
+    records: Records
+
+    def names(self) -> list[str]:
+        return [name for (name,), _ in self.records.scan(("folder name",))]
+
+    def find(self, name: str) -> Folder:
+        return self.folder(self.records.get(("folder name", name), 0))
+
+    def folder(self, identity: int) -> Folder:
+        if found := self.records.get(("folder", identity)):
+            return Folder(**found)
+        raise KeyError(identity)
+
+    def create(self, name: str) -> Folder:
+        if self.records.get(("folder name", name)):
+            raise ValueError(name)
+        # A reinstalled client must not repeat the last one's, or a mail app would trust what it has cached.
+        folder = Folder(self.records.get(("last folder",), secrets.randbelow(2**30)) + 1)
+        self.records.put(("last folder",), folder.id)
+        self.records.put(("folder name", name), folder.id)
+        self.save(folder)
+        return folder
+
+    def delete(self, name: str) -> None:
+        folder = self.find(name)
+        self.remove(folder.id, (mail.uid for mail in self.all(folder.id)))
+        self.records.delete(("folder", folder.id))
+        self.records.delete(("folder name", name))
+
+    def rename(self, old: str, new: str) -> None:
+        """With the folders inside it. The inbox leaves those behind, and an empty inbox."""
+        inside = [
+            name for name in self.names() if name == old or (old != INBOX and name.startswith(f"{old}/"))
+        ]
+        if not inside:
+            raise KeyError(old)
+        moved = {new + name.removeprefix(old): self.find(name).id for name in inside}
+        for name in inside:
+            self.records.delete(("folder name", name))
+        for name, identity in moved.items():
+            if self.records.get(("folder name", name)):
+                raise ValueError(name)
+            self.records.put(("folder name", name), identity)
+        if old == INBOX:
+            self.create(INBOX)
+
+    def subscriptions(self) -> list[str]:
+        return [name for (name,), _ in self.records.scan(("subscribed",))]
+
+    def subscribe(self, name: str, is_wanted: bool = True) -> None:
+        if is_wanted:
+            self.records.put(("subscribed", name), True)
+        else:
+            self.records.delete(("subscribed", name))
+
+    def save(self, folder: Folder) -> None:
+        self.records.put(("folder", folder.id), asdict(replace(folder, changes=folder.changes + 1)))
+
+    def all(self, folder: int) -> Iterator[Filed]:
+        return (Filed(**mail) for _, mail in self.records.scan(("mail", folder)))
+
+    def get(self, folder: int, uid: int) -> Filed | None:
+        found = self.records.get(("mail", folder, uid))
+        return found and Filed(**found)
+
+    def add(self, folder: int, file: IO[bytes], at: float | None = None, flags: Iterable[str] = ()) -> Filed:
+        body = secrets.token_hex(12)
+        size = blobs.put(self.records, ("body", body), file)
+        return self.copy(Filed(0, body, size, int(time.time() if at is None else at), sorted(flags)), folder)
+
+    def copy(self, mail: Filed, folder: int) -> Filed:
+        """The copies share one body."""
+        target = self.folder(folder)
+        self.save(replace(target, next_uid=target.next_uid + 1))
+        self.records.put(("copies", mail.body), self.records.get(("copies", mail.body), 0) + 1)
+        self.records.put(
+            ("mail", folder, target.next_uid), asdict(mail := replace(mail, uid=target.next_uid))
+        )
+        return mail
+
+    def flag(self, folder: int, mail: Filed, flags: Iterable[str]) -> Filed:
+        self.save(self.folder(folder))
+        self.records.put(("mail", folder, mail.uid), asdict(mail := replace(mail, flags=sorted(flags))))
+        return mail
+
+    def remove(self, folder: int, uids: Iterable[int]) -> None:
+        for mail in filter(None, (self.get(folder, uid) for uid in uids)):
+            self.records.delete(("mail", folder, mail.uid))
+            if copies := self.records.get(("copies", mail.body)) - 1:
+                self.records.put(("copies", mail.body), copies)
+            else:
+                self.records.delete(("copies", mail.body))
+                self.records.clear(("body", mail.body))
+        self.save(self.folder(folder))

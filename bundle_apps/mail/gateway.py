@@ -1,0 +1,154 @@
+"""At the server: takes mail by SMTP for the domain's addresses, and sends clients' mail on."""
+
+import logging
+import ssl
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import IO
+
+from bundle_apps import handling
+from bundle_apps.mail import letters, queue, smtp, spelling
+from bundle_apps.mail.directory import Directory
+from bundle_apps.mail.listening import Place, listening
+from bundle_apps.mail.post_office import UNKNOWN, PostOffice, Terms
+from bundle_apps.mail.queue import Entry
+from bundle_apps.mail.relay import Relay
+from bundle_apps.mail.smtp import Mail, RefusalError
+from ddd import FullError, Message, Records, Server, StorageError
+
+log = logging.getLogger("ddd")
+
+_SENDERS_IN_A_LANE = 3
+_PATIENCE_SECONDS = 10
+
+
+class Gateway:
+    """Several may run on one database."""
+
+    def __init__(self, server: Server, terms: Terms, relay: Relay) -> None:
+        self._server, self._terms, self._relay = server, terms, relay
+        self._store = server.store(letters.STORE)
+        self._wake = threading.Event()
+        self._claimed: dict[str, float] = {}  # When each entry's was claimed.
+
+    @contextmanager
+    def running(self, place: Place, tls: ssl.SSLContext | None = None) -> Iterator[Place]:
+        terms, stop = self._terms, threading.Event()
+        protocol = smtp.protocol(
+            self,
+            self._server.home,
+            hostname=terms.domain,
+            tls_context=tls,
+            auth_exclude_mechanism=("PLAIN", "LOGIN"),
+        )
+        with ExitStack() as stack:
+            [bound] = stack.enter_context(listening([(place, protocol)]))
+            self._store.write(
+                lambda records: Directory(self._server, records).set_terms(terms.domain, terms.largest)
+            )
+            self._store.write(queue.hurry)  # The operator may have mended what was wrong with the relay.
+            stack.enter_context(handling.repeating(self._renew_claims))
+            for lane in letters.LANES * _SENDERS_IN_A_LANE:
+                stack.enter_context(
+                    handling.repeating(partial(self.send_one, lane), wake=self._wake, stop=stop)
+                )
+            stack.enter_context(
+                handling.hosting(self._server, letters.LANES, self.collect, _PATIENCE_SECONDS)
+            )
+            yield bound
+
+    def collect(self) -> None:
+        """Takes what clients have sent."""
+
+        def take(message: Message, records: Records) -> None:
+            PostOffice(self._server, self._terms, records).take_from_client(message)
+            taken.append(message.id)
+
+        for lane in letters.LANES:
+            taken: list[str] = []
+            handling.drain(self._server, self._store, lane, take)
+            if taken:
+                self._wake.set()
+
+    def send_one(self, lane: str) -> bool:
+        """Tries the mail that has been due longest, if there is one."""
+
+        def claim(records: Records) -> Entry | None:
+            entry = queue.first_due(records, lane)
+            if entry and entry.held_for:
+                PostOffice(self._server, self._terms, records).hand_over(entry, self._opener(entry))
+            elif entry:
+                queue.claim(records, entry)
+            return entry
+
+        entry = self._store.read(partial(queue.first_due, lane=lane)) and self._store.write(claim)
+        if entry and not entry.held_for and entry.id not in self._claimed:
+            self._claimed[entry.id] = time.monotonic()
+            try:
+                self._relay.send(
+                    self._terms.domain, entry, self._opener(entry)(), partial(self._settle, entry)
+                )
+            finally:
+                self._claimed.pop(entry.id, None)
+        return bool(entry)
+
+    def largest(self) -> int:
+        return self._terms.largest
+
+    def check_sender(self, sender: str) -> None:
+        """Anybody may write to us."""
+
+    def check_recipient(self, recipient: str) -> None:
+        def check(records: Records) -> None:
+            name = spelling.name_of(recipient, self._terms.domain)
+            if name is None:
+                raise RefusalError(f"550 5.7.1 Only mail for {self._terms.domain} is taken here.")
+            if not (owner := Directory(self._server, records).owner(name)):
+                raise RefusalError(UNKNOWN)
+            if queue.is_held_for(records, owner):
+                raise FullError("mail waits for room already.")
+
+        self._store.read(check)
+
+    def accept(self, mail: Mail) -> None:
+        def content() -> IO[bytes]:
+            mail.file.seek(0)
+            return mail.file
+
+        entry = Entry(mail.sender, mail.recipients, mail.size)
+        self._store.write(
+            lambda records: PostOffice(self._server, self._terms, records).take_from_outside(entry, content)
+        )
+        log.info("took mail %s, of %d bytes.", entry.id, entry.size, extra={"event": "mail_taken"})
+
+    def _settle(self, entry: Entry, replies: dict[str, str]) -> None:
+        def settle(records: Records) -> None:
+            self._claimed[entry.id] = float("inf")  # A renewal would undo the pause that is chosen here.
+            PostOffice(self._server, self._terms, records).settle(entry, replies, self._opener(entry))
+
+        while True:
+            try:
+                self._store.write(settle)
+                break
+            except StorageError as error:  # If the relay's answer were forgotten, the mail would go twice.
+                log.error("%s", error)
+                time.sleep(5)
+        for reply in sorted(set(replies.values())):
+            log.info("mail %s: %s", entry.id, reply, extra={"event": "mail_relayed"})
+
+    def _renew_claims(self) -> None:
+        def renew(identity: str, records: Records) -> None:
+            if is_old(identity) and (entry := queue.get(records, identity)):
+                queue.claim(records, entry)
+
+        def is_old(identity: str) -> bool:
+            return time.monotonic() - self._claimed.get(identity, float("inf")) > queue.CLAIM_SECONDS / 4
+
+        for identity in filter(is_old, list(self._claimed)):
+            self._store.write(partial(renew, identity))
+
+    def _opener(self, entry: Entry) -> Callable[[], IO[bytes]]:
+        return partial(queue.content, self._store, entry)

@@ -1,0 +1,43 @@
+"""At a client: the two servers that a mail app connects to."""
+
+import ipaddress
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from bundle_apps.mail import smtp
+from bundle_apps.mail.account import Account
+from bundle_apps.mail.imap import connection
+from bundle_apps.mail.listening import Place, listening, spelt
+from bundle_apps.mail.submission import Submission
+from ddd import InputError
+
+FIRST_PLACES = ("127.0.0.1", 1587), ("127.0.0.1", 1143)
+
+
+@contextmanager
+def serving(
+    account: Account, for_smtp: Place | None = None, for_imap: Place | None = None
+) -> Iterator[list[Place]]:
+    """Gives where each listens, which the account remembers."""
+    known = account.get("places", FIRST_PLACES)
+    places = [given or (host, port) for given, (host, port) in zip((for_smtp, for_imap), known, strict=True)]
+    for place in places:
+        if not _is_loopback(place[0]):
+            raise InputError(f"{spelt(place)} would put mail on the network unencrypted. Use 127.0.0.1.")
+    warnings.filterwarnings("ignore", "Requiring AUTH while not requiring TLS")
+    desk = Submission(account)
+    login = {"authenticator": desk.authenticate, "auth_required": True, "auth_require_tls": False}
+    protocols = (
+        smtp.protocol(desk, account.client.home, hostname="localhost", **login),
+        connection.protocol(account),
+    )
+    with listening(list(zip(places, protocols, strict=True))) as bound:
+        account.set("places", [list(place) for place in bound])
+        yield bound
+
+
+def _is_loopback(host: str) -> bool:
+    with suppress(ValueError):
+        return ipaddress.ip_address(host).is_loopback
+    return host.lower() == "localhost"
