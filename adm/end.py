@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from adm import folder, message, queueing
+from adm import folder, queueing, schema
 from adm.database import Database
-from adm.message import Message
+from adm.message import Inbox, Message
 from adm.store import Records, Store
 from shared.errors import StorageError
 from shared.home import Home, PathLike
@@ -32,7 +32,7 @@ class End:
     def receive(self, app: str) -> Iterator[Message]:
         """The app's messages that have arrived and are not yet acknowledged, in order."""
         queueing.check_app(app)
-        return (Message(self._database, row) for row in message.unread(self._database, app))
+        return Inbox(self._database, app).waiting()
 
     def save(
         self, app: str, out: PathLike, *, progress: Progress | None = None
@@ -43,12 +43,15 @@ class End:
         """
         queueing.check_app(app)
         with self._home.lock(f"saving-{hashlib.sha256(app.encode()).hexdigest()[:2]}"):
-            yield from folder.save(self._database, app, Path(out), progress)
+            yield from folder.save(Inbox(self._database, app), Path(out), progress)
 
     def store(self, name: str, migrations: Sequence[Callable[[Records], object]] = ()) -> Store:
         """Opens or makes an app's own records, and runs the migrations that have not run yet."""
         queueing.check_app(name)
         return Store(self._database, name, migrations)
+
+    def _has_store(self, name: str) -> bool:
+        return bool(self._database.read(lambda tx: tx.one(schema.stores, name=name)))
 
     def close(self) -> None:
         self._database.close()

@@ -8,16 +8,10 @@ import logging
 import os
 import unicodedata
 from collections.abc import Iterable, Iterator
-from functools import partial
 from itertools import count
 from pathlib import Path
+from typing import Protocol, TypeVar
 
-from adm import message as messages
-from adm.database import Database
-from adm.message import Message
-from adm.schema import inbox
-from adm.statements import Row
-from adm.transaction import Transaction
 from shared import disk
 from shared.progress import Progress, reported
 
@@ -29,20 +23,45 @@ _NAME_BYTES = 255
 _HIDDEN = ".ddd-"
 
 
-def save(
-    database: Database, app: str, folder: Path, progress: Progress | None
-) -> Iterator[tuple[Message, Path]]:
-    """One caller at a time for each app. A message counts as taken once the caller asks for the next."""
+class Saveable(Protocol):
+    id: str
+    seq: int
+    name: str | None
+    size: int
+
+    def chunks(self) -> Iterator[bytes]: ...
+
+
+S = TypeVar("S", bound=Saveable)
+
+
+class Source(Protocol[S]):
+    """Where things wait to be saved."""
+
+    label: str
+    """What those without a name are called."""
+
+    def waiting(self) -> Iterable[S]: ...
+
+    def noted_path(self, each: S) -> str | None: ...
+
+    def note_paths(self, paths: list[tuple[S, str]]) -> None: ...
+
+    def acknowledge(self, saved: list[S]) -> None: ...
+
+
+def save(source: Source[S], folder: Path, progress: Progress | None) -> Iterator[tuple[S, Path]]:
+    """One caller at a time for each source. A message counts as taken once the caller asks for the next."""
     with disk.explained(f"write to {folder}"):
         folder.mkdir(parents=True, exist_ok=True)
-    for rows in _batches(messages.unread(database, app)):
+    for batch in _batches(source.waiting()):
         saved = []
         try:
-            for row, path in _save_batch(database, rows, folder, progress):
-                yield Message(database, row), path
-                saved.append(row)
+            for message, path in _save_batch(source, batch, folder, progress):
+                yield message, path
+                saved.append(message)
         finally:
-            messages.acknowledge(database, saved)
+            source.acknowledge(saved)
 
 
 def file_name(name: str | None, fallback: str, suffix: str = "") -> str:
@@ -71,50 +90,52 @@ def file_name(name: str | None, fallback: str, suffix: str = "") -> str:
     return fallback + suffix
 
 
-def _batches(rows: Iterable[Row]) -> Iterator[list[Row]]:
-    batch: list[Row] = []
-    for row in rows:
+def _batches(messages: Iterable[S]) -> Iterator[list[S]]:
+    batch: list[S] = []
+    for message in messages:
         if batch and (
-            len(batch) == _BATCH_FILES or sum(each.size for each in batch) + row.size > _BATCH_BYTES
+            len(batch) == _BATCH_FILES or sum(each.size for each in batch) + message.size > _BATCH_BYTES
         ):
             yield batch
             batch = []
-        batch.append(row)
+        batch.append(message)
     if batch:
         yield batch
 
 
 def _save_batch(
-    database: Database, rows: list[Row], folder: Path, progress: Progress | None
-) -> list[tuple[Row, Path]]:
-    paths: dict[int, Path] = {}
-    hidden = {row.id: folder / f"{_HIDDEN}{row.client[:8]}-{row.stream}-{row.first}.part" for row in rows}
+    source: Source[S], batch: list[S], folder: Path, progress: Progress | None
+) -> list[tuple[S, Path]]:
+    paths: dict[str, Path] = {}
+    hidden = {message.id: folder / f"{_HIDDEN}{message.id}.part" for message in batch}
     with disk.explained(f"write to {folder}"):
         try:
-            for row in rows:
-                if row.saving_as and _holds(Path(row.saving_as), Message(database, row)):
-                    done = Path(row.saving_as)
+            for message in batch:
+                if (noted := source.noted_path(message)) and _holds(Path(noted), message):
+                    done = Path(noted)
                     if done.parent == folder.absolute():
                         done = folder / done.name
                     else:
-                        log.warning("an interrupted run saved message %d already, as %s.", row.seq, done)
-                    paths[row.id] = done
+                        log.warning("an interrupted run saved message %d already, as %s.", message.seq, done)
+                    paths[message.id] = done
                 else:
                     _write(
-                        hidden[row.id],
-                        reported(Message(database, row).chunks(), progress, "saving", 0, row.size),
+                        hidden[message.id],
+                        reported(message.chunks(), progress, "saving", 0, message.size),
                     )
-            disk.sync_files([hidden[row.id] for row in rows if row.id not in paths])
+            disk.sync_files([hidden[message.id] for message in batch if message.id not in paths])
             # Somebody else may take a name between our choosing and using it. Then we choose again.
-            while unnamed := [row for row in rows if row.id not in paths]:
-                chosen = _choose_names(unnamed, folder)
-                database.write(partial(_note_names, chosen))
-                paths |= {row.id: path for row, path in chosen if _give_name(hidden[row.id], path)}
+            while unnamed := [message for message in batch if message.id not in paths]:
+                chosen = _choose_names(unnamed, folder, source.label)
+                source.note_paths([(message, str(path.absolute())) for message, path in chosen])
+                paths |= {
+                    message.id: path for message, path in chosen if _give_name(hidden[message.id], path)
+                }
         finally:
             for path in hidden.values():
                 path.unlink(missing_ok=True)
         disk.sync_folder(folder)
-    return [(row, paths[row.id]) for row in rows]
+    return [(message, paths[message.id]) for message in batch]
 
 
 def _write(path: Path, chunks: Iterable[bytes]) -> None:
@@ -125,28 +146,23 @@ def _write(path: Path, chunks: Iterable[bytes]) -> None:
             disk.start_writing(file, len(chunk))
 
 
-def _holds(path: Path, message: Message) -> bool:
+def _holds(path: Path, message: Saveable) -> bool:
     if not path.is_file() or path.stat().st_size != message.size:
         return False
     with path.open("rb") as file:
         return all(file.read(len(chunk)) == chunk for chunk in message.chunks())
 
 
-def _choose_names(rows: list[Row], folder: Path) -> list[tuple[Row, Path]]:
-    chosen: dict[str, tuple[Row, Path]] = {}
-    for row in rows:
+def _choose_names(batch: list[S], folder: Path, label: str) -> list[tuple[S, Path]]:
+    chosen: dict[str, tuple[S, Path]] = {}
+    for message in batch:
         for attempt in count():
-            suffix = ["", f" ({row.seq})", f" ({row.seq}-{attempt})"][min(attempt, 2)]
-            path = folder / file_name(row.name, f"{row.app}-{row.seq}", suffix)
+            suffix = ["", f" ({message.seq})", f" ({message.seq}-{attempt})"][min(attempt, 2)]
+            path = folder / file_name(message.name, f"{label}-{message.seq}", suffix)
             if path.name not in chosen and not os.path.lexists(path):
-                chosen[path.name] = row, path
+                chosen[path.name] = message, path
                 break
     return list(chosen.values())
-
-
-def _note_names(chosen: list[tuple[Row, Path]], tx: Transaction) -> None:
-    for row, path in chosen:
-        tx.update(inbox, {"saving_as": str(path.absolute())}, id=row.id)
 
 
 def _give_name(hidden: Path, path: Path) -> bool:

@@ -71,11 +71,37 @@ class Message:
         """Deletes the message. Until then, every `receive` gives it again."""
         acknowledge(self._database, [self._row])
 
+    def defer(self) -> None:
+        """Says that no answer is coming soon, so that no transport waits for one. It stays unread."""
+        if not self._row.is_deferred:
+            self._database.write(lambda tx: tx.update(inbox, {"is_deferred": True}, id=self._row.id))
+
     def _adu(self, number: int, tx: Transaction) -> Row:
         return tx.one(inbox_adus, stream=self._row.stream, adu=number)
 
     def __repr__(self) -> str:
         return f"<Message {self.seq} of {self.app}: {self.name!r}, {self.size} bytes>"
+
+
+class Inbox:
+    """One app's messages, for `folder.save`."""
+
+    def __init__(self, database: Database, app: str) -> None:
+        self._database, self.label = database, app
+
+    def waiting(self) -> Iterator[Message]:
+        return (Message(self._database, row) for row in unread(self._database, self.label))
+
+    def noted_path(self, each: Message) -> str | None:
+        return each._row.saving_as  # type: ignore[no-any-return]
+
+    def note_paths(self, paths: list[tuple[Message, str]]) -> None:
+        self._database.write(
+            lambda tx: [tx.update(inbox, {"saving_as": path}, id=each._row.id) for each, path in paths]
+        )
+
+    def acknowledge(self, saved: list[Message]) -> None:
+        acknowledge(self._database, (each._row for each in saved))
 
 
 def unread(database: Database, app: str, after: int = 0) -> Iterator[Row]:

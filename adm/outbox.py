@@ -10,7 +10,7 @@ from sqlalchemy import bindparam
 from adm import peers, streams
 from adm.adu import Adu, Body
 from adm.peers import Peer
-from adm.schema import handovers, outbox, outbox_adus, outgoing, send_keys
+from adm.schema import bodies, handovers, outbox, outbox_adus, outgoing, send_keys
 from adm.statements import Row
 from adm.streams import Kind, Label, Mark, OutOfStepError, Span
 from adm.transaction import Transaction
@@ -25,13 +25,18 @@ _in_stream = outbox.c.stream == bindparam("of")
 _WAITING_PAST = (
     sql.select(outbox).where(_in_stream, outbox.c.last > bindparam("adu")).order_by(outbox.c.last).limit(1)
 )
-_PASSED = sql.select(outbox.c.id, outbox.c.kind, outbox.c.size, outbox.c.number).where(
+_PASSED = sql.select(outbox.c.id, outbox.c.kind, outbox.c.size, outbox.c.number, outbox.c.body).where(
     _in_stream, outbox.c.last <= bindparam("adu")
 )
 _PASSED = _PASSED.order_by(outbox.c.last).limit(_PAGE)
 _COUNT = sql.select(sql.func.count()).where(_in_stream, outbox.c.kind == Kind.DATA)
 _DROP_GAP = sql.delete(outbox).where(_in_stream, outbox.c.kind >= Kind.GAP)
 _EXPIRED = sql.select(outbox.c.id).where(_in_stream, outbox.c.expires_at <= bindparam("now"))
+_ANY_EXPIRED = (
+    sql.select(outbox.c.stream)
+    .where(outbox.c.expires_at <= bindparam("now"), outbox.c.stream.is_not(None))
+    .limit(100)
+)
 
 
 def _adus_query(*body: sql.Column[Any]) -> sql.Executable:
@@ -41,7 +46,7 @@ def _adus_query(*body: sql.Column[Any]) -> sql.Executable:
     ]
     number = outbox.c.first + outbox_adus.c.part
     parts = sql.and_(
-        outbox_adus.c.message == outbox.c.id,
+        outbox_adus.c.message == sql.func.coalesce(outbox.c.body, outbox.c.id),
         outbox_adus.c.part >= bindparam("first") - outbox.c.first,
         outbox_adus.c.part <= bindparam("last") - outbox.c.first,
     )
@@ -123,7 +128,8 @@ def bury(tx: Transaction, peer: Peer, message: int, *, unless_costly: bool = Fal
     for transport in aboard:
         tx.delete(handovers, peer=peer.id, transport=transport)  # Its key would open the message still.
     tombstone = {"kind": Kind.TOMBSTONE, "size": 0, "name": None, "key": None, "expires_at": None}
-    tx.update(outbox, tombstone, id=message)
+    tx.update(outbox, tombstone | {"body": None}, id=message)
+    _let_go(tx, [buried])
     tx.update(outgoing, {"size": stream.size - buried.size}, id=stream.id)
     tx.delete(outbox_adus, message=message)
 
@@ -133,6 +139,15 @@ def expire(tx: Transaction, peer: Peer, stream: Row, now: float) -> bool:
     for message in expired:
         bury(tx, peer, message)
     return bool(expired)
+
+
+def expire_some(tx: Transaction, now: float) -> bool:
+    """Of any client's messages: one that no carrier reaches would keep them for ever."""
+    streams = [tx.one(outgoing, id=each) for each in sorted(set(tx.run(_ANY_EXPIRED, now=now).scalars()))]
+    for stream in streams:
+        peers.lock(tx, peer := peers.get(tx, stream.peer))
+        expire(tx, peer, stream, now)
+    return bool(streams)
 
 
 def acknowledge(tx: Transaction, peer: Peer, marks: dict[str, Mark]) -> bool:
@@ -225,6 +240,7 @@ def _free(tx: Transaction, stream: Row, mark: Mark) -> None:
     while is_more and (passed := tx.run(_PASSED, of=stream.id, adu=mark.adu).all()):
         for column in (outbox_adus.c.message, outbox.c.id):  # MariaDB would scan the table for a subquery.
             tx.delete_among(column, [message.id for message in passed])
+        _let_go(tx, passed)
         size -= sum(message.size for message in passed)
         confirmed += sum(message.kind == Kind.DATA for message in passed)
         number = max(number, *(message.number for message in passed))
@@ -232,6 +248,15 @@ def _free(tx: Transaction, stream: Row, mark: Mark) -> None:
     moved = {"acknowledged": mark.adu, "packed": max(stream.packed, mark.adu), "size": size}
     confirmation = {"confirmed": confirmed, "confirmed_seq": number, "confirmed_at": time.time()}
     tx.update(outgoing, moved | confirmation, id=stream.id)
+
+
+def _let_go(tx: Transaction, messages: list[Row]) -> None:
+    for body in sorted(message.body for message in messages if message.body is not None):
+        if holders := tx.lock(bodies, id=body).holders - 1:
+            tx.update(bodies, {"holders": holders}, id=body)
+        else:
+            tx.delete(bodies, id=body)
+            tx.delete(outbox_adus, message=body)
 
 
 def _mark_repeats(tx: Transaction, stream: Row, which: sql.ColumnElement[bool]) -> None:

@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sql
 from sqlalchemy import bindparam
@@ -23,7 +23,7 @@ from adm.adu import Body
 from adm.content import Outgoing, name_of, parts
 from adm.database import Database
 from adm.peers import Peer
-from adm.schema import outbox, outbox_adus, outgoing, send_keys
+from adm.schema import bodies, outbox, outbox_adus, outgoing, send_keys
 from adm.streams import Span
 from adm.transaction import Transaction
 from shared import disk, limits
@@ -31,6 +31,8 @@ from shared.errors import FullError, InputError, StorageError
 from shared.pipeline import ahead
 from shared.progress import Progress
 from shared.windows import random_tag
+
+T = TypeVar("T")
 
 KEY_SECONDS = 30 * 86400
 
@@ -113,17 +115,11 @@ def queue(
             )
         return numbers
 
-    def write_all() -> range:
-        with draft:
-            for message in messages:
-                draft.add(message, progress, destination.check)
-            return database.write(commit)
-
     destination, earlier = database.read(ask)
     if earlier is not None:
         return earlier
     draft = Draft(database, home)
-    return database.write(lambda _: write_all()) if database.joined else write_all()
+    return draft.write(messages, commit, progress, destination.check)
 
 
 def cancel(tx: Transaction, peer: Peer, app: str, seq: int) -> bool:
@@ -164,6 +160,21 @@ class Draft(ExitStack):
         self._buffered = 0
         self._has_keys = self._spilled = False
 
+    def write(
+        self,
+        messages: Iterable[Outgoing],
+        commit: Callable[[Transaction], T],
+        progress: Progress | None = None,
+        check: Callable[[int], None] = lambda _: None,
+    ) -> T:
+        def write_all(_: object = None) -> T:
+            with self:
+                for message in messages:
+                    self.add(message, progress, check)
+                return self._database.write(commit)
+
+        return self._database.write(write_all) if self._database.joined else write_all()
+
     def add(
         self,
         message: Outgoing,
@@ -175,12 +186,12 @@ class Draft(ExitStack):
         if message.expires_in is not None and not 0 < message.expires_in < 1e12:
             raise InputError("a message must expire after a positive number of seconds.")
         identity, size, part = self._start + self._end.seq, 0, 0
-        bodies: Iterator[tuple[Body, int]] = (
+        read: Iterator[tuple[Body, int]] = (
             (Body.of(content), total) for content, total in parts(message.content)
         )
         if isinstance(message.content, bytes | os.PathLike):  # The caller's own file is read on its thread.
-            bodies = ahead(bodies, after=2, depth=_BATCH_BYTES // limits.ADU_SIZE)
-        for part, (body, total) in enumerate(bodies):
+            read = ahead(read, after=2, depth=_BATCH_BYTES // limits.ADU_SIZE)
+        for part, (body, total) in enumerate(read):
             check(self.size + max(total, size + body.size))
             self._adus.append({"message": identity, "part": part, **_columns(body)})
             self._buffered += body.size
@@ -218,6 +229,27 @@ class Draft(ExitStack):
             _supersede(tx, peer, stream.id, stream.adu)
         return range(stream.seq + 1, stream.seq + end.seq + 1)
 
+    def share(self, tx: Transaction, app: str, receivers: Iterable[tuple[Peer, str | None]]) -> list[int]:
+        """Commits its one message to each peer, under a name for each. They all have the same ADUs."""
+        [message], numbers = self._messages, []
+        tx.insert_all(outbox_adus, self._adus)
+        for peer, name in receivers:
+            stream = waiting.stream_of(tx, peer, app)
+            span = Span(stream.seq + 1, stream.adu + 1, stream.adu + self._end.last, stream.tag, random_tag())
+            same = {column: message[column] for column in ("size", "queued_at", "expires_at", "key")}
+            own = {"stream": stream.id, "name": name_of(Outgoing(b"", name)), "body": self._start}
+            tx.insert(outbox, **waiting.message_row(random_tag(), span, **same, **own))
+            marked = {"adu": span.last, "seq": span.seq, "tag": span.tag, "size": stream.size + self.size}
+            tx.update(outgoing, marked, id=stream.id)
+            if self._has_keys:
+                _supersede(tx, peer, stream.id, stream.adu)
+            numbers.append(span.seq)
+        if numbers:
+            tx.insert(bodies, id=self._start, holders=len(numbers))
+        else:
+            tx.delete(outbox_adus, message=self._start)
+        return numbers
+
     def _spill(self) -> None:
         if not (self._spilled or self._database.joined):  # A commit that has it all leaves no draft behind.
             from filelock import FileLock
@@ -250,7 +282,12 @@ def _columns(body: Body) -> dict[str, Any]:
 def discard(tx: Transaction, low: int = 0, high: int = limits.NUMBER) -> None:
     """Deletes what is left of drafts among those ids."""
     queued = sql.select(outbox.c.id).where(outbox.c.id == outbox_adus.c.message, outbox.c.stream.is_not(None))
-    tx.run(sql.delete(outbox_adus).where(outbox_adus.c.message.between(low, high), ~queued.exists()))
+    shared = sql.select(bodies.c.id).where(bodies.c.id == outbox_adus.c.message)
+    tx.run(
+        sql.delete(outbox_adus).where(
+            outbox_adus.c.message.between(low, high), ~queued.exists(), ~shared.exists()
+        )
+    )
     tx.run(sql.delete(outbox).where(_in_draft), low=low, high=high)
 
 

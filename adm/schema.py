@@ -164,9 +164,14 @@ outbox = _table(
     *_optional(Double, "expires_at"),
     *_optional(BigInteger, "key"),  # A hash of the key by which a later message supersedes this one.
     *_optional(_Text, "name"),
+    *_optional(BigInteger, "body"),  # If it shares its ADUs with other messages: whose they are.
     Index("outbox_in_order", "stream", "last"),
+    Index("outbox_by_expiry", "expires_at"),
     Index("outbox_by_key", "key"),
 )
+
+# Content that waits for several clients, with the number of messages that still need its ADUs.
+bodies = _table("bodies", _key("id"), *_required(BigInteger, "holders"))
 
 outbox_adus = _table(
     "outbox_adus",
@@ -200,6 +205,7 @@ inbox = Table(
     *_required(BigInteger, "stream", "seq", "first", "last", "size", "missed", "tag"),
     *_required(Double, "arrived_at"),
     *_optional(BigInteger, "holder"),  # The listener that has it out.
+    *_optional(Boolean, "is_deferred"),
     *_required(_APP, "app"),
     *_required(Boolean, "possible_repeat"),
     *_optional(_Text, "name", "saving_as"),

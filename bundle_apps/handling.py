@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING, TypeAlias
 
 from ddd import Error, FullError, InputError, Message, Records, Store
@@ -20,7 +21,8 @@ Handler: TypeAlias = Callable[[Message, Records], object]
 
 _BATCH_SECONDS = 0.2
 _IDLE_SECONDS = 1.0
-_REMEMBERED = 1000
+_STOP_SECONDS = 3.0
+_REMEMBERED = 10_000
 _BUGS = ArithmeticError, AssertionError, AttributeError, LookupError, RecursionError, TypeError, ValueError
 
 
@@ -28,15 +30,31 @@ class LaterError(Exception):
     """The message stays unread, and its client's later ones wait behind it."""
 
 
-def drain(end: "Client | Server", store: Store, app: str, handle: Handler) -> None:
-    """Handles what has arrived. Any number of threads, processes and servers may do so at once."""
+def drain(
+    end: "Client | Server",
+    store: Store,
+    app: str,
+    handle: Handler,
+    finish: Callable[[Records], bool] | None = None,
+) -> None:
+    """Handles what has arrived. Any number of threads, processes and servers may do so at once.
+
+    `finish` does some of the work that messages have left behind, and tells whether that was all. Until it
+    was, over as many commits as it takes, they stay unread, and so their transports wait.
+    """
     held: set[str] = set()
+
+    def waiting() -> Iterator[Message]:
+        return (message for message in end.receive(app) if message.client not in held)
 
     def take(message: Message, records: Records) -> None:
         handle(message, records)
-        message.acknowledge()
+        if finish:
+            records.put(("handled", message.id), True)
+        else:
+            message.acknowledge()
 
-    def batch(_: Records) -> None:
+    def take_some() -> None:
         deadline = time.monotonic() + _BATCH_SECONDS
         for message in waiting():
             try:
@@ -52,11 +70,23 @@ def drain(end: "Client | Server", store: Store, app: str, handle: Handler) -> No
             if time.monotonic() > deadline:
                 return
 
-    def waiting() -> Iterator[Message]:
-        return (message for message in end.receive(app) if message.client not in held)
+    def batch(records: Records) -> None:
+        if not next(records.scan(("handled",)), None):
+            take_some()
+        if finish and finish(records):
+            handled = {identity for (identity,), _ in records.scan(("handled",))}
+            for message in islice((each for each in end.receive(app) if each.id in handled), len(handled)):
+                message.acknowledge()
+            records.clear(("handled",))
+
+    def defer(records: Records) -> None:
+        for message in (each for each in end.receive(app) if each.client in held):
+            message.defer()
 
     while next(waiting(), None):
         store.write(batch)
+    if held:
+        store.write(defer)
 
 
 def is_repeat(records: Records, message: Message, identity: str) -> bool:
@@ -80,25 +110,26 @@ def hosting(
     """Calls `step` when a message comes and once a second, and has transports wait for it."""
     wake, stop = threading.Event(), threading.Event()
 
+    first = {app: server.listen(app, stop, patience=patience) for app in apps}
+
     def listen(app: str) -> None:
-        for _ in server.listen(app, stop, patience=patience):
+        for _ in first.pop(app, None) or server.listen(app, stop, patience=patience):
             wake.set()
 
     with ExitStack() as stack:
-        for app in apps:
-            stack.enter_context(repeating(partial(listen, app), stop=stop))
+        stack.enter_context(repeating(*(partial(listen, app) for app in apps), stop=stop))
         stack.enter_context(repeating(step, wake=wake, stop=stop))
         yield
 
 
 @contextmanager
 def repeating(
-    step: Callable[[], object], *, wake: threading.Event | None = None, stop: threading.Event | None = None
+    *steps: Callable[[], object], wake: threading.Event | None = None, stop: threading.Event | None = None
 ) -> Iterator[None]:
-    """Calls `step` in a thread, whatever becomes of it: at once if it returned true, else after a pause."""
+    """Calls each step in a thread, whatever becomes of it: at once if it returned true, else after a pause."""
     waking, stopping = wake or threading.Event(), stop or threading.Event()
 
-    def repeat() -> None:
+    def repeat(step: Callable[[], object]) -> None:
         while not stopping.is_set():
             try:
                 if step():
@@ -109,14 +140,17 @@ def repeating(
             if not stopping.is_set():
                 waking.clear()
 
-    thread = threading.Thread(target=repeat, name="app", daemon=True)
-    thread.start()
+    threads = [threading.Thread(target=repeat, args=(step,), name="app", daemon=True) for step in steps]
+    for thread in threads:
+        thread.start()
     try:
         yield
     finally:
         stopping.set()
         waking.set()
-        thread.join(5)
+        deadline = time.monotonic() + _STOP_SECONDS
+        for thread in threads:
+            thread.join(deadline - time.monotonic())
 
 
 _reported: dict[str, float] = {}

@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Self
+from typing import Self, cast
 
 import sqlalchemy as sql
 from sqlalchemy import bindparam
@@ -41,7 +41,7 @@ _UNANSWERED = (
     .join(incoming, incoming.c.id == inbox.c.stream)
     .join(routes, routes.c.peer == incoming.c.peer)
     .where(_alive, listeners.c.patience > bindparam("waited"), routes.c.transport == bindparam("transport"))
-    .where(inbox.c.arrived_at + listeners.c.patience > bindparam("fresh"))
+    .where(inbox.c.arrived_at + listeners.c.patience > bindparam("fresh"), inbox.c.is_deferred.is_(None))
     .limit(1)
 )
 _FORGET = sql.delete(listeners).where(listeners.c.seen_at < bindparam("since"))
@@ -119,12 +119,22 @@ def first_of_each(tx: Transaction, app: str, after: int = 0) -> Iterator[Row]:
 
 
 def listen(database: Database, app: str, stop: threading.Event, patience: float) -> Iterator[Message]:
-    cursor = Cursor(database, app)
-    with Listener(database, app, patience):
-        while not stop.is_set():
-            commits = database.commits
-            yield from (Message(database, row) for row in cursor)
-            database.wait(commits, POLL_SECONDS)
+    """It counts as listening from the call, so that no transport slips by before the first message is asked
+    for.
+    """
+
+    def messages() -> Iterator[Message | None]:
+        cursor = Cursor(database, app)
+        with Listener(database, app, patience):
+            yield None
+            while not stop.is_set():
+                commits = database.commits
+                yield from (Message(database, row) for row in cursor)
+                database.wait(commits, POLL_SECONDS)
+
+    started = messages()
+    next(started)
+    return cast(Iterator[Message], started)
 
 
 def wait_for_answers(database: Database, transport: str) -> None:

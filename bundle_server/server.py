@@ -3,7 +3,7 @@
 import logging
 import socket
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Self
@@ -12,6 +12,7 @@ from adm import outbox, queueing
 from adm.content import Content, Outgoing
 from adm.end import End
 from adm.message import Message
+from adm.peers import Peer
 from adm.queueing import Destination
 from adm.schema import apps as apps_table
 from adm.schema import clients, peers, servers
@@ -117,6 +118,38 @@ class Server(End):
         """
         receiver = partial(self._destination, client, app)
         return queueing.queue(self._database, self.home, receiver, app, messages, progress, idempotency_key)
+
+    def send_to_each(
+        self,
+        clients: Mapping[str, str | None],
+        app: str,
+        content: Content,
+        *,
+        key: str | None = None,
+        expires_in: float | None = None,
+    ) -> dict[str, int]:
+        """Queues one message for several clients, each with the name that it is mapped to, and keeps one
+        copy.
+
+        Returns its number for each. A client whose quota has no room is left out.
+        """
+        queueing.check_app(app)
+
+        def commit(tx: Transaction) -> dict[str, int]:
+            queued: list[str] = []
+
+            def with_room() -> Iterator[tuple[Peer, str | None]]:
+                for client in sorted(clients):
+                    destination = self._destination(client, app, tx)
+                    if draft.size <= destination.room:
+                        queued.append(client)
+                        yield destination.peer, clients[client]
+
+            numbers = draft.share(tx, app, with_room())
+            return dict(zip(queued, numbers, strict=True))
+
+        draft = queueing.Draft(self._database, self.home)
+        return draft.write([Outgoing(content, None, key, expires_in)], commit)
 
     def cancel(self, client: str, app: str, seq: int) -> bool:
         """Withdraws a message that still waits. False if it has left already, and so may yet arrive."""

@@ -2,10 +2,12 @@
 
 import logging
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import TYPE_CHECKING
 
+from adm import outbox
 from bundle_server.adapters import Adapters
 from bundle_server.app_service import AppService
 from bundle_server.service import Service
@@ -50,6 +52,7 @@ def serving(server: "Server", address: Address, tally: Tally) -> Iterator[Addres
                 adapters.follow()
                 if (turn := turn + 1) % _STORE_EVERY == 0:
                     tally.store(server._database)
+                    server._database.write(lambda tx: outbox.expire_some(tx, time.time()))
             except StorageError as error:
                 if was_well:
                     log.error("%s", error, extra={"event": "database_failed"})

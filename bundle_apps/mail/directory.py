@@ -50,6 +50,12 @@ class Directory:
         self._give(name, client and self.server.find(client))
         return self.spelt(name)
 
+    def moved(self) -> list[str]:
+        """The names whose clients have been replaced."""
+        return [
+            name for (name,), had in self.records.scan(("address",)) if self.owner(name) not in (None, had)
+        ]
+
     def follow(self, name: str) -> None:
         """Tells the new phone, if the address's client has been replaced."""
         if (owner := self.owner(name)) and owner != self.records.get(("address", name)):
@@ -61,7 +67,7 @@ class Directory:
             self.records.put(("terms",), terms)
             for _, client in self.records.scan(("address",)):
                 self._tell(client)
-        for (name,), _ in self.records.scan(("address",)):
+        for name in self.moved():
             self.follow(name)
 
     def _give(self, name: str, client: str | None) -> None:

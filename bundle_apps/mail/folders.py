@@ -12,6 +12,8 @@ from ddd import Records
 INBOX = "INBOX"
 FIRST_FOLDERS = INBOX, "Drafts", "Sent", "Trash"
 
+_LOGGED = 100
+
 
 @dataclass(frozen=True, slots=True)
 class Folder:
@@ -63,6 +65,7 @@ class Folders:
         folder = self.find(name)
         self.remove(folder.id, (mail.uid for mail in self.all(folder.id)))
         self.records.delete(("folder", folder.id))
+        self.records.clear(("change", folder.id))
         self.records.delete(("folder name", name))
 
     def rename(self, old: str, new: str) -> None:
@@ -91,7 +94,17 @@ class Folders:
         else:
             self.records.delete(("subscribed", name))
 
-    def save(self, folder: Folder) -> None:
+    def changed(self, folder: Folder, since: int) -> set[int] | None:
+        """The UIDs of the mail that has come, gone or been flagged. None if that is too long ago."""
+        if not 0 <= folder.changes - since <= _LOGGED:
+            return None
+        uids = (
+            self.records.get(("change", folder.id, each % _LOGGED)) for each in range(since, folder.changes)
+        )
+        return set(filter(None, uids))
+
+    def save(self, folder: Folder, changed_uid: int = 0) -> None:
+        self.records.put(("change", folder.id, folder.changes % _LOGGED), changed_uid)
         self.records.put(("folder", folder.id), asdict(replace(folder, changes=folder.changes + 1)))
 
     def all(self, folder: int) -> Iterator[Filed]:
@@ -109,7 +122,7 @@ class Folders:
     def copy(self, mail: Filed, folder: int) -> Filed:
         """The copies share one body."""
         target = self.folder(folder)
-        self.save(replace(target, next_uid=target.next_uid + 1))
+        self.save(replace(target, next_uid=target.next_uid + 1), target.next_uid)
         self.records.put(("copies", mail.body), self.records.get(("copies", mail.body), 0) + 1)
         self.records.put(
             ("mail", folder, target.next_uid), asdict(mail := replace(mail, uid=target.next_uid))
@@ -117,7 +130,7 @@ class Folders:
         return mail
 
     def flag(self, folder: int, mail: Filed, flags: Iterable[str]) -> Filed:
-        self.save(self.folder(folder))
+        self.save(self.folder(folder), mail.uid)
         self.records.put(("mail", folder, mail.uid), asdict(mail := replace(mail, flags=sorted(flags))))
         return mail
 
@@ -129,4 +142,4 @@ class Folders:
             else:
                 self.records.delete(("copies", mail.body))
                 self.records.clear(("body", mail.body))
-        self.save(self.folder(folder))
+            self.save(self.folder(folder), mail.uid)

@@ -4,6 +4,7 @@ import logging
 import ssl
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -21,7 +22,8 @@ from ddd import FullError, Message, Records, Server, StorageError
 
 log = logging.getLogger("ddd")
 
-_SENDERS_IN_A_LANE = 3
+_SENDERS_IN_A_LANE, _SENDERS_TO_A_DOMAIN = 6, 2
+_FOLLOW_SECONDS = 30
 _PATIENCE_SECONDS = 10
 
 
@@ -32,7 +34,9 @@ class Gateway:
         self._server, self._terms, self._relay = server, terms, relay
         self._store = server.store(letters.STORE)
         self._wake = threading.Event()
-        self._claimed: dict[str, float] = {}  # When each entry's was claimed.
+        self._claimed: dict[str, float] = {}  # When each entry's claim was renewed.
+        self._sending: dict[str, Entry] = {}
+        self._choosing, self._followed_at = threading.Lock(), time.monotonic()
 
     @contextmanager
     def running(self, place: Place, tls: ssl.SSLContext | None = None) -> Iterator[Place]:
@@ -50,11 +54,9 @@ class Gateway:
                 lambda records: Directory(self._server, records).set_terms(terms.domain, terms.largest)
             )
             self._store.write(queue.hurry)  # The operator may have mended what was wrong with the relay.
-            stack.enter_context(handling.repeating(self._renew_claims))
-            for lane in letters.LANES * _SENDERS_IN_A_LANE:
-                stack.enter_context(
-                    handling.repeating(partial(self.send_one, lane), wake=self._wake, stop=stop)
-                )
+            stack.enter_context(handling.repeating(self._renew_claims, self._follow_new_phones))
+            senders = [partial(self.send_one, lane) for lane in letters.LANES * _SENDERS_IN_A_LANE]
+            stack.enter_context(handling.repeating(*senders, wake=self._wake, stop=stop))
             stack.enter_context(
                 handling.hosting(self._server, letters.LANES, self.collect, _PATIENCE_SECONDS)
             )
@@ -76,24 +78,36 @@ class Gateway:
     def send_one(self, lane: str) -> bool:
         """Tries the mail that has been due longest, if there is one."""
 
+        def due(records: Records) -> Entry | None:
+            # A relay may stall on one domain, which must not take up every sender.
+            busy = Counter(
+                domain
+                for each in list(self._sending.values())
+                if each.lane == lane
+                for domain in each.domains
+            )
+            return queue.first_due(
+                records, lane, {each for each in busy if busy[each] >= _SENDERS_TO_A_DOMAIN}
+            )
+
         def claim(records: Records) -> Entry | None:
-            entry = queue.first_due(records, lane)
+            entry = due(records)
             if entry and entry.held_for:
                 PostOffice(self._server, self._terms, records).hand_over(entry, self._opener(entry))
             elif entry:
                 queue.claim(records, entry)
             return entry
 
-        entry = self._store.read(partial(queue.first_due, lane=lane)) and self._store.write(claim)
-        if entry and not entry.held_for and entry.id not in self._claimed:
-            self._claimed[entry.id] = time.monotonic()
-            try:
-                self._relay.send(
-                    self._terms.domain, entry, self._opener(entry)(), partial(self._settle, entry)
-                )
-            finally:
-                self._claimed.pop(entry.id, None)
-        return bool(entry)
+        with self._choosing:
+            entry = self._store.read(due) and self._store.write(claim)
+            if not entry or entry.held_for or entry.id in self._claimed:
+                return bool(entry)
+            self._claimed[entry.id], self._sending[entry.id] = time.monotonic(), entry
+        try:
+            self._relay.send(self._terms.domain, entry, self._opener(entry)(), partial(self._settle, entry))
+        finally:
+            del self._claimed[entry.id], self._sending[entry.id]
+        return True
 
     def largest(self) -> int:
         return self._terms.largest
@@ -108,7 +122,7 @@ class Gateway:
                 raise RefusalError(f"550 5.7.1 Only mail for {self._terms.domain} is taken here.")
             if not (owner := Directory(self._server, records).owner(name)):
                 raise RefusalError(UNKNOWN)
-            if queue.is_held_for(records, owner):
+            if queue.is_held_for(records, owner, letters.SHORT_LANE):
                 raise FullError("mail waits for room already.")
 
         self._store.read(check)
@@ -122,7 +136,13 @@ class Gateway:
         self._store.write(
             lambda records: PostOffice(self._server, self._terms, records).take_from_outside(entry, content)
         )
-        log.info("took mail %s, of %d bytes.", entry.id, entry.size, extra={"event": "mail_taken"})
+        log.info(
+            "took mail %s, of %d bytes, from %s.",
+            entry.id,
+            entry.size,
+            mail.peer,
+            extra={"event": "mail_taken"},
+        )
 
     def _settle(self, entry: Entry, replies: dict[str, str]) -> None:
         def settle(records: Records) -> None:
@@ -149,6 +169,16 @@ class Gateway:
 
         for identity in filter(is_old, list(self._claimed)):
             self._store.write(partial(renew, identity))
+
+    def _follow_new_phones(self) -> None:
+        """`ddd server replace` knows nothing of mail, and the new phone must learn its address."""
+        if time.monotonic() - self._followed_at > _FOLLOW_SECONDS:
+            self._followed_at = time.monotonic()
+            for name in self._store.read(lambda records: Directory(self._server, records).moved()):
+                self._store.write(partial(self._follow, name))
+
+    def _follow(self, name: str, records: Records) -> None:
+        Directory(self._server, records).follow(name)
 
     def _opener(self, entry: Entry) -> Callable[[], IO[bytes]]:
         return partial(queue.content, self._store, entry)

@@ -55,7 +55,9 @@ class Header:
         if len(self.raw) == LONGEST and not _END.search(self.raw):
             raise InputError(f"its header is longer than {LONGEST:,} bytes.")
         split = Header(re.sub(rb"\r(?!\n)", b"\n", self.raw))  # Some readers end a line at a lone CR.
-        values = [value for name in ("from", "sender") for each in (self, split) for value in each.all(name)]
+        readings = self, split, Header(split.raw.lstrip(b" \t\xef\xbb\xbf"))
+        values = [value for name in ("from", "sender") for each in readings for value in each.all(name)]
+        values += [value for name in ("resent-from", "resent-sender") for value in split.all(name)[:1]]
         return [address for value in values for _, address in addresses(value) or [("", "")]]
 
 

@@ -51,7 +51,9 @@ def listening(services: Sequence[tuple[Place, Callable[[], asyncio.BaseProtocol]
 def _bound(place: Place) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in place[0] else socket.AF_INET
-        return socket.create_server(place, family=family, dualstack_ipv6=place[0] == "::")
+        bound = socket.create_server(place, family=family, dualstack_ipv6=place[0] == "::")
+        bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Or each reply in parts waits 40 ms.
+        return bound
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
         raise InputError(

@@ -22,6 +22,7 @@ Opener: TypeAlias = Callable[[], IO[bytes]]
 
 UNKNOWN = "550 5.1.1 Nobody here has that address."
 
+_FULL = "452 4.2.2 The quota is full."
 _QUEUED_FROM_ONE = 200_000_000
 
 
@@ -78,9 +79,8 @@ class PostOffice:
         try:
             reply = "250" if owner and self._send(owner, entry, content) else UNKNOWN
         except FullError:
-            queue.put_off(self._records, replace(entry, attempts=entry.attempts + 1), min(entry.pause(), 60))
-        else:
-            self.settle(entry, dict.fromkeys(entry.recipients, reply), content)
+            reply = _FULL
+        self.settle(entry, dict.fromkeys(entry.recipients, reply), content)
 
     def settle(self, entry: Entry, replies: Mapping[str, str], content: Opener) -> None:
         """Acts on the reply for each recipient."""
@@ -89,7 +89,9 @@ class PostOffice:
         replies = {to: reply for to, reply in replies.items() if to in known.recipients}
         failed = {to: reply for to, reply in replies.items() if reply.startswith("5")}
         later = {to: reply for to, reply in replies.items() if reply.startswith("4")}
-        if known.is_hopeless(time.time()):
+        if known.is_hopeless(time.time()) and (
+            known.sender or not known.held_for
+        ):  # A client's bounce waits.
             failed |= {to: f"451 4.4.7 Given up after five days: {reply}" for to, reply in later.items()}
             later = {}
         if failed:
@@ -150,9 +152,7 @@ class PostOffice:
         try:
             self._send(client, entry, content)
         except FullError:
-            held = replace(
-                entry, id=f"{entry.id}-{client[:8]}", held_for=client, trouble="452 4.2.2 The quota is full."
-            )
+            held = replace(entry, id=f"{entry.id}-{client[:8]}", held_for=client, trouble=_FULL)
             queue.add(self._records, held, content())
             return False
         return True

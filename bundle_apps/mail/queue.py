@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from collections.abc import Set
 from dataclasses import asdict, dataclass, field, replace
 from itertools import chain
 from typing import IO, BinaryIO
@@ -38,6 +39,10 @@ class Entry:
     def lane(self) -> str:
         return letters.lane(self.size)
 
+    @property
+    def domains(self) -> list[str]:
+        return sorted({address.rpartition("@")[2].lower() for address in self.recipients})
+
     def is_hopeless(self, now: float) -> bool:
         return now - self.arrived_at > PATIENCE_SECONDS and self.attempts >= _LEAST_ATTEMPTS
 
@@ -64,13 +69,12 @@ def content(store: Store, entry: Entry) -> BinaryIO:
     return blobs.opened(store, ("body", entry.id), entry.size)
 
 
-def first_due(records: Records, lane: str) -> Entry | None:
+def first_due(records: Records, lane: str, busy_domains: Set[str]) -> Entry | None:
     now = _milliseconds(0)
     due = records.scan(("due", lane), last=(now,))
-    stranded = records.scan(
-        ("due", lane), first=(now + 2000 * LONGEST_PAUSE_SECONDS,)
-    )  # The clock went back.
-    return next((get(records, key[1]) for key, _ in chain(due, stranded)), None)
+    after_clock_went_back = records.scan(("due", lane), first=(now + 2000 * LONGEST_PAUSE_SECONDS,))
+    free = (key[1] for key, domains in chain(due, after_clock_went_back) if busy_domains.isdisjoint(domains))
+    return next((get(records, identity) for identity in free), None)
 
 
 def put_off(records: Records, entry: Entry, seconds: float) -> None:
@@ -102,20 +106,20 @@ def bytes_from(records: Records, client: str, lane: str) -> int:
     return int(records.get(("bytes from", client, lane), 0))
 
 
-def is_held_for(records: Records, client: str) -> bool:
-    return bool(records.get(("held for", client)))
+def is_held_for(records: Records, client: str, lane: str) -> bool:
+    return bool(records.get(("held for", client, lane)))
 
 
 def _put(records: Records, entry: Entry, seconds: float) -> None:
     entry = replace(entry, due=_milliseconds(seconds))
     records.put(("entry", entry.id), asdict(entry))
-    records.put(("due", entry.lane, entry.due, entry.id), True)
+    records.put(("due", entry.lane, entry.due, entry.id), entry.domains)
 
 
 def _count(records: Records, entry: Entry, sign: int) -> None:
     counts: list[tuple[blobs.Key, int]] = []
     counts += [(("bytes from", entry.origin, entry.lane), entry.size)] if entry.origin else []
-    counts += [(("held for", entry.held_for), 1)] if entry.held_for else []
+    counts += [(("held for", entry.held_for, entry.lane), 1)] if entry.held_for else []
     for key, amount in counts:
         if total := records.get(key, 0) + sign * amount:
             records.put(key, total)

@@ -2,6 +2,7 @@
 
 import re
 import smtplib
+import socket
 import ssl
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
@@ -106,6 +107,7 @@ class _Client(smtplib.SMTP):
 
     def _get_socket(self, host: str, port: int, timeout: float) -> object:
         plain = super()._get_socket(host, port, timeout)  # type: ignore[misc]
+        plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         context = self._relay.context
         return (
             context.wrap_socket(plain, server_hostname=host)

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,6 +31,7 @@ class Mail:
     recipients: list[str]
     file: IO[bytes]
     size: int
+    peer: str
 
 
 class Desk(Protocol):
@@ -81,6 +82,10 @@ class Connection(SMTP):
             self.data_size_limit = await asyncio.to_thread(self._desk.largest)
         await super()._handle_client()
 
+    def _getparams(self, params: Sequence[str]) -> dict[str, str | bool] | None:
+        """RFC 4954 has a server that offers AUTH take this parameter, and lets it be ignored."""
+        return super()._getparams([each for each in params if not each.startswith("AUTH=")])
+
     @syntax("DATA")
     async def smtp_DATA(self, arg: str) -> None:  # noqa: N802
         assert self.envelope
@@ -95,7 +100,13 @@ class Connection(SMTP):
             if size > (self.data_size_limit or letters.LARGEST):
                 raise RefusalError(f"552 5.3.4 A mail can have {self.data_size_limit} bytes at most.")
             content = stack.enter_context(open(file.fileno(), "rb", closefd=False))
-            mail = Mail(_sender(envelope.mail_from), envelope.rcpt_tos, content, size)
+            mail = Mail(
+                _sender(envelope.mail_from),
+                envelope.rcpt_tos,
+                content,
+                size,
+                self._writer.get_extra_info("peername")[0],
+            )
             await asyncio.to_thread(self._desk.accept, mail)
         await self.push("250 2.0.0 Stored.")
 

@@ -23,7 +23,7 @@ class World:
 
     def __init__(self):
         self.mails, self.replies, self.asked = [], {}, []
-        self.let_data_end = True
+        self.let_data_end, self.stalls_on = True, None
 
     def protocol(self, **options):
         kind = type("Lenient", (SMTP,), {"line_length_limit": 10**7})
@@ -32,6 +32,8 @@ class World:
 
     async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
         self.asked.append(address)
+        while self.stalls_on and address.endswith(self.stalls_on):
+            await asyncio.sleep(0.02)
         if address not in self.replies:
             envelope.rcpt_tos.append(address)
         return self.replies.get(address, "250 OK")

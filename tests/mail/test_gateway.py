@@ -137,6 +137,8 @@ def test_mail_inside_the_domain_stays_inside_and_blind_copies_stay_hidden(villag
         (ANA, mail(more="X: y\rFrom: boss@bank.test\r\n")),
         (ANA, mail(author=f"boss@bank.test <{ANA}>")),
         (ANA, mail(more="Sender: boss@bank.test\r\n")),
+        (ANA, mail(more="Resent-From: boss@bank.test\r\n")),
+        (ANA, b" From: boss@bank.test\r\n" + mail()),
     ],
 )
 def test_client_sends_only_as_itself(village, ana, sender, content):
@@ -312,3 +314,21 @@ def test_mail_for_a_revoked_client_is_refused(village, ana):
     village.server.revoke(ana.client.id)
     with pytest.raises(smtplib.SMTPRecipientsRefused, match="550"):
         village.smtp().sendmail(FAR, [ANA], mail())
+
+
+def test_domain_on_which_the_relay_stalls_holds_up_no_other(village, ana, until):
+    village.outside.stalls_on = "@slow.test"
+    for number in range(8):
+        ana.smtp().sendmail(ANA, [f"{number}@slow.test"], mail())
+    ana.smtp().sendmail(ANA, [FAR], mail(), ["AUTH=<>"])
+    village.tour()
+    assert until(lambda: village.outside.mails) == [(ANA, [FAR], mail())]
+    village.outside.stalls_on = None
+    until(lambda: len(village.outside.mails) == 9)
+
+
+def test_phone_that_replaces_another_learns_its_address(village, ana, until, monkeypatch):
+    monkeypatch.setattr("bundle_apps.mail.gateway._FOLLOW_SECONDS", 0)
+    new = village.phone()
+    village.server.replace(ana.client.id, new.client.id)
+    assert until(lambda: village.bus.round_trip(new.client) and new.account.addresses()) == [ANA]

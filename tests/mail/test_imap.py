@@ -214,3 +214,35 @@ def test_parts_are_those_that_pythons_email_put_in(contents, encoding):
         mail.add_attachment(content, "application", "octet-stream", cte=encoding)
     file = io.BytesIO(raw := mail.as_bytes(policy=SMTP))
     assert [b"".join(mime.decoded(file, part)) for part in mime.outline(file, len(raw)).inside] == contents
+
+
+def test_plain_numbers_in_a_search_by_uid_are_places_and_a_uid_is_told_once(phone):
+    imap = phone.imap()
+    put(imap, *[NESTED] * 3)
+    imap.uid("MOVE", "1", "Trash")
+    assert (imap.uid("SEARCH", "1")[1], imap.uid("SEARCH", "UID 3")[1]) == ([b"2"], [b"3"])
+    imap.response("FETCH")
+    assert imap.uid("FETCH", "2", "(UID UID)")[1] == [b"1 (UID 2)"]
+
+
+def test_selected_folder_may_be_renamed_and_nothing_moves_out_of_an_examined_one(phone):
+    imap = phone.imap("Drafts")
+    put(imap, NESTED, folder="Drafts")
+    phone.imap().rename("Drafts", "Old")
+    assert imap.fetch("1", "BODY.PEEK[]")[1][-2][1] == NESTED
+    imap.select("Old", readonly=True)
+    assert (imap.uid("MOVE", "1", "Trash")[0], imap.status("Old", "(MESSAGES)")[1]) == (
+        "NO",
+        [b"Old (MESSAGES 1)"],
+    )
+
+
+@pytest.mark.parametrize("count", [3, 120])
+def test_one_connection_sees_what_another_has_changed(phone, count):
+    one, other = phone.imap(), phone.imap()
+    put(one, *[b"A: 1\r\n\r\n"] * count)
+    other.noop()
+    one.store("2:*", "+FLAGS", r"(\Flagged)")
+    one.uid("MOVE", "2", "Trash")
+    other.noop()
+    assert other.uid("SEARCH", "FLAGGED")[1][0].split() == [b"%d" % uid for uid in range(3, count + 1)]

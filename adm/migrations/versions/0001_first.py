@@ -41,6 +41,12 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("app"),
     )
     _table(
+        "bodies",
+        sa.Column("id", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("holders", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    _table(
         "carriers",
         sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
         sa.Column("seen_at", sa.Double(), nullable=False),
@@ -83,6 +89,7 @@ def upgrade() -> None:
         sa.Column("tag", sa.BigInteger(), nullable=False),
         sa.Column("arrived_at", sa.Double(), nullable=False),
         sa.Column("holder", sa.BigInteger(), nullable=True),
+        sa.Column("is_deferred", sa.Boolean(), nullable=True),
         sa.Column("app", APP, nullable=False),
         sa.Column("possible_repeat", sa.Boolean(), nullable=False),
         sa.Column("name", sa.LargeBinary(), nullable=True),
@@ -165,8 +172,10 @@ def upgrade() -> None:
         sa.Column("expires_at", sa.Double(), nullable=True),
         sa.Column("key", sa.BigInteger(), nullable=True),
         sa.Column("name", sa.LargeBinary(), nullable=True),
+        sa.Column("body", sa.BigInteger(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
+    _index("outbox_by_expiry", "outbox", ["expires_at"])
     _index("outbox_by_key", "outbox", ["key"])
     _index("outbox_in_order", "outbox", ["stream", "last"])
     _table(

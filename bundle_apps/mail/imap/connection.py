@@ -6,7 +6,7 @@ import re
 import secrets
 import tempfile
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Sequence
 from contextlib import AsyncExitStack, closing
 from typing import Any
 
@@ -14,13 +14,20 @@ from proxyprotocol.sock import SocketInfoLocal
 from pymap.backend.session import BaseSession
 from pymap.config import BackendCapability, IMAPConfig
 from pymap.context import connection_exit
-from pymap.exceptions import InvalidAuth, NotSupportedError
+from pymap.exceptions import InvalidAuth, MailboxReadOnly, NotSupportedError
 from pymap.fetch import MessageAttributes
 from pymap.imap import IMAPConnection
 from pymap.imap.state import ConnectionState
 from pymap.parsing.command import Command
 from pymap.parsing.command import auth as pymaps_commands
-from pymap.parsing.command.select import CloseCommand, FetchCommand
+from pymap.parsing.command.select import (
+    CloseCommand,
+    CopyCommand,
+    FetchCommand,
+    MoveCommand,
+    StoreCommand,
+    UidSearchCommand,
+)
 from pymap.parsing.commands import InvalidCommand
 from pymap.parsing.response import CommandResponse, ResponseBye, ResponseContinuation, ResponseNo, ResponseOk
 from pymap.parsing.response import specials as pymaps_responses
@@ -36,7 +43,7 @@ from pysasl.mechanism.plain import PlainMechanism
 from bundle_apps import blobs
 from bundle_apps.mail.account import Account
 from bundle_apps.mail.imap.fetching import Content
-from bundle_apps.mail.imap.mailboxes import Mail, Mailboxes
+from bundle_apps.mail.imap.mailboxes import Mail, Mailbox, Mailboxes
 from bundle_apps.mail.imap.searching import Search
 from ddd import Error
 
@@ -74,6 +81,15 @@ def protocol(account: Account) -> Callable[[], asyncio.BaseProtocol]:
     return lambda: asyncio.StreamReaderProtocol(asyncio.StreamReader(_LONGEST_COMMAND), serve)
 
 
+def _result(command: Coroutine[Any, Any, CommandResponse]) -> CommandResponse:
+    """Of one that waits for nothing."""
+    try:
+        command.send(None)
+    except StopIteration as end:
+        return end.value  # type: ignore[no-any-return]
+    raise RuntimeError("a command waited inside a transaction")
+
+
 def _leave_names_as_they_are() -> None:
     """Only mail apps read folders' names, and pymap's decoder of them never returns from one like `R&D`."""
     for module in (pymaps_names, pymaps_commands, pymaps_responses):
@@ -109,6 +125,7 @@ class _Session(BaseSession[Mail]):
     def __init__(self, mailboxes: Mailboxes, config: IMAPConfig) -> None:
         super().__init__("ddd")
         self._mailboxes, self._config = mailboxes, config
+        self._last: tuple[str, Content] | None = None
 
     @property
     def config(self) -> IMAPConfig:
@@ -119,7 +136,18 @@ class _Session(BaseSession[Mail]):
         return self._mailboxes
 
     def content(self, mail: Mail) -> Content:
-        return Content(self._mailboxes.account.content(mail.filed), mail.filed.size)
+        """The last is kept with its outline, since mail apps fetch an attachment in many small parts."""
+        if not self._last or self._last[0] != mail.filed.body:
+            self._last = (
+                mail.filed.body,
+                Content(self._mailboxes.account.content(mail.filed), mail.filed.size),
+            )
+        return self._last[1]
+
+    async def _get_selected(self, selected: SelectedMailbox) -> Mailbox:
+        """By its id, since it may have been renamed."""
+        self._mailboxes.account.collect()
+        return Mailbox(self._mailboxes, int(bytes(selected.mailbox_id)[1:]))
 
     async def search_mailbox(
         self, selected: SelectedMailbox, keys: frozenset[SearchKey]
@@ -170,6 +198,11 @@ class _State(ConnectionState):
 
     async def do_command(self, cmd: Command) -> CommandResponse:
         try:
+            if isinstance(cmd, MoveCommand) and self._selected and self._selected.readonly:
+                raise MailboxReadOnly
+            if isinstance(cmd, StoreCommand | CopyCommand | MoveCommand):  # One commit, however many mails.
+                run = super().do_command
+                return self.mailboxes.account.write(lambda _: _result(run(cmd)))
             return await super().do_command(cmd)
         except Error as error:
             return ResponseNo(cmd.tag, " ".join(str(error).split()).encode("ascii", "replace"))
@@ -190,7 +223,9 @@ class _State(ConnectionState):
         selected.hide_expunged = selected.hide_expunged or not cmd.uid
         is_read = not selected.readonly and any(each.set_seen for each in cmd.attributes)
         mails, updates = await self._own.fetch_messages(selected, cmd.sequence_set, is_read)
-        simple = [each for each in cmd.attributes if each.value in _WITHOUT_CONTENT]
+        simple = list(
+            {each.value: each for each in cmd.attributes if each.value in _WITHOUT_CONTENT}.values()
+        )
         for number, mail in (each for each in mails if not each[1].expunged):
             write(
                 b"* %d FETCH (%b" % (number, b" ".join(map(bytes, MessageAttributes(mail, selected, simple))))
@@ -224,7 +259,11 @@ class _Connection(IMAPConnection):
         self._forget_files()
         line = await self.readline()
         try:
-            return self.commands.parse(line, self.params.copy())[0]
+            command = self.commands.parse(line, self.params.copy())[0]
+            if isinstance(command, UidSearchCommand):  # pymap takes its plain numbers for UIDs too.
+                plain = re.sub(rb"(?i) +UID", b"", line, count=1)
+                command.keys = self.commands.parse(memoryview(plain), self.params.copy())[0].keys  # type: ignore[attr-defined]
+            return command
         except (ValueError, LookupError, RecursionError):  # Such as text that is not in its charset.
             return InvalidCommand(self.params.copy(tag=bytes(line).split()[0][:100]), None)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from typing import IO, Any
 
 from pymap.backend.mailbox import MailboxDataInterface, MailboxSetInterface
@@ -83,9 +84,20 @@ class Mailbox(MailboxDataInterface[Mail]):
             if wait_on:
                 await wait_on.wait()
         elif now != selected.mod_sequence:
-            selected.mod_sequence = now
-            selected.set_messages(self._account.read(lambda folders: list(map(Mail, folders.all(self._id)))))
+            self._account.read(partial(self._catch_up, selected))
         return selected
+
+    def _catch_up(self, selected: SelectedMailbox, folders: Folders) -> None:
+        folder = folders.folder(self._id)
+        uids = None if selected.mod_sequence is None else folders.changed(folder, selected.mod_sequence)
+        if uids is None:
+            selected.set_messages(list(map(Mail, folders.all(self._id))))
+        else:
+            found = {uid: folders.get(self._id, uid) for uid in sorted(uids)}
+            selected.add_updates(
+                map(Mail, filter(None, found.values())), [uid for uid in uids if not found[uid]]
+            )
+        selected.mod_sequence = folder.changes
 
     async def append(self, append_msg: AppendMessage, *, recent: bool = False) -> Mail:
         file = self._mailboxes.spooled.get(append_msg.literal) or io.BytesIO(append_msg.literal)
