@@ -6,21 +6,19 @@ then is the message acknowledged. After a crash, a noted name whose file has the
 
 import logging
 import os
-import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import count
 from pathlib import Path
 from typing import Protocol, TypeVar
 
 from shared import disk
+from shared.file_names import HIDDEN, file_name
 from shared.progress import Progress, reported
 
 log = logging.getLogger("ddd")
 
 _BATCH_FILES = 200
 _BATCH_BYTES = 16 * 1024 * 1024
-_NAME_BYTES = 255
-_HIDDEN = ".ddd-"
 
 
 class Saveable(Protocol):
@@ -64,32 +62,6 @@ def save(source: Source[S], folder: Path, progress: Progress | None) -> Iterator
             source.acknowledge(saved)
 
 
-def file_name(name: str | None, fallback: str, suffix: str = "") -> str:
-    """The sender's name, changed only as far as it takes to be one harmless file name on any system."""
-    from pathvalidate import is_valid_filename, sanitize_filename
-
-    name = (name or "").replace("\\", "/").rstrip("/").rpartition("/")[2]
-    # Direction overrides can make one extension look like another.
-    name = "".join(
-        "_" if unicodedata.category(c) in ("Cc", "Zl", "Zp") or c in "\u202d\u202e" else c for c in name
-    )
-    stem, extension = os.path.splitext(name.rstrip(". "))  # noqa: PTH122
-    if len(extension.encode()) > 32:
-        stem, extension = stem + extension, ""
-    if stem.lower().startswith(_HIDDEN):
-        stem = "_" + stem
-    room = _NAME_BYTES - len((suffix + extension).encode())
-    for _ in range(3):  # One pass mends only one kind of fault, and can make a name longer.
-        stem = stem.encode()[:room].decode(errors="ignore")
-        if not stem.strip(". "):
-            break
-        safe = sanitize_filename(stem + suffix + extension, replacement_text="_")
-        if is_valid_filename(safe, max_len=_NAME_BYTES) and not safe.lower().startswith(_HIDDEN):
-            return safe
-        stem = sanitize_filename(stem, replacement_text="_")
-    return fallback + suffix
-
-
 def _batches(messages: Iterable[S]) -> Iterator[list[S]]:
     batch: list[S] = []
     for message in messages:
@@ -107,7 +79,7 @@ def _save_batch(
     source: Source[S], batch: list[S], folder: Path, progress: Progress | None
 ) -> list[tuple[S, Path]]:
     paths: dict[str, Path] = {}
-    hidden = {message.id: folder / f"{_HIDDEN}{message.id}.part" for message in batch}
+    hidden = {message.id: folder / f"{HIDDEN}{message.id}.part" for message in batch}
     with disk.explained(f"write to {folder}"):
         try:
             for message in batch:

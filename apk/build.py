@@ -8,8 +8,14 @@ from configparser import ConfigParser
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-PACKAGES = {"client": ("shared", "adm", "bundle_client", "bundle_apps", "ddd"), "transport": ("shared", "bundle_transport")}
-_NOT_ON_A_PHONE = {"ddd": ("cli", "__main__.py", "application.py", "demo.py", "inspection.py"), "bundle_apps": ("tables",)}
+PACKAGES = {
+    "client": ("shared", "adm", "bundle_client", "bundle_apps", "ddd"),
+    "transport": ("shared", "bundle_transport"),
+}
+_NOT_ON_A_PHONE = {
+    "ddd": ("cli", "__main__.py", "application.py", "demo.py", "inspection.py"),
+    "bundle_apps": ("tables",),
+}
 
 _PROGRAMS = (
     "autoconf",
@@ -43,7 +49,9 @@ def stage(role: str, source: Path) -> None:
     if source.exists():
         shutil.rmtree(source)
     for package in PACKAGES[role]:
-        unwanted = shutil.ignore_patterns("__pycache__", "*.pyi", "py.typed", *_NOT_ON_A_PHONE.get(package, ()))
+        unwanted = shutil.ignore_patterns(
+            "__pycache__", "*.pyi", "py.typed", *_NOT_ON_A_PHONE.get(package, ())
+        )
         shutil.copytree(ROOT / package, source / package, ignore=unwanted)
     for entry in ("main.py", "service.py"):
         shutil.copy(ROOT / "apk" / role / entry, source)

@@ -126,7 +126,7 @@ def hosting(
 def repeating(
     *steps: Callable[[], object], wake: threading.Event | None = None, stop: threading.Event | None = None
 ) -> Iterator[None]:
-    """Calls each step in a thread, whatever becomes of it: at once if it returned true, else after a pause."""
+    """Repeats each step in a thread, whatever becomes of it: at once if it returned true, or else later."""
     waking, stopping = wake or threading.Event(), stop or threading.Event()
 
     def repeat(step: Callable[[], object]) -> None:

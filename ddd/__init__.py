@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from adm.content import Outgoing
     from adm.message import Message
     from adm.store import Records, Store
+    from bundle_apps.hosted import host_apps
+    from bundle_apps.topics.item import Item
+    from bundle_apps.topics.topics import Topics, TopicStatus
     from bundle_client.client import Client, ClientStatus
     from bundle_server.server import Server
     from bundle_server.status import ServerStatus
@@ -36,6 +39,7 @@ __all__ = [
     "Error",
     "FullError",
     "InputError",
+    "Item",
     "Message",
     "Outgoing",
     "Records",
@@ -44,8 +48,11 @@ __all__ = [
     "ServerStatus",
     "StorageError",
     "Store",
+    "TopicStatus",
+    "Topics",
     "Transport",
     "TransportStatus",
+    "host_apps",
 ]
 
 # Each name is imported when it is first used, so that a program pays only for its own role.
@@ -60,6 +67,10 @@ _MODULES = {
     "Outgoing": "adm.content",
     "Records": "adm.store",
     "Store": "adm.store",
+    "Item": "bundle_apps.topics.item",
+    "Topics": "bundle_apps.topics.topics",
+    "TopicStatus": "bundle_apps.topics.topics",
+    "host_apps": "bundle_apps.hosted",
     "Server": "bundle_server.server",
     "ServerStatus": "bundle_server.status",
     "Transport": "bundle_transport.transport",

@@ -1,19 +1,29 @@
 """Hands the apps' screens and services to the client, which knows nothing of them."""
 
 import threading
+from functools import partial
 
+from shared.phone import words
+from shared.phone.board import Board, Choices
 from shared.phone.device import Background, Foreground
 
 
 def show(device: Foreground) -> None:
     from bundle_apps.mail import screens as mail
+    from bundle_apps.topics import screens as topics
     from bundle_client.app import screens
 
-    screens.run(device, [mail.entry])
+    screens.run(device, [topics.entry, mail.entry])
 
 
 def serve(device: Background, stop: threading.Event) -> None:
     from bundle_apps.mail import switch
+    from bundle_apps.topics.attending import attending
     from bundle_client.app import service
 
-    service.run(device, stop, [switch.obeying])
+    def tell(count: int) -> None:
+        words.speak(Board(device.home, Choices).read().language or device.language())
+        title = words.ngettext("{n} new message", "{n} new messages", count)
+        device.notify(title, words._("Open People to read them."))
+
+    service.run(device, stop, [switch.obeying, partial(attending, awake=device.awake, tell=tell)])

@@ -20,9 +20,9 @@ from shared import disk
 DEFAULT = (
     *("thesis", "simulation", "planted", "search", "village"),
     *("cuts", "kills", "full-disks", "restores", "concurrency", "clocks", "sticks", "names", "hostile"),
-    *("growth", "database-restarts", "cluster"),
+    *("growth", "database-restarts", "cluster", "topics"),
 )
-NAMES = (*DEFAULT, "speed", "speed-stick", "speed-contact", "speed-crowd", "speed-memory")
+NAMES = (*DEFAULT, "speed", "speed-stick", "speed-contact", "speed-crowd", "speed-memory", "speed-filters")
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,6 +18,7 @@ requirements = python3==3.11.13, hostpython3==3.11.13, kivy==2.3.1, pyjnius==1.7
     zeroconf==0.154.1, ifaddr==0.2.0, filelock==4.7.0, pathvalidate==3.3.1, platformdirs==4.16.0,
     segno==1.6.6, polib==1.2.0, fonttools==4.69.1,
     aiosmtpd==1.4.6, atpublic==9.0.0, attrs==26.1.0, pymap==0.36.7, pysasl==1.2.0, proxy-protocol==0.11.3,
+    lark==1.3.1,
     filetype==1.2.0, certifi==2026.10.19.post1, chardet==5.2.0, idna==3.22, requests==2.34.2, urllib3==2.8.1,
     six==1.17.0
 # Release 2026.05.09.

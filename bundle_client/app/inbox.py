@@ -29,7 +29,7 @@ class _Entry:
 
     @classmethod
     def of(cls, message: "Message") -> "_Entry":
-        from adm.folder import file_name
+        from shared.file_names import file_name
 
         text = None
         if (message.name or ".txt").lower().endswith(".txt"):

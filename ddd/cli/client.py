@@ -76,6 +76,8 @@ def sync(via: str | None, direct: bool, home: Path | None) -> None:
         for contact in contacts:
             peer = "the server" if direct else f"transport {contact.peer}"
             print(f"synced with {peer}: sent {size(contact.sent)}, received {size(contact.received)}")
+        if client._has_store("ddd-topics"):  # So that receipts leave with the next transport.
+            ddd.Topics(client).settle()
 
 
 @commands.command()

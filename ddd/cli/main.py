@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 import ddd
-from ddd.cli import bundle, client, mail, operating, options, terminal, transport
+from ddd.cli import bundle, client, mail, operating, options, terminal, topics, transport
 
 
 @click.group(
@@ -18,6 +18,9 @@ from ddd.cli import bundle, client, mail, operating, options, terminal, transpor
         "server": operating.commands,
         "bundle": bundle.commands,
         "mail": mail.commands,
+        "contact": topics.contact,
+        "device": topics.device,
+        "topic": topics.topic,
     },
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )

@@ -4,7 +4,7 @@ import dataclasses
 import json
 import logging
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,13 +21,9 @@ if TYPE_CHECKING:
 log = logging.getLogger("ddd")
 
 
-def send(
-    send_all: Callable[..., range],
-    files: tuple[str, ...],
-    name: str | None,
-    key: str | None,
-    expires_in: float | None,
-) -> None:
+def outgoing(
+    files: tuple[str, ...], name: str | None, key: str | None, expires_in: float | None
+) -> "Iterator[ddd.Outgoing]":
     if files.count("-") > 1:
         raise click.UsageError("standard input can be read only once.")
     if "-" in files and sys.stdin is None:
@@ -36,12 +32,22 @@ def send(
         raise click.UsageError("--name is for the message from standard input; a file keeps its own name.")
     if key is not None and len(files) > 1:
         raise click.UsageError("with --key, each file would supersede the one before. Send one.")
-    messages = (
+    return (
         ddd.Outgoing(sys.stdin.buffer, name, key, expires_in)
         if file == "-"
         else ddd.Outgoing(Path(file), None, key, expires_in)
         for file in files
     )
+
+
+def send(
+    send_all: Callable[..., range],
+    files: tuple[str, ...],
+    name: str | None,
+    key: str | None,
+    expires_in: float | None,
+) -> None:
+    messages = outgoing(files, name, key, expires_in)
     with terminal.progress_bar() as progress:
         numbers = send_all(messages, progress=progress)
     try:

@@ -40,6 +40,7 @@ def run(listen: str | None, db: str | None, web: str | None, home: Path | None) 
             log.warning("%s is not a setting, and is ignored. Is it misspelt?", variable)
         web = web or server._settings.web
         dashboard = web and stack.enter_context(server.serve_dashboard(web))
+        stack.enter_context(ddd.host_apps(server))
         address = stack.enter_context(server.serve(listen))
         print(f"listening on {address}")
         if dashboard:

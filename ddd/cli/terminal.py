@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from shared.progress import Progress
@@ -91,7 +91,8 @@ def show_qr_code(text: str) -> None:
     if sys.stderr.isatty():
         import segno
 
-        segno.make(text, error="L", micro=False).terminal(out=sys.stderr, compact=True, border=2)
+        with suppress(segno.DataOverflowError):  # The card of somebody who has had very many devices.
+            segno.make(text, error="L", micro=False).terminal(out=sys.stderr, compact=True, border=2)
 
 
 @contextmanager

@@ -1,13 +1,13 @@
 """A benchmark: DDD beside NNCP and the physical floors, and against its targets.
 
 Each figure is a median, with its least and greatest. A missed target is reported, and is no breach: only
-wrong results are. `speed-stick`, `speed-contact`, `speed-crowd` and `speed-memory` run one part each.
+wrong results are. `speed-stick`, `speed-contact` and so on run one part each.
 """
 
-from experiments.speed import contact, crowd, memory, stick
+from experiments.speed import contact, crowd, filters, memory, stick
 from experiments.trial import Trial
 
 
 def run(trial: Trial) -> None:
-    for part in (stick, contact, crowd, memory):
+    for part in (stick, contact, crowd, memory, filters):
         part.run(trial)

@@ -3,8 +3,8 @@ import os
 import pytest
 
 from adm import message
-from adm.folder import file_name
 from ddd import Outgoing
+from shared.file_names import file_name
 
 
 @pytest.fixture

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from ddd import Client, Server
+from bundle_apps.topics import conversations
+from ddd import Client, Server, Topics
 from shared.phone import words
 from shared.phone.device import Obstacle
 from shared.phone.words import _
@@ -147,3 +148,52 @@ def test_transport(site, server, window, language, album):
     album("transport", bus)
     bus.touch(_("Carrying")).find(_("Off"))
     album("transport-more", bus)
+
+
+def test_conversations(site, server, window, hosts, language, album):
+    site.join("client"), site.join("client", "rosa"), site.join("client", "new")
+    phone = window("client", language=language)
+    phone.touch(_("People"), _("My card")).find(_("Copy"))
+    album("people-cards", phone)
+    with (
+        Client(site.folder / "rosa") as other,
+        Client(site.folder / "client") as own,
+        Client(site.folder / "new") as new,
+    ):
+        rosa = Topics(other)
+        rosa.add_contact(Topics(own).card(), "ana")
+        phone.copy("ddd:card:abc").touch("back", _("Add a card"), _("Paste"), _("Add")).find(
+            _("That is not a whole card. It starts with ddd: and is long. Try again.")
+        )
+        album("people-cards", phone)
+        phone.copy(rosa.card()).touch(_("Paste"), _("Give it a name")).type("Rosa").touch(_("Add"))
+        phone.touch(_("Deliver at once on this Wi-Fi"), "Rosa", _("Write a note")).type("Is the clinic open?")
+        phone.touch(_("Send")).until(lambda: any(_("On its way") in each for each in phone.texts()))
+        site.spawn("rosa", "topic", "serve", "--listen", "10.77.1.1:0", prefix=hosts["transport"])
+        phone.until(lambda: any(_("Received") in each for each in phone.texts()))
+        [chat] = conversations.listed(rosa)
+        assert [item.read() for item in chat.items(rosa)] == [b"Is the clinic open?"]
+        chat.write(rosa, bytes(90_000), f"../../{NAMES[1]}")
+        chat.write(rosa, "Sí, el jueves.".encode())
+        rosa.create("prices", subscribers=["ana"])
+        rosa.publish("prices", b"Maize: 38")
+        phone.find("Sí, el jueves.")
+        album("people", phone)
+        phone.touch("../../").find(_("Saved in Downloads."))
+        assert [each.stat().st_size for each in phone.folder.rglob(NAMES[1])] == [90_000]
+        phone.touch("back").find("Rosa/prices")
+        album("people", phone)
+        phone.touch("Rosa/prices").find("Maize: 38")
+        assert _("Send") not in phone.texts()
+        album("people", phone)
+        phone.copy(Topics(new).request_pairing()).touch(
+            "back", _("Add a card"), _("Paste"), _("Give it a name")
+        )
+        album("people-cards", phone.type("Tablet"))
+        phone.touch(_("It is mine")).find(_("Copy"))
+        phone.touch("back", _("My phones")).find("Tablet")
+        album("people-cards", phone)
+        phone.touch("Tablet")
+        album("people-cards", phone)
+        phone.touch(_("Shut out")).until(lambda: len(Topics(own).devices()) == 1)
+    assert phone.files_used_by_ui_thread() == []

@@ -7,7 +7,6 @@ from pathlib import Path
 from pathvalidate import is_valid_filename
 
 from adm.adu import Adu, Body
-from adm.folder import file_name
 from adm.packing import Run
 from adm.payload import Plan, Record
 from adm.streams import Kind, Label, Mark
@@ -15,6 +14,7 @@ from shared import envelope, ids, jar, limits, sealing, sighting, tls, typed
 from shared.address import Address
 from shared.advert import Advert
 from shared.envelope import Bundle, Head
+from shared.file_names import file_name
 from shared.header import Header, Notice, Reason
 from shared.invite import Invite
 from shared.keys import KeyPair

@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[2]
 def sentences():
     """Every text that the apps put through gettext, with its plural."""
     found = set()
-    for package in ("shared/phone", "bundle_client/app", "bundle_transport/app", "bundle_apps"):
+    for package in ("shared/phone", "bundle_client/app", "bundle_transport/app", "bundle_apps", "ddd"):
         for file in (ROOT / package).rglob("*.py"):
             for node in ast.walk(ast.parse(file.read_text())):
                 called = isinstance(node, ast.Call) and ast.unparse(node.func).removeprefix("words.")

@@ -1,10 +1,11 @@
 """Choosing files or a folder: by Android's own picker, or on a desktop by a page."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from shared.file_names import file_name
 from shared.phone import words
 from shared.phone.ui.parts import Button, Field, Item, Part, Parts, Text
 from shared.phone.ui.shell import Page, Shell
@@ -85,3 +86,12 @@ class BrowsePage(Page):
     def _pick(self, path: Path) -> None:
         self._shell.back()
         self._take(str(path))
+
+
+def save_and_open(shell: Shell, name: str | None, chunks: Callable[[], Iterable[bytes]]) -> None:
+    """Into Downloads. `name` may be anything that somebody sent."""
+
+    def save() -> None:
+        shell.device.view(shell.device.download(file_name(name, "file"), chunks()))
+
+    shell.do(save, lambda __: shell.say(_("Saved in Downloads.")), slow=True)

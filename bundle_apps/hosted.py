@@ -1,0 +1,27 @@
+"""The apps that every server runs."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from bundle_apps import handling
+from bundle_apps.topics import frames, relay
+from ddd import Server
+
+_UPKEEP_SECONDS = 60
+
+
+@contextmanager
+def host_apps(server: Server) -> Iterator[None]:
+    """Relays topics and hosts tables until the block ends. Several servers may do so on one database."""
+    store, kept_up_at = server.store(frames.APP), 0.0
+
+    def pass_on() -> None:
+        nonlocal kept_up_at
+        relay.pass_on(server, store)
+        if time.monotonic() - kept_up_at > _UPKEEP_SECONDS:
+            kept_up_at = time.monotonic()
+            relay.keep_up(server, store)
+
+    with handling.hosting(server, [frames.APP], pass_on, patience=120):
+        yield

@@ -1,0 +1,94 @@
+"""One device, for the length of one transaction, and the letters that it writes."""
+
+import logging
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from bundle_apps.topics import feeds, sealing
+from bundle_apps.topics.book import Book
+from bundle_apps.topics.feeds import Feed, Feeds
+from ddd import Records, Store
+from shared.stubs.topics_pb2 import Fact, Kept, Letter, Person, Post, Ticket
+
+log = logging.getLogger("ddd")
+
+_MOST_REPORTS = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Peer:
+    """Another device."""
+
+    person: bytes
+    device: bytes
+    public: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Sending:
+    """A letter that is not sealed yet."""
+
+    letter: Letter
+    to: list[tuple[Peer, Ticket]]
+    item: Kept | None = None
+    supersedes: bytes = b""
+
+    @classmethod
+    def of_item(
+        cls, kept: Kept, to: list[tuple[Peer, Ticket]], *, has_body: bool, is_again: bool
+    ) -> "Sending":
+        return cls(Letter(note=kept.note, has_body=has_body, is_again=is_again), to, kept)
+
+    def sealed(self, keys: sealing.Keys, person: bytes) -> Post:
+        box, tickets = keys.seal(self.letter, ((peer.public, ticket) for peer, ticket in self.to), person)
+        copies = (
+            Post.Copy(device=peer.device, key=key) for (peer, _), key in zip(self.to, tickets, strict=True)
+        )
+        return Post(copies=copies, box=box, supersedes=self.supersedes, is_item=self.item is not None)
+
+    def body(self, store: Store) -> Iterator[bytes]:
+        if self.item and self.letter.has_body:
+            yield from sealing.sealed_body(feeds.note_of(self.item).body_key, feeds.body_of(store, self.item))
+
+
+@dataclass
+class Device:
+    records: Records
+    book: Book = field(init=False)
+    feeds: Feeds = field(init=False)
+    keys: sealing.Keys = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.book, self.feeds = Book(self.records), Feeds(self.records)
+        self.keys = sealing.loaded(self.records.get(("keys",)))
+
+    @staticmethod
+    def set_up(records: Records) -> None:
+        """It begins as a person of its own."""
+        if not records.get(("keys",)):
+            keys = sealing.loaded(private := os.urandom(64))
+            records.put(("keys",), private)
+            records.put(("me",), keys.id)
+            Book(records).learn(Fact(person=Person(first_device=keys.public)))
+
+    @property
+    def me(self) -> bytes:
+        return self.book.me
+
+    def peers(self, person: bytes) -> list[Peer]:
+        return [Peer(person, *each) for each in self.book.keys_of(person).items() if each[0] != self.keys.id]
+
+    def peer(self, person: bytes, device: bytes) -> Peer | None:
+        return next((each for each in self.peers(person) if each.device == device), None)
+
+    def own_feed(self, topic: bytes, device: bytes) -> Feed:
+        return Feed(self.me, topic, device)
+
+    def report(self, text: str) -> None:
+        """Something that its person should know of."""
+        log.warning("%s", text)
+        self.records.put(
+            ("reports",), [*self.records.get(("reports",), []), [time.time(), text]][-_MOST_REPORTS:]
+        )

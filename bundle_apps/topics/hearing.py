@@ -1,0 +1,247 @@
+"""What a device does with a letter from another, whichever way it came."""
+
+import json
+from dataclasses import dataclass
+from typing import IO
+
+from bundle_apps.topics import book as books
+from bundle_apps.topics import feeds, order, sealing, telling
+from bundle_apps.topics.device import Device, Peer
+from bundle_apps.topics.feeds import Feed
+from bundle_apps.topics.sealing import ID_SIZE, ForgedError
+from ddd import InputError
+from shared.stubs.topics_pb2 import Entry, Fact, Kept, Letter, Mark, Note, Ticket
+
+LONGEST_NOTE = 16_000
+
+_MOST_FACTS_FROM_ONE = 20_000
+_LARGEST_NUMBER = 2**60
+
+
+@dataclass(frozen=True, slots=True)
+class Hearing:
+    device: Device
+    peer: Peer
+    is_direct: bool
+    may_be_repeat: bool = False
+
+    @property
+    def _is_sibling(self) -> bool:
+        return self.peer.person == self.device.me
+
+    def take(self, ticket: Ticket, letter: Letter, body: IO[bytes]) -> None:
+        """Raises `InputError` if it is false. The caller then undoes it."""
+        marks = [*letter.summary, *letter.asks, *letter.answers]
+        numbers = [
+            ticket.number,
+            ticket.total,
+            *(each for mark in marks for each in (mark.through, *mark.have)),
+        ]
+        ids = [*letter.wants, *(each for mark in marks for each in (mark.topic, mark.device))]
+        if max(numbers) > _LARGEST_NUMBER or any(len(each) != ID_SIZE for each in ids):
+            raise ForgedError("it is malformed.")
+        for fact in letter.facts:
+            self._learn(fact)
+        self.device.book.tidy()
+        if letter.facts:
+            self._greet_those_unheard()
+        if letter.HasField("note"):
+            self._take_item(ticket, letter, body)
+        for mark in letter.summary:
+            self._compare(mark)
+        for mark in letter.answers:
+            self._close(mark)
+        if not self.is_direct:  # There, the connection itself answers.
+            self._note_requests(letter)
+
+    def _learn(self, fact: Fact) -> None:
+        device, sender = self.device, self.peer.person
+        if not (_is_sound(fact) and (self._is_sibling or self._may_say(fact))):
+            return
+        if not (self._is_sibling or device.book.get(books.key_of(fact)).WhichOneof("kind")):
+            count = device.records.get(("facts from", sender), 0)
+            if count >= _MOST_FACTS_FROM_ONE:
+                return
+            device.records.put(("facts from", sender), count + 1)
+        if (
+            device.book.learn(fact)
+            and self._is_sibling
+            and not self.is_direct
+            and not fact.HasField("person")
+        ):
+            key, version = telling.fingerprint(fact)
+            device.records.put(("told", sender, key), version)  # The others have had the same letter.
+
+    def _may_say(self, fact: Fact) -> bool:
+        book, sender, kind = self.device.book, self.peer.person, fact.WhichOneof("kind")
+        if kind == "person":
+            return bool(book.name(sender)) or books.key_of(fact)[1] == sender
+        if kind == "topic":
+            return fact.topic.owner == sender and bool(book.name(sender))
+        if kind == "member":
+            if book.topic(fact.member.topic).owner not in (b"", sender):
+                raise ForgedError("it changes the members of a topic that its sender does not own.")
+            return book.topic(fact.member.topic).owner == sender
+        return kind == "filter" and fact.filter.person == sender
+
+    def _greet_those_unheard(self) -> None:
+        """An item that came ahead of its publisher's rights was dropped. They will offer it again."""
+        device = self.device
+        for (person, topic), _ in device.records.scan(("unheard",)):
+            if device.book.member(topic, person).writes and device.book.member(topic, device.me).reads:
+                device.records.delete(("unheard", person, topic))
+                if not device.book.topic(topic).is_local:
+                    device.records.put(("greet", person), True)
+                    device.book.owe([person])
+
+    def _take_item(self, ticket: Ticket, letter: Letter, body: IO[bytes]) -> None:
+        device, signed = self.device, letter.note
+        note, item = self._checked(letter), feeds.item_id(letter.note)
+        known = device.feeds.item(item)
+        if (
+            note is None
+            or not self._may_bring(note, signed.signer, ticket, known)
+            or (signed.signer == device.keys.id and known)
+        ):
+            return
+        kept, feed = (
+            known or Kept(note=signed, number=ticket.number),
+            device.own_feed(note.topic, signed.signer),
+        )
+        head, there = device.feeds.head(feed), device.feeds.entry(feed, ticket.number)
+        if not (self.is_direct or letter.is_again):
+            self._watch_the_relay(feed, ticket.number, kept)
+        is_late = 0 < ticket.number <= head.through
+        if kept.is_forgotten or (is_late and not known and not there and (note.key or note.lifetime)):
+            return
+        is_new_body = letter.has_body and not kept.body
+        if is_new_body:
+            kept.body = device.feeds.store_body(
+                sealing.opened_body(note.body_key, note.size, note.digest, body)
+            )[0]
+            device.records.delete(("wanted", item))
+        device.feeds.keep(kept)
+        # A number that is taken by another item means that the publisher was restored from a backup.
+        if (kept.serial and is_new_body) or (not known and (is_late or there)):
+            device.feeds.show(kept, is_unread=True)
+            device.feeds.note_arrival(feed, [kept.number] * 2 * bool(kept.body))
+        elif ticket.number and not is_late and not there:
+            entry = Entry(item=item, total=ticket.total, key=note.key, expires=bool(note.lifetime))
+            entry.is_notice = not letter.has_body
+            device.feeds.place(feed, ticket.number, entry)
+            if device.feeds.advance(feed):
+                device.records.put(("gap", note.author, *feed[1:]), True)
+        elif not is_new_body:
+            return
+        self._owe_summaries(note.author, feed)
+
+    def _checked(self, letter: Letter) -> Note | None:
+        """None if its author is not known here."""
+        claimed = sealing.parsed(Note, letter.note.text)
+        if len(letter.note.text) > LONGEST_NOTE or {len(claimed.author), len(claimed.topic)} != {ID_SIZE}:
+            raise ForgedError("it is malformed.")
+        author = self.device.book.devices(claimed.author)
+        if not author or letter.note.signer not in author.keys:
+            return None
+        note = sealing.verified(Note, letter.note, author.keys[letter.note.signer])
+        try:
+            is_sound = isinstance(json.loads(note.attributes or "{}"), dict)
+        except (ValueError, RecursionError):
+            is_sound = False
+        if not is_sound or len(note.key) > ID_SIZE or len(note.body_key) != 32:
+            raise ForgedError("it is malformed.")
+        return note
+
+    def _may_bring(self, note: Note, signer: bytes, ticket: Ticket, known: Kept | None) -> bool:
+        device, sender = self.device, self.peer.person
+        if not ticket.number:
+            return known is not None
+        if self._is_sibling:
+            return True
+        if (note.author, signer) != (sender, self.peer.device):
+            raise ForgedError("its sender is not its publisher.")
+        if device.book.member(note.topic, sender).writes and device.book.member(note.topic, device.me).reads:
+            return True
+        if device.book.topic(note.topic).owner:
+            device.records.put(("unheard", sender, note.topic), True)
+            if not device.book.member(note.topic, sender).writes:
+                name = device.book.topic(note.topic).name
+                device.report(
+                    f"an item of {device.book.called(sender)} was dropped: they may not publish in {name}."
+                )
+        return False
+
+    def _watch_the_relay(self, feed: Feed, number: int, kept: Kept) -> None:
+        device, head = self.device, self.device.feeds.head(feed)
+        place = device.feeds.entry(feed, number)
+        is_after_restore = place and place.item != feeds.item_id(kept.note) and not kept.is_forgotten
+        if not self.may_be_repeat and (kept.was_relayed or (number < head.relayed and not is_after_restore)):
+            what = "replayed an item" if kept.was_relayed else "reordered items"
+            device.report(
+                f"the server {what} of {device.book.called(self.peer.person)}. Each is shown once, in order."
+            )
+        kept.was_relayed, head.relayed = True, max(head.relayed, number)
+        device.feeds.save(feed, head)
+
+    def _owe_summaries(self, author: bytes, feed: Feed) -> None:
+        device = self.device
+        if not device.book.topic(feed.topic).is_local:
+            device.records.put(("summary for", author, feed.device), True)
+            for sibling in device.peers(device.me):
+                device.records.put(("summary for", device.me, sibling.device), True)
+
+    def _compare(self, mark: Mark) -> None:
+        device, peer = self.device, self.peer
+        if mark.device == device.keys.id:
+            feed = Feed(peer.person, mark.topic, mark.device)
+            if device.feeds.head(feed).through:
+                device.feeds.note_arrival(feed, list(mark.have), most=10 * order.MOST_RUNS)
+            return
+        # The relay keeps order, so a copy that was on its way here has come before this summary.
+        is_behind = mark.through > device.feeds.head(device.own_feed(mark.topic, mark.device)).through
+        if is_behind and self._may_speak_for(mark) and not self.is_direct:
+            device.records.put(
+                ("ask", mark.topic, mark.device), [peer.person.hex(), peer.device.hex(), mark.through]
+            )
+
+    def _close(self, mark: Mark) -> None:
+        """What the answer did not have is gone: expired, superseded or forgotten."""
+        device = self.device
+        if mark.device == device.keys.id or not self._may_speak_for(mark):
+            return
+        feed = device.own_feed(mark.topic, mark.device)
+        first = device.feeds.head(feed).through + 1
+        sent = sum(max(0, last - max(low, first) + 1) for low, last in order.pairs(mark.have))
+        come = sum(order.has(mark.have, number) for number, _ in device.feeds.entries(feed, first))
+        if come >= sent:
+            device.feeds.advance(feed, mark.through)
+        head = device.feeds.head(feed)
+        head.asked = 0
+        device.feeds.save(feed, head)
+        if come < sent and not self.is_direct:
+            self._compare(mark)
+
+    def _may_speak_for(self, mark: Mark) -> bool:
+        book = self.device.book
+        is_theirs = mark.device == self.peer.device and book.member(mark.topic, self.peer.person).writes
+        return self._is_sibling or (is_theirs and book.member(mark.topic, book.me).reads)
+
+    def _note_requests(self, letter: Letter) -> None:
+        device, peer = self.device, self.peer
+        for mark in letter.asks:
+            device.records.put(("asked by", peer.person, peer.device, mark.topic, mark.device), mark.through)
+        for item in letter.wants:
+            device.records.put(("wanted by", item, peer.person, peer.device), True)
+        if letter.greets:
+            device.records.clear(("told", peer.person))
+            device.records.put(("summary for", peer.person, peer.device), True)
+            device.book.owe([peer.person])
+
+
+def _is_sound(fact: Fact) -> bool:
+    kind = fact.WhichOneof("kind")
+    if kind is None or fact.version > _LARGEST_NUMBER or len(fact.filter.predicate) > 20_000:
+        return False
+    if kind == "topic" and not books.is_name(fact.topic.name):
+        raise InputError("it names a topic in a way that cannot be shown.")
+    return all(len(part) == ID_SIZE for part in books.key_of(fact)[1:])

@@ -1,0 +1,118 @@
+"""An item, as programs read it."""
+
+import json
+import os
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from bundle_apps import blobs
+from bundle_apps.topics import feeds, order
+from bundle_apps.topics.device import Device
+from bundle_apps.topics.feeds import Feed, Feeds
+from ddd import InputError, Records, Store
+from shared.stubs.topics_pb2 import Kept
+
+_PAGE = 100
+
+
+class Item:
+    id: str
+    seq: int
+    """Its place among all that this device has shown."""
+    publisher: str
+    """A contact's name, `me`, or `#` and the start of the id of somebody who is no contact."""
+    name: str | None
+    """As its publisher gave it. It is not safe to use as a path."""
+    size: int
+    attributes: dict[str, Any]
+    published_at: int
+    """By its publisher's clock."""
+    is_here: bool
+    """False for one of which there has only been a notice."""
+
+    def __init__(self, store: Store, device: Device, kept: Kept) -> None:
+        self._store, self._kept, self._id, note = store, kept, feeds.item_id(kept.note), feeds.note_of(kept)
+        self._topic, self.id, self.seq, self.size = note.topic, self._id.hex(), kept.serial, note.size
+        self.publisher, self.published_at, self.is_here = (
+            device.book.called(note.author),
+            note.published_at,
+            bool(kept.body),
+        )
+        self.name, self.attributes = (
+            note.name if note.HasField("name") else None,
+            json.loads(note.attributes or "{}"),
+        )
+
+    def chunks(self) -> Iterator[bytes]:
+        if not self.is_here:
+            raise InputError(f"only a notice of item {self.id} has come. Retrieve it.")
+        return blobs.pieces(feeds.body_of(self._store, self._kept))
+
+    def read(self) -> bytes:
+        return b"".join(self.chunks())
+
+    def acknowledge(self) -> None:
+        """Marks it read. It stays in the topic's history."""
+        self._store.write(lambda records: records.delete(("unread", self._topic, self.seq)))
+
+    def receipts(self) -> dict[str, bool]:
+        """For an item that this device published: those it is for, and whether a device of theirs has it."""
+
+        def look(records: Records) -> dict[str, bool]:
+            device = Device(records)
+            heads = {
+                each.person: device.feeds.head(Feed(each.person, self._topic, device.keys.id))
+                for each in receivers
+            }
+            return {
+                device.book.called(each.person): order.has(heads[each.person].have, each.number)
+                for each in receivers
+            }
+
+        receivers = self._kept.receivers
+        return self._store.read(look)
+
+    def __repr__(self) -> str:
+        return f"<Item {self.id} of {self.publisher}: {self.name!r}, {self.size} bytes>"
+
+
+def listed(store: Store, shelf: str, topic: bytes, *, reverse: bool = False) -> Iterator[Item]:
+    """Those `unread`, or all `shown`. It holds no transaction open between pages."""
+
+    def page(records: Records) -> list[Item]:
+        device, bound = Device(records), {"last" if reverse else "first": (at,)}
+        ids = islice(records.scan((shelf, topic), reverse=reverse, **bound), _PAGE)
+        return [Item(store, device, kept) for _, item in ids if (kept := device.feeds.item(item))]
+
+    at = 2**62 if reverse else 0
+    while items := store.read(page):
+        yield from items
+        at = items[-1].seq + (-1 if reverse else 1)
+
+
+class Unread:
+    """A topic's unread items, for saving as files."""
+
+    label = "item"
+
+    def __init__(self, store: Store, topic: bytes) -> None:
+        self._store, self._topic = store, topic
+
+    def waiting(self) -> Iterator[Item]:
+        return listed(self._store, "unread", self._topic)
+
+    def noted_path(self, each: Item) -> str | None:
+        return os.fsdecode(each._kept.saving_as) or None
+
+    def note_paths(self, paths: list[tuple[Item, str]]) -> None:
+        def note(records: Records) -> None:
+            for each, path in paths:
+                if kept := Feeds(records).item(each._id):
+                    kept.saving_as = os.fsencode(path)
+                    Feeds(records).keep(kept)
+
+        self._store.write(note)
+
+    def acknowledge(self, saved: list[Item]) -> None:
+        self._store.write(lambda _: list(map(Item.acknowledge, saved)))

@@ -1,0 +1,199 @@
+"""A device's dealings with the relay: it reads what has come, and queues what it owes."""
+
+import base64
+import hashlib
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from typing import IO
+
+from bundle_apps import blobs
+from bundle_apps.topics import feeds, frames, people, sealing
+from bundle_apps.topics.device import Device, Peer, Sending
+from bundle_apps.topics.hearing import Hearing
+from bundle_apps.topics.sealing import ForgedError
+from bundle_apps.topics.telling import Telling, fingerprint
+from ddd import Client, InputError, Message, Records, Store
+from shared.stubs.topics_pb2 import Delivery, Fact, Hello, Letter, Mark, Ticket, Upload
+
+_DEBTS = "hello is due", "owed", "asked by", "wanted by", "gap", "ask", "summary for"
+_ASK_AGAIN_AFTER = 4  # Reasons to ask, since the last answer. The device that was asked may be lost.
+
+
+@dataclass(frozen=True, slots=True)
+class Posting:
+    client: Client
+    store: Store
+    device: Device
+
+    def take(self, message: Message) -> None:
+        device, file = self.device, blobs.joined(message.chunks())
+        try:
+            self.store.write(partial(self._take, message, file))
+        except InputError as error:
+            device.report(f"something that the server passed on was dropped: {error}")
+
+    def _take(self, message: Message, file: IO[bytes], records: Records) -> None:
+        device, delivery = Device(records), frames.read(Delivery, file)
+        if delivery.is_unknown or message.missed:
+            records.delete(("last hello",))
+            # One end was restored from a backup, so letters have been lost.
+            greet_everybody(device)
+        if delivery.HasField("person") and device.book.devices(people.id_of(delivery.person)):
+            if len(people.of(delivery.person).person.changes) < len(delivery.person.changes):
+                raise ForgedError("it gives somebody a device that they have not added.")
+            device.book.learn(Fact(person=delivery.person))
+            device.book.tidy()
+        for turned_away in delivery.turned_away:
+            for person in device.book.claimants(turned_away[:99]):
+                device.report(
+                    f"the server had no room for an item to {device.book.called(person)}. It is offered "
+                    f"again."
+                )
+                records.put(("summary for", person, turned_away), True)
+        if delivery.box and (peer := self._sender(device, delivery)):
+            try:
+                sealed = base64.b64decode(message.name or "")
+            except ValueError:
+                sealed = b""
+            ticket, letter = device.keys.open(peer.public, sealed, delivery.box, peer.person)
+            Hearing(device, peer, is_direct=False, may_be_repeat=message.possible_repeat).take(
+                ticket, letter, file
+            )
+
+    @staticmethod
+    def _sender(device: Device, delivery: Delivery) -> Peer | None:
+        person = delivery.sender_person[:99]
+        peer = device.peer(person, delivery.sender)
+        if peer and device.book.is_welcome(person, with_local=False):
+            return peer
+        if device.book.devices(person) is None and len(device.book.own.keys) == 1:
+            raise ForgedError("its sender is no contact.")
+        return None  # They were removed or revoked while it was on its way, or another own device knows them.
+
+    def is_owing(self) -> bool:
+        records = self.device.records
+        has_rejoined = records.get(("last hello",), {"client": self.client.id})["client"] != self.client.id
+        is_owing = has_rejoined or any(next(records.scan((kind,)), None) for kind in _DEBTS)
+        return is_owing and self.device.keys.id in self.device.book.own.current
+
+    def flush(self) -> None:
+        """Facts go first, since the rest depends on them."""
+        device, records = self.device, self.device.records
+        device.book.tidy()
+        last = records.get(("last hello",))
+        if last and last["client"] != self.client.id:
+            records.delete(("last hello",))
+        if not records.get(("last hello",)):
+            self._say_hello()
+        for step in (self._facts, self._answers, self._asks, self._summaries):
+            for sending in step():
+                self.send(sending)
+        if records.get(("hello is due",)):  # After the facts, or it would let in what they explain.
+            self._say_hello()
+
+    def send(self, sending: Sending) -> None:
+        if not sending.to:
+            return
+        post, key, expires_in = sending.sealed(self.device.keys, self.device.me), None, None
+        if sending.item and (note := feeds.note_of(sending.item)).lifetime:
+            post.sent_at, post.lifetime = note.published_at, note.lifetime
+            expires_in = max(0.001, note.published_at + note.lifetime - time.time())
+        if sending.supersedes:  # Here only if it is for the same devices. The relay does it for each.
+            key = hashlib.sha256(
+                b"".join([post.supersedes, *sorted(each.device for each in post.copies)])
+            ).hexdigest()
+        content = frames.pack(self._upload(Upload(post=post)), sending.body(self.store))
+        self.client.send(frames.APP, content, key=key, expires_in=expires_in)
+
+    def _upload(self, upload: Upload) -> Upload:
+        upload.device, upload.secret = self.device.keys.id, self.device.keys.secret("relay")
+        return upload
+
+    def _say_hello(self) -> None:
+        device, book = self.device, self.device.book
+        allowed = book.welcome(with_local=False)
+        blocked = {fact.name.subject for fact in book.all("contact")} - allowed
+        secret_hash = sealing.digest("secret", device.keys.secret("relay"))
+        hello = Hello(
+            person=book.own.person, secret_hash=secret_hash, allowed=sorted(allowed), blocked=sorted(blocked)
+        )
+        said = {"client": self.client.id, "digest": sealing.digest("hello", hello.SerializeToString()).hex()}
+        last = device.records.get(("last hello",))
+        device.records.delete(("hello is due",))
+        if (allowed or blocked or hello.person.changes) and said != last:
+            # The first must stay ahead of the posts. Any other is replaced by the next.
+            self.client.send(
+                frames.APP,
+                frames.pack(self._upload(Upload(hello=device.keys.sign(hello)))),
+                key=last and "hello",
+            )
+            device.records.put(("last hello",), said)
+
+    def _facts(self) -> Iterator[Sending]:
+        device, records = self.device, self.device.records
+        for (person,), _ in records.scan(("owed",)):
+            records.delete(("owed", person))
+            to = [(peer, Ticket()) for peer in device.peers(person)]
+            told = {key: version for (key,), version in records.scan(("told", person))}
+            if not to or not (told or device.book.is_welcome(person, with_local=False)):
+                continue
+            letters = list(Telling(device, is_direct=False).news(person, told))
+            for key, version in (fingerprint(fact) for letter in letters for fact in letter.facts):
+                records.put(("told", person, key), version)
+            if records.delete(("greet", person)) or not records.get(("greeted", person)):
+                records.put(("greeted", person), True)
+                letters = letters or [Letter()]
+                letters[-1].greets = True
+            yield from (Sending(letter, to) for letter in letters)
+
+    def _answers(self) -> Iterator[Sending]:
+        device, records, telling = self.device, self.device.records, Telling(self.device, is_direct=False)
+        for (person, asker, topic, writer), through in records.scan(("asked by",)):
+            if peer := device.peer(person, asker):
+                yield from telling.answer(peer, [Mark(topic=topic, device=writer, through=through)])
+        for item, wants in groupby(records.scan(("wanted by",)), lambda each: each[0][0]):
+            yield from telling.retrieved(item, filter(None, [device.peer(*key[1:]) for key, _ in wants]))
+        records.clear(("asked by",))
+        records.clear(("wanted by",))
+
+    def _asks(self) -> Iterator[Sending]:
+        device, records = self.device, self.device.records
+        for (author, topic, writer), _ in records.scan(("gap",)):
+            feed = device.own_feed(topic, writer)
+            waiting = [
+                number for number, _ in device.feeds.entries(feed, device.feeds.head(feed).through + 1)
+            ]
+            if waiting and not records.get(("ask", topic, writer)):
+                records.put(("ask", topic, writer), [author.hex(), writer.hex(), waiting[-1]])
+        asks: dict[Peer, list[Mark]] = {}
+        for (topic, writer), (person, asked, through) in records.scan(("ask",)):
+            head = device.feeds.head(feed := device.own_feed(topic, writer))
+            peer = device.peer(bytes.fromhex(person), bytes.fromhex(asked))
+            if peer and through > head.through and Telling(device, is_direct=False).may_mention(topic):
+                if head.asked % _ASK_AGAIN_AFTER == 0 or records.get(("asked last", topic, writer)) != asked:
+                    asks.setdefault(peer, []).append(Mark(topic=topic, device=writer, through=head.through))
+                    records.put(("asked last", topic, writer), asked)
+                head.asked += 1
+                device.feeds.save(feed, head)
+        records.clear(("gap",))
+        records.clear(("ask",))
+        return (Sending(Letter(asks=marks), [(peer, Ticket())]) for peer, marks in asks.items())
+
+    def _summaries(self) -> Iterator[Sending]:
+        device = self.device
+        for (person, other), _ in device.records.scan(("summary for",)):
+            peer = device.peer(person, other)
+            if peer and (marks := Telling(device, is_direct=False).summary(peer)):
+                sending = Sending(Letter(summary=marks), [(peer, Ticket())])
+                yield replace(sending, supersedes=device.keys.secret("summary"))
+        device.records.clear(("summary for",))
+
+
+def greet_everybody(device: Device) -> None:
+    for person in {device.me, *device.book.welcome(with_local=False)}:
+        device.records.put(("greet", person), True)
+        device.records.clear(("told", person))
+        device.book.owe([person])

@@ -1,0 +1,137 @@
+"""What a device owes another: facts, summaries, and the items that the other lacks.
+
+Nothing of a local topic is in what is gathered for the relay.
+"""
+
+from collections.abc import Iterable, Iterator, MutableMapping
+from dataclasses import dataclass
+
+from bundle_apps.topics import feeds, order, sealing
+from bundle_apps.topics.book import key_of
+from bundle_apps.topics.device import Device, Peer, Sending
+from bundle_apps.topics.feeds import Feed
+from shared.stubs.topics_pb2 import Fact, Letter, Mark, Ticket
+
+_FACTS_IN_A_LETTER = 500
+
+
+@dataclass(frozen=True, slots=True)
+class Telling:
+    device: Device
+    is_direct: bool
+
+    def news(self, person: bytes, told: MutableMapping[bytes, bytes]) -> Iterator[Letter]:
+        """The facts that are not among those `told`, which it brings up to date."""
+        facts = []
+        for fact in self._facts(person):
+            key, version = fingerprint(fact)
+            if told.get(key) != version:
+                told[key] = version
+                facts.append(fact)
+        for at in range(0, len(facts), _FACTS_IN_A_LETTER):
+            yield Letter(facts=facts[at : at + _FACTS_IN_A_LETTER])
+
+    def summary(self, peer: Peer) -> list[Mark]:
+        """Of every feed that both have. A number for each is exact, so nothing is taken for present in error."""
+        device, marks = self.device, []
+        for feed, head in device.feeds.heads(device.me):
+            if self.may_mention(feed.topic) and (peer.person == device.me or feed.device == peer.device):
+                have = head.have if feed.device == peer.device else ()
+                marks.append(Mark(topic=feed.topic, device=feed.device, through=head.through, have=have))
+        for feed, head in device.feeds.heads(peer.person) if peer.person != device.me else ():
+            if self.may_serve(peer, feed):
+                marks.append(Mark(topic=feed.topic, device=feed.device, through=head.through))
+        return marks
+
+    def answer(self, peer: Peer, asks: Iterable[Mark], most: int | None = None) -> Iterator[Sending]:
+        """What follows each mark, and then word that there is no more."""
+        device = self.device
+        for ask in asks:
+            feed = Feed(peer.person, ask.topic, ask.device)
+            through, sent = device.feeds.head(feed).through, list[int]()
+            if through <= ask.through or not self.may_serve(peer, feed):
+                continue
+            for count, (number, entry) in enumerate(device.feeds.entries(feed, ask.through + 1, through), 1):
+                kept = device.feeds.item(entry.item)
+                if kept and not kept.is_forgotten and not feeds.has_expired(feeds.note_of(kept)):
+                    ticket, has_body = (
+                        Ticket(number=number, total=entry.total),
+                        bool(kept.body) and not entry.is_notice,
+                    )
+                    yield Sending.of_item(kept, [(peer, ticket)], has_body=has_body, is_again=True)
+                    sent = sent if entry.expires else order.united(sent, [number, number], most=10_000)
+                if count == most:
+                    through = number
+                    break
+            closing = Mark(topic=feed.topic, device=feed.device, through=through, have=sent)
+            yield Sending(Letter(answers=[closing]), [(peer, Ticket())])
+
+    def everything_after(self, peer: Peer, marks: Iterable[Mark]) -> list[Mark]:
+        """Asks for all that this device has for that one, given the marks of those feeds that it has begun."""
+        known = {(mark.topic, mark.device): mark.through for mark in marks}
+        found = (feed for feed, _ in self.device.feeds.heads(peer.person) if feed.device != peer.device)
+        return [Mark(topic=feed.topic, device=feed.device, through=known.get(feed[1:], 0)) for feed in found]
+
+    def retrieved(self, item: bytes, peers: Iterable[Peer]) -> Iterator[Sending]:
+        """Only those who were sent its note know an item's id."""
+        kept = self.device.feeds.item(item)
+        if kept and kept.body and not feeds.has_expired(note := feeds.note_of(kept)):
+            to = [
+                (peer, Ticket()) for peer in peers if self.may_serve(peer, Feed(peer.person, note.topic, b""))
+            ]
+            if to:
+                yield Sending.of_item(kept, to, has_body=True, is_again=True)
+
+    def may_mention(self, topic: bytes) -> bool:
+        about = self.device.book.topic(topic)
+        return self.is_direct or bool(about.owner and not about.is_local)
+
+    def may_serve(self, peer: Peer, feed: Feed) -> bool:
+        book = self.device.book
+        return self.may_mention(feed.topic) and (
+            peer.person == book.me or book.member(feed.topic, peer.person).reads
+        )
+
+    def _facts(self, person: bytes) -> Iterator[Fact]:
+        book = self.device.book
+        yield book.get(("person", book.me))
+        if person == book.me:
+            yield from self._all_facts()
+            return
+        for (topic,), _ in self.device.records.scan(("owns", book.me)):
+            if self.may_mention(topic) and (theirs := book.get(("member", topic, person))).version:
+                yield from (book.get(("topic", topic)), theirs)
+                yield from self._other_members(topic, theirs.member)
+        for (topic,), _ in self.device.records.scan(("filtered",)):
+            # Its owner can be asked before word of a topic has come: all that the relay sees is a letter.
+            is_early = not book.topic(topic).owner and self.device.records.get(("owner of", topic)) == person
+            if is_early or (self.may_mention(topic) and book.member(topic, person).writes):
+                yield book.get(("filter", topic, book.me))
+
+    def _other_members(self, topic: bytes, theirs: Fact.Member) -> Iterator[Fact]:
+        """Subscribers learn of the publishers, and not of one another."""
+        book = self.device.book
+        for key, _ in self.device.records.scan(
+            ("fact", "member", topic) if theirs.writes else ("writers", topic)
+        ):
+            if key[0] != theirs.person and (theirs.writes or theirs.reads):
+                yield from (book.get(("person", key[0])), book.get(("member", topic, key[0])))
+
+    def _all_facts(self) -> Iterator[Fact]:
+        book = self.device.book
+        about_topics = [
+            fact
+            for kind in ("topic", "member", "filter")
+            for fact in book.all(kind)
+            if self.may_mention(bytes(key_of(fact)[1]))  # type: ignore[arg-type]
+        ]
+        names = [*book.all("contact"), *book.all("device name")]
+        mentioned = {fact.name.subject or fact.member.person for fact in (*names, *about_topics)}
+        yield from (fact for fact in book.all("person") if key_of(fact)[1] in mentioned)
+        yield from (*names, *about_topics)
+
+
+def fingerprint(fact: Fact) -> tuple[bytes, bytes]:
+    return sealing.digest("fact", repr(key_of(fact)).encode()), sealing.digest(
+        "version", fact.SerializeToString()
+    )

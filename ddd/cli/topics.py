@@ -1,0 +1,330 @@
+"""`ddd contact`, `ddd device` and `ddd topic`."""
+
+import logging
+import shutil
+import sys
+import tempfile
+import unicodedata
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+import click
+
+import ddd
+from ddd.cli import messages, options, terminal
+from ddd.cli.terminal import printable
+from shared.figures import ago, counted, size
+
+log = logging.getLogger("ddd")
+
+card = click.argument("card", metavar="CARD", nargs=-1, required=True)
+name = click.argument("name", metavar="NAME")
+which = click.argument("which", metavar="TOPIC")
+
+
+@click.group()
+def contact() -> None:
+    """The people who may write to you."""
+
+
+@contact.command("card")
+@options.home
+def show_card(home: Path | None) -> None:
+    """Print your own card, for others to add."""
+    with _opened(home) as topics:
+        _hand_out(topics.card())
+
+
+@contact.command("add")
+@card
+@click.option("--name", metavar="NAME", required=True, help="What you call them.")
+@options.home
+def add_contact(card: tuple[str, ...], name: str, home: Path | None) -> None:
+    """Add somebody's card, which white-lists them. - reads it from standard input."""
+    with _opened(home) as topics:
+        topics.add_contact(options.invite_text(card), name)
+
+
+@contact.command("remove")
+@name
+@options.home
+def remove_contact(name: str, home: Path | None) -> None:
+    """Take somebody off your white list, and out of your topics."""
+    with _opened(home) as topics:
+        topics.remove_contact(name)
+
+
+@contact.command("list")
+@options.home
+def list_contacts(home: Path | None) -> None:
+    """Print your contacts' names."""
+    with _opened(home) as topics:
+        for each in topics.contacts():
+            print(each)
+
+
+@click.group()
+def device() -> None:
+    """Your other phones and computers."""
+
+
+@device.command()
+@options.home
+def request(home: Path | None) -> None:
+    """1. On the new device: print its request."""
+    with _opened(home) as topics:
+        _hand_out(topics.request_pairing())
+
+
+@device.command("add")
+@click.argument("request", metavar="REQUEST", nargs=-1, required=True)
+@click.option("--name", metavar="NAME", required=True, help="To revoke it by, if it is lost.")
+@options.home
+def add_device(request: tuple[str, ...], name: str, home: Path | None) -> None:
+    """2. On an old device: make the new one yours, and print your card for it."""
+    with _opened(home) as topics:
+        _hand_out(topics.add_device(options.invite_text(request), name))
+
+
+@device.command()
+@card
+@options.home
+def join(card: tuple[str, ...], home: Path | None) -> None:
+    """3. On the new device: take that card. Contacts, topics and history follow."""
+    with _opened(home) as topics:
+        topics.join(options.invite_text(card))
+
+
+@device.command()
+@name
+@options.home
+def revoke(name: str, home: Path | None) -> None:
+    """Shut out a lost device, for good."""
+    with _opened(home) as topics:
+        topics.revoke_device(name)
+
+
+@device.command("list")
+@options.home
+def list_devices(home: Path | None) -> None:
+    """Print your devices' names."""
+    with _opened(home) as topics:
+        for place, each in enumerate(topics.devices()):
+            print(each + " (this one)" * (place == 0))
+
+
+@device.command()
+@options.home
+def repair(home: Path | None) -> None:
+    """Ask everybody for what this device has missed."""
+    with _opened(home) as topics:
+        topics.repair()
+
+
+@click.group()
+def topic() -> None:
+    """Private topics. TOPIC is one of your own, or NAME/TOPIC for a contact's."""
+
+
+@topic.command()
+@which
+@click.option("--subscriber", "subscribers", metavar="NAME", multiple=True, help="A contact who reads it.")
+@click.option("--publisher", "publishers", metavar="NAME", multiple=True, help="A contact who writes in it.")
+@click.option("--local", is_flag=True, help="It passes only directly between its members' devices.")
+@options.home
+def create(which: str, home: Path | None, **members: Any) -> None:
+    """Make a topic of your own, or add members to it."""
+    with _opened(home) as topics:
+        topics.create(which, **members)
+
+
+@topic.command()
+@which
+@name
+@options.home
+def remove(which: str, name: str, home: Path | None) -> None:
+    """Take a member out of your topic."""
+    with _opened(home) as topics:
+        topics.remove(which, name)
+
+
+@topic.command("filter")
+@which
+@click.argument("predicate", metavar="[PREDICATE]", default="")
+@click.option(
+    "--notify-above", metavar="BYTES", type=click.IntRange(0), help="Of larger items, only a notice."
+)
+@options.home
+def set_filter(which: str, predicate: str, notify_above: int | None, home: Path | None) -> None:
+    """Ask the publishers to send only what matches, in place of what you asked before."""
+    with _opened(home) as topics:
+        topics.filter(which, predicate, notify_above=notify_above)
+
+
+@topic.command()
+@which
+@options.files
+@click.option("--attr", "pairs", metavar="KEY=VALUE", multiple=True, help="For filters to match.")
+@options.name
+@options.key
+@options.expires_in
+@options.home
+def publish(
+    which: str, files: tuple[str, ...], pairs: tuple[str, ...], home: Path | None, **chosen: Any
+) -> None:
+    """Publish files, each as one item: all of them, or none. - is standard input."""
+    attributes = dict(map(_attribute, pairs))
+    with ExitStack() as stack:
+        client = stack.enter_context(ddd.Client(home))
+        items = list(messages.outgoing(files, **chosen))
+        if "-" in files:  # The database must not wait for whoever is typing.
+            spool = stack.enter_context(tempfile.TemporaryFile(dir=client.home))
+            shutil.copyfileobj(sys.stdin.buffer, spool)
+            spool.seek(0)
+            items[files.index("-")] = ddd.Outgoing(cast(BinaryIO, spool), **chosen)
+        for item in ddd.Topics(client).publish_all(which, items, attributes=attributes):
+            whom = counted(len(item.receipts()), "subscriber")
+            print(f"published {item.id[:12]}: {printable(item.name or 'standard input')}, for {whom}")
+
+
+@topic.command()
+@which
+@options.out
+@options.as_json
+@options.home
+def recv(which: str, out: Path, as_json: bool, home: Path | None) -> None:
+    """Write the items that have arrived as files, then mark them read."""
+    from adm import folder
+    from bundle_apps.topics.item import Unread
+
+    with (
+        _opened(home) as topics,
+        topics._client._home.lock("saving-topics"),
+        terminal.progress_bar() as progress,
+    ):
+        item = None
+        for item, path in folder.save(Unread(topics._store, topics._identity(which)), out, progress):
+            if as_json:
+                messages.print_json(_described(which, item) | {"path": str(path)})
+            else:
+                print(f"{printable(str(path))} ({size(item.size)}, from {item.publisher})")
+        if item is None and not as_json:
+            log.info("no items wait in %s.", which)
+
+
+@topic.command()
+@which
+@options.as_json
+@options.home
+def items(which: str, as_json: bool, home: Path | None) -> None:
+    """List a topic's items, newest first, with notices, and who has received yours."""
+    with _opened(home) as topics:
+        for item in topics.history(which):
+            receipts = item.receipts()
+            have, lack = (
+                [person for person in sorted(receipts) if receipts[person] == has] for has in (True, False)
+            )
+            if as_json:
+                messages.print_json(
+                    _described(which, item)
+                    | {"is_here": item.is_here, "received_by": have, "not_received_by": lack}
+                )
+                continue
+            states = [f"received by {', '.join(have)}"] * bool(have) + [
+                f"not by {', '.join(lack)}" if have else "not received yet"
+            ] * bool(lack)
+            states += ["notice only"] * (not item.is_here)
+            print(
+                printable(
+                    ", ".join(
+                        [
+                            f"{item.id[:12]} {item.name or ''}: {size(item.size)}",
+                            f"from {item.publisher}",
+                            *states,
+                        ]
+                    )
+                )
+            )
+
+
+@topic.command()
+@which
+@click.argument("ids", metavar="ID...", nargs=-1, required=True)
+@options.home
+def retrieve(which: str, ids: tuple[str, ...], home: Path | None) -> None:
+    """Ask for items of which only a notice has come."""
+    with _opened(home) as topics:
+        for each in ids:
+            topics.retrieve(which, each)
+
+
+@topic.command()
+@which
+@click.option("--keep", metavar="N", type=click.IntRange(0), default=0, help="Keep the newest N.")
+@options.home
+def forget(which: str, keep: int, home: Path | None) -> None:
+    """Delete this device's copies of the items that it has read or published."""
+    with _opened(home) as topics:
+        print(f"forgot {counted(topics.forget(which, keep=keep), 'item')}")
+
+
+@topic.command("list")
+@options.as_json
+@options.home
+def list_topics(as_json: bool, home: Path | None) -> None:
+    """Show the topics and their members, and anything false that the server has passed on."""
+    with _opened(home) as topics:
+        found, reports = topics.status(), topics.reports()
+    for each in found:
+        if as_json:
+            messages.print_json(each)
+            continue
+        print(f"{each.name}{' (local)' * each.is_local}: {each.unread} unread")
+        print(f"  publishers: {', '.join(each.publishers)}\n  subscribers: {', '.join(each.subscribers)}")
+        if each.filter:
+            print(f"  filter: {printable(each.filter)}")
+        if each.notify_above is not None:
+            print(f"  notices only above {size(each.notify_above)}")
+    for at, text in reports:
+        log.warning("%s: %s", ago(at), text)
+
+
+@topic.command()
+@click.option(
+    "--listen", metavar="HOST:PORT", default="0.0.0.0:0", help="Default: any port, on every network."
+)
+@options.home
+def serve(listen: str, home: Path | None) -> None:
+    """Exchange items directly with contacts and your own devices on this network."""
+    host, port = options.place(listen)
+    with terminal.until_stopped() as stack:
+        print(
+            f"listening on {host}:{stack.enter_context(stack.enter_context(_opened(home)).serve(host, port))}"
+        )
+
+
+@contextmanager
+def _opened(home: Path | None) -> "Iterator[ddd.Topics]":
+    with ddd.Client(home) as client:
+        yield ddd.Topics(client)
+
+
+def _hand_out(text: str) -> None:
+    terminal.show_qr_code(text.upper())  # Capitals make a smaller code.
+    print(text)
+
+
+def _attribute(pair: str) -> tuple[str, object]:
+    from bundle_apps.predicates.meaning import number
+
+    key, equals, value = (each.strip() for each in unicodedata.normalize("NFC", pair).partition("="))
+    if not (key and equals):
+        raise click.UsageError(f"{pair!r} is not KEY=VALUE.")
+    return key, found if (found := number(value)) is not None else value
+
+
+def _described(which: str, item: "ddd.Item") -> dict[str, object]:
+    shown = "id", "seq", "publisher", "name", "size", "attributes"
+    return {"topic": which} | {field: getattr(item, field) for field in shown}

@@ -1,0 +1,92 @@
+import os
+import socket
+import threading
+
+import pytest
+
+from bundle_apps.topics import frames
+from ddd import InputError
+from experiments.town import introduce, meet
+from shared.stubs.topics_pb2 import Knock
+
+
+def test_copy_that_comes_later_is_not_shown_twice_and_order_holds(town, trio):
+    ana, ben, _ = trio
+    ana.publish("news", b"one")
+    town.tour(ana)
+    item = ana.publish("news", b"two")
+    meet(ana, ben)
+    assert (ben.take("ana/news"), item.receipts()) == ([b"one", b"two"], {"ben": True, "cy": False})
+    ana.publish("news", b"three")
+    town.tour(times=2)
+    meet(ana, ben)
+    assert (ben.take("ana/news"), ben.reports()) == ([b"three"], [])
+
+
+def test_many_items_cross_with_no_server_at_all(town):
+    ana, ben = town.friends("ana", "ben")
+    ana.create("news", subscribers=["ben"])
+    contents = [b"%d" % number for number in range(250)] + [os.urandom(400_000), b""]
+    for content in contents:
+        ana.publish("news", content)
+    ben.pull_from(ana)
+    assert ben.take("ana/news") == contents
+
+
+def test_local_topic_puts_not_one_message_on_a_carrier(town, trio):
+    ana, ben, cy = trio
+    tablet = town.paired(ben, "tablet")
+    town.tour(times=5)
+
+    def queued():
+        return [phone.settle() or phone.client.status().unacknowledged for phone in town.phones]
+
+    assert queued() == [0] * 4
+    ana.create("secret", subscribers=["ben", "cy"], publishers=["ben"], local=True)
+    ana.publish("secret", b"one")
+    meet(ana, ben)
+    ben.filter("ana/secret", "size < 100")
+    ben.publish("ana/secret", b"two")
+    meet(ana, ben), meet(ben, tablet)
+    assert (ana.take("secret"), sorted(tablet.take("ana/secret"))) == ([b"two"], [b"one", b"two"])
+    ana.remove("secret", "cy")
+    assert queued() == [0] * 4
+    town.tour(times=2)
+    assert [each.name for each in cy.status()] == ["ana/news"]
+    with pytest.raises(InputError, match="server has carried it"):
+        ana.create("news", local=True)
+
+
+def test_removed_member_and_revoked_device_pull_nothing(town, trio):
+    ana, ben, cy = trio
+    tablet = town.paired(ben, "tablet")
+    meet(ana, ben), meet(ben, tablet)
+    ben.revoke_device("tablet")
+    meet(ana, ben)
+    ana.remove("news", "cy")
+    ana.publish("news", b"one")
+    for phone in (ben, cy, tablet):
+        meet(ana, phone)
+    meet(ben, tablet)
+    assert [phone.take("ana/news") for phone in (ben, cy, tablet)] == [[b"one"], [], []]
+
+
+def test_stranger_hears_only_random_bytes(town):
+    ana, ben, lonely = town.phone("ana"), town.phone("ben"), town.phone("cy")
+    introduce(ana, ben)
+
+    def overheard(phone, work):
+        here, there = socket.socketpair()
+        thread = threading.Thread(target=phone._link, args=(there, work))
+        thread.start()
+        with here, here.makefile("rb") as file:
+            here.sendall(frames.frame(Knock(nonce=bytes(16), tags=bytes(12))))
+            here.shutdown(socket.SHUT_WR)
+            heard = file.read()
+        thread.join()
+        return heard
+
+    for work in (lambda link: link.serve(threading.Event()), lambda link: link.pull(print)):
+        heard = [overheard(phone, work) for phone in (ana, ana, lonely)]
+        runs = [{each[at : at + 8] for at in range(len(each) - 8)} for each in heard]
+        assert len(set(map(len, heard))) == 1 and not runs[0] & runs[1]

@@ -1,0 +1,147 @@
+"""The real relay's deliveries are taken on their way out, and the server sends others in their place."""
+
+import base64
+import io
+import os
+import shutil
+
+import pytest
+
+from bundle_apps.topics import frames, people, sealing
+from bundle_apps.topics.book import topic_id
+from bundle_apps.topics.device import Device, Sending
+from bundle_apps.topics.posting import Posting
+from experiments.town import Phone
+from shared.stubs.topics_pb2 import Change, Delivery, Fact, Letter, Ticket
+
+
+@pytest.fixture
+def caught(town, trio, monkeypatch):
+    """The name and content of three items for Ben."""
+    ana, ben, _ = trio
+    found = []
+
+    def catch(names, app, content, **_):
+        found.append((names[ben.client.id], content.read()))
+        return dict.fromkeys(names, 1)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(town.world.server, "send_to_each", catch)
+        for content in (b"one", b"two", b"three"):
+            ana.publish("news", content)
+        town.tour(ana)
+    return found
+
+
+def deliver(town, phone, *messages):
+    for name, content in messages:
+        town.world.server.send(phone.client.id, frames.APP, content, name=name)
+    town.bus.visit(town.world.server).visit(phone.client)
+    return " ".join(text for _, text in phone.reports())
+
+
+def device_of(phone, work):
+    return phone._store.write(lambda records: work(Device(records)))
+
+
+def test_any_altered_byte_is_detected(town, trio, caught):
+    (name, content), ben = caught[0], trio[1]
+    altered = [
+        content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :] for at in range(0, len(content), 7)
+    ]
+    swapped = (caught[1][0], content), (None, content), (name, content[:-1])
+    assert "forged or altered" in deliver(town, ben, *((name, each) for each in altered), *swapped)
+    assert ben.take("ana/news") == []
+
+
+def test_replayed_item_is_shown_once(town, trio, caught):
+    assert "replayed an item of ana" in deliver(town, trio[1], *caught, caught[0])
+    assert trio[1].take("ana/news") == [b"one", b"two", b"three"]
+
+
+def test_reordered_items_are_shown_in_order(town, trio, caught):
+    deliver(town, trio[1], caught[2], caught[1])
+    assert trio[1].take("ana/news") == []
+    assert "reordered items of ana" in deliver(town, trio[1], caught[0])
+    town.tour(times=3)
+    assert trio[1].take("ana/news") == [b"one", b"two", b"three"]
+
+
+def test_withheld_item_is_noticed_and_asked_for_again(town, trio, caught):
+    deliver(town, trio[1], caught[0], caught[2])
+    assert trio[1].take("ana/news") == [b"one"]
+    town.tour(times=2)
+    assert trio[1].take("ana/news") == [b"two", b"three"]
+
+
+def test_server_cannot_write_as_the_owner_and_so_add_a_member(town, trio):
+    ben, keys = trio[1], sealing.Keys(os.urandom(64))
+    owner, [peer] = device_of(trio[0], lambda ana: (ana.me, ana.peers(ana.book.contact("ben"))))
+    member = Fact.Member(topic=topic_id(owner, "news"), person=keys.id, reads=True, writes=True)
+    post = Sending(Letter(facts=[Fact(version=2**55, member=member)]), [(peer, Ticket())]).sealed(keys, owner)
+    content = frames.frame(Delivery(sender=owner, sender_person=owner, box=post.box))
+    assert "forged" in deliver(town, ben, (base64.b64encode(post.copies[0].key).decode(), content))
+    assert ben.status()[0].publishers == ["ana"]
+
+
+def test_server_cannot_give_a_member_a_device(town, trio):
+    ana, keys = trio[0], sealing.Keys(os.urandom(64))
+    devices = device_of(trio[1], lambda ben: ben.book.own)
+    forged = people.changed(devices, keys, Change(added=keys.public))
+    forged.changes[0].signer = devices.id
+    assert "have not added" in deliver(town, ana, (None, frames.frame(Delivery(person=forged))))
+    assert len(device_of(ana, lambda device: device.peers(devices.id))) == 1
+
+
+def test_subscriber_cannot_add_a_member_or_pass_an_item_off_as_its_own(town, trio, caught):
+    _, ben, cy = trio
+    deliver(town, ben, *caught)
+    [item, *_] = ben.receive("ana/news")
+
+    def lie(device):
+        member = Fact.Member(topic=item._topic, person=device.me, writes=True)
+        to = [(peer, Ticket(number=1, total=1)) for peer in device.peers(device.book.contact("cy"))]
+        posting = Posting(ben.client, ben._store, device)
+        posting.send(Sending(Letter(facts=[Fact(version=2**55, member=member)]), to))
+        posting.send(Sending.of_item(item._kept, to, has_body=True, is_again=False))
+
+    device_of(ben, lie)
+    town.tour(ben, cy)
+    assert ["does not own" in cy.reports()[0][1], "not its publisher" in cy.reports()[1][1]] == [True, True]
+    assert (cy.take("ana/news"), cy.status()[0].publishers) == ([], ["ana"])
+
+
+def test_one_receiver_cannot_write_to_another_as_the_sender():
+    sender, one, other = (sealing.Keys(os.urandom(64)) for _ in range(3))
+    box, [ones, others] = sender.seal(Letter(), [(one.public, Ticket()), (other.public, Ticket())], b"")
+    key = one.open(sender.public, ones, box, b"")[0].key
+    forged = sealing.AESGCM(key).encrypt(bytes(12), Letter(greets=True).SerializeToString(), None)
+    with pytest.raises(sealing.ForgedError):
+        other.open(sender.public, others, forged, b"")
+
+
+def test_malformed_uploads_stop_nobody(town, trio):
+    ana, ben, _ = trio
+    for junk in (b"", b"\xff" * 9, frames.frame(Letter(nonce=b"x")), b"\0\0\0\x12\n\x10" + bytes(16)):
+        ben.client.send(frames.APP, io.BytesIO(junk))
+    ana.publish("news", b"one")
+    town.tour()
+    assert ben.take("ana/news") == [b"one"] and not list(town.world.server.receive(frames.APP))
+
+
+@pytest.mark.parametrize("who", [0, 1])
+def test_either_phone_may_be_restored_from_a_backup(town, trio, tmp_path, who):
+    pair = list(trio[:2])
+    pair[0].publish("news", b"one")
+    town.tour(times=2)
+    pair[who].client.close()
+    shutil.copytree(pair[who].client.home, tmp_path / "backup")
+    town.phones[who] = pair[who] = Phone(town.world.open_client(pair[who].client.home), "")
+    pair[0].publish("news", b"two")
+    town.tour(times=3)
+    town.phones[who] = pair[who] = Phone(town.world.open_client(tmp_path / "backup"), "")
+    pair[0].publish("news", b"three")
+    town.tour(times=6)
+    pair[0].publish("news", b"four")
+    town.tour(times=2)
+    assert pair[1].take("ana/news") == [b"one", b"two", b"three", b"four"]
