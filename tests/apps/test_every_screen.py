@@ -179,7 +179,7 @@ def test_conversations(site, server, window, hosts, language, album):
         rosa.publish("prices", b"Maize: 38")
         phone.find("Sí, el jueves.")
         album("people", phone)
-        phone.touch("../../").find(_("Saved in Downloads."))
+        phone.touch(NAMES[1]).find(_("Saved in Downloads."))
         assert [each.stat().st_size for each in phone.folder.rglob(NAMES[1])] == [90_000]
         phone.touch("back").find("Rosa/prices")
         album("people", phone)

@@ -122,7 +122,10 @@ class ConversationPage(Page):
             (_("Touch to open"), self._open) if item.is_here else (_("Touch to ask for it"), self._ask)
         )
         file = Item(
-            item.name or _("File"), f"{words.size(item.size)} · {verb}", partial(action, item), "file"
+            (item.name or "").rpartition("/")[2] or _("File"),
+            f"{words.size(item.size)} · {verb}",
+            partial(action, item),
+            "file",
         )
         return Card([Text(" · ".join(about), "muted"), file])
 
