@@ -23,7 +23,7 @@ _BATCH_SECONDS = 0.2
 _IDLE_SECONDS = 1.0
 _STOP_SECONDS = 3.0
 _REMEMBERED = 10_000
-_BUGS = ArithmeticError, AssertionError, AttributeError, LookupError, RecursionError, TypeError, ValueError
+BUGS = ArithmeticError, AssertionError, AttributeError, LookupError, RecursionError, TypeError, ValueError
 
 
 class LaterError(Exception):
@@ -64,8 +64,8 @@ def drain(
                 message.acknowledge()
             except (LaterError, FullError):
                 held.add(message.client)
-            except _BUGS as error:  # It must neither lose the message nor stop the other clients.
-                _report(f"{app} cannot act on message {message.id}, and keeps it: {error!r}")
+            except BUGS as error:  # It must neither lose the message nor stop the other clients.
+                report(f"{app} cannot act on message {message.id}, and keeps it: {error!r}")
                 held.add(message.client)
             if time.monotonic() > deadline:
                 return
@@ -135,7 +135,7 @@ def repeating(
                 if step():
                     continue
             except Exception as error:
-                _report(str(error) if isinstance(error, Error) else repr(error))
+                report(str(error) if isinstance(error, Error) else repr(error))
             waking.wait(_IDLE_SECONDS)
             if not stopping.is_set():
                 waking.clear()
@@ -156,7 +156,7 @@ def repeating(
 _reported: dict[str, float] = {}
 
 
-def _report(text: str) -> None:
+def report(text: str) -> None:
     """The same trouble is logged once in ten minutes."""
     now = time.monotonic()
     for known in [known for known, at in list(_reported.items()) if now - at > 600]:

@@ -3,12 +3,16 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
-from bundle_apps import handling
+from bundle_apps import handling, tables
+from bundle_apps.tables import migrations
+from bundle_apps.tables.server import requests
 from bundle_apps.topics import frames, relay
 from ddd import Server
 
 _UPKEEP_SECONDS = 60
+_PATIENCE_SECONDS = 240
 
 
 @contextmanager
@@ -23,5 +27,9 @@ def host_apps(server: Server) -> Iterator[None]:
             kept_up_at = time.monotonic()
             relay.keep_up(server, store)
 
-    with handling.hosting(server, [frames.APP], pass_on, patience=120):
+    host_tables = partial(requests.serve, server, server.store(tables.APP, migrations.SERVER))
+    with (
+        handling.hosting(server, [frames.APP], pass_on, patience=_PATIENCE_SECONDS),
+        handling.hosting(server, [tables.APP], host_tables, patience=_PATIENCE_SECONDS),
+    ):
         yield

@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from adm.message import Message
     from adm.store import Records, Store
     from bundle_apps.hosted import host_apps
+    from bundle_apps.tables.client.status import Conflict, TableStatus
+    from bundle_apps.tables.client.tables import Tables
+    from bundle_apps.tables.rows import Reading, Row
+    from bundle_apps.tables.server.table_server import TableServer
     from bundle_apps.topics.item import Item
     from bundle_apps.topics.topics import Topics, TopicStatus
     from bundle_client.client import Client, ClientStatus
@@ -26,7 +30,15 @@ if TYPE_CHECKING:
     from bundle_transport.transport import Transport, TransportStatus
     from ddd.application import Application, AppMessage, Confirmation
     from shared.contact import Contact
-    from shared.errors import ContactError, Error, FullError, InputError, RefusedError, StorageError
+    from shared.errors import (
+        ContactError,
+        Error,
+        FullError,
+        InputError,
+        PendingError,
+        RefusedError,
+        StorageError,
+    )
 
 __all__ = [
     "AppMessage",
@@ -34,6 +46,7 @@ __all__ = [
     "Client",
     "ClientStatus",
     "Confirmation",
+    "Conflict",
     "Contact",
     "ContactError",
     "Error",
@@ -42,12 +55,18 @@ __all__ = [
     "Item",
     "Message",
     "Outgoing",
+    "PendingError",
+    "Reading",
     "Records",
     "RefusedError",
+    "Row",
     "Server",
     "ServerStatus",
     "StorageError",
     "Store",
+    "TableServer",
+    "TableStatus",
+    "Tables",
     "TopicStatus",
     "Topics",
     "Transport",
@@ -70,6 +89,12 @@ _MODULES = {
     "Item": "bundle_apps.topics.item",
     "Topics": "bundle_apps.topics.topics",
     "TopicStatus": "bundle_apps.topics.topics",
+    "Tables": "bundle_apps.tables.client.tables",
+    "TableServer": "bundle_apps.tables.server.table_server",
+    "TableStatus": "bundle_apps.tables.client.status",
+    "Conflict": "bundle_apps.tables.client.status",
+    "Row": "bundle_apps.tables.rows",
+    "Reading": "bundle_apps.tables.rows",
     "host_apps": "bundle_apps.hosted",
     "Server": "bundle_server.server",
     "ServerStatus": "bundle_server.status",

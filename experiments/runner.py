@@ -20,9 +20,18 @@ from shared import disk
 DEFAULT = (
     *("thesis", "simulation", "planted", "search", "village"),
     *("cuts", "kills", "full-disks", "restores", "concurrency", "clocks", "sticks", "names", "hostile"),
-    *("growth", "database-restarts", "cluster", "topics"),
+    *("growth", "database-restarts", "cluster", "topics", "tables", "caching"),
 )
-NAMES = (*DEFAULT, "speed", "speed-stick", "speed-contact", "speed-crowd", "speed-memory", "speed-filters")
+NAMES = (
+    *DEFAULT,
+    "speed",
+    "speed-stick",
+    "speed-contact",
+    "speed-crowd",
+    "speed-memory",
+    "speed-filters",
+    "speed-tables",
+)
 
 
 @dataclass(frozen=True, slots=True)

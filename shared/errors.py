@@ -49,3 +49,7 @@ class BundleError(Error):
 
 class CutError(BundleError):
     """A bundle ends early."""
+
+
+class PendingError(Error):
+    """The answer depends on a write that still waits for the server."""

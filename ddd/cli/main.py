@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 import ddd
-from ddd.cli import bundle, client, mail, operating, options, terminal, topics, transport
+from ddd.cli import bundle, client, mail, operating, options, tables, terminal, topics, transport
 
 
 @click.group(
@@ -21,6 +21,7 @@ from ddd.cli import bundle, client, mail, operating, options, terminal, topics, 
         "contact": topics.contact,
         "device": topics.device,
         "topic": topics.topic,
+        "table": tables.commands,
     },
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )

@@ -54,10 +54,20 @@ def run(trial: Trial) -> None:
     scores.show(trial, "Memory")
 
 
-def _carry(trial: Trial, name: str, megabytes: int, count: int) -> dict[str, float]:
-    def watch(command: str) -> tuple[str, ...]:
-        return sys.executable, "-S", "-c", _WATCH, command
+def watch(command: str) -> tuple[str, ...]:
+    """A prefix that notes a command's peak under that name."""
+    return sys.executable, "-S", "-c", _WATCH, command
 
+
+def peaks_in(folder: Path) -> dict[str, float]:
+    """In MB."""
+    peaks: dict[str, float] = {}
+    for peak, command in (line.split(" ", 1) for line in (folder / "peaks").read_text().splitlines()):
+        peaks[command] = max(peaks.get(command, 0), int(peak) / 1e6)
+    return peaks
+
+
+def _carry(trial: Trial, name: str, megabytes: int, count: int) -> dict[str, float]:
     def measure(role: str, *words: object) -> None:
         site.run(role, role, *words, prefix=watch(f"{role} {words[0]}"))
 
@@ -92,11 +102,7 @@ def _carry(trial: Trial, name: str, megabytes: int, count: int) -> dict[str, flo
         for process in (server, transport):
             process.send_signal(signal.SIGTERM)
             process.wait()
-        peaks: dict[str, float] = {}
-        for peak, command in (
-            line.split(" ", 1) for line in (site.folder / "peaks").read_text().splitlines()
-        ):
-            peaks[command] = max(peaks.get(command, 0), int(peak) / 1e6)
+        peaks = peaks_in(site.folder)
     shutil.rmtree(site.folder)
     return peaks
 

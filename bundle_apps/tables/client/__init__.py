@@ -1,0 +1,1 @@
+"""The client's half: a `copy` of each table, the `edits` that wait, and `reading` from both."""

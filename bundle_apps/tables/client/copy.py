@@ -1,0 +1,119 @@
+"""A client's copy of one table: the committed rows that the server has sent, and what they cover."""
+
+import secrets
+import time
+from collections.abc import Iterator
+
+from bundle_apps.predicates import language, meaning
+from bundle_apps.predicates.meaning import Tree
+from bundle_apps.tables import APP, rules
+from ddd import Client, Records
+from shared.stubs.tables_pb2 import Kept, Local, Mark, Request
+
+_REPORTS = 20
+
+
+class Copy:
+    """For the length of one transaction. `save` ends its use."""
+
+    def __init__(self, client: Client, records: Records, name: str) -> None:
+        self.client, self.records, self.name = client, records, name
+        self.state = Local.FromString(records.get(("table", name), b""))
+
+    def save(self) -> None:
+        self.records.put(("table", self.name), self.state.SerializeToString())
+
+    def row(self, key: str) -> Kept | None:
+        data = self.records.get(("row", self.name, key))
+        return data and Kept.FromString(data)
+
+    def rows(self) -> Iterator[tuple[str, Kept]]:
+        return ((key, Kept.FromString(data)) for (key,), data in self.records.scan(("row", self.name)))
+
+    def keep(self, key: str, value: str | None, version: int, *, copy: int, number: int = 0) -> None:
+        """Rows that were sent for an earlier copy stay out of the digest, and go once this one is whole."""
+        state = self.state
+        if (before := self.row(key)) and before.copy == state.copy:
+            if copy != state.copy or (value is not None and version < before.version):
+                return
+            state.digest = rules.toggled(state.digest, key, before.version)
+        if value is None:
+            self.records.delete(("row", self.name, key))
+            return
+        if before and before.version == version:
+            number = number or before.number
+        self.records.put(
+            ("row", self.name, key),
+            Kept(version=version, value=value, copy=copy, number=number).SerializeToString(),
+        )
+        if copy == state.copy:
+            state.digest = rules.toggled(state.digest, key, version)
+
+    def take_mark(self, mark: Mark) -> bool:
+        """Returns whether it fits."""
+        state = self.state
+        if mark.digest != state.digest:
+            state.doubts += 1
+            # It may have been overtaken: a row before it was superseded by one that is still on its way.
+            self.renew() if state.doubts > 1 else self.send_wishes()
+            return False
+        state.doubts = 0
+        state.ClearField("ranges")
+        state.ranges.update(mark.ranges)
+        for key, row in self.rows() if state.is_renewing else ():
+            if row.copy != state.copy:
+                self.records.delete(("row", self.name, key))
+        state.is_renewing = False
+        return True
+
+    def clear(self) -> None:
+        self.records.clear(("row", self.name))
+        self.state.digest = 0
+        self.state.ClearField("ranges")
+        self.state.description.Clear()
+
+    def as_of(self, tree: Tree) -> float | None:
+        """How fresh the freshest ranges are that cover it between them."""
+        ranges: Tree = ["or"]
+        for text, moment in sorted(self.state.ranges.items(), key=lambda each: -each[1]):
+            ranges.append(language.parse(text))
+            if meaning.covers(ranges, tree):
+                return moment
+        return None
+
+    def renew(self) -> None:
+        """Asks for every row afresh."""
+        state = self.state
+        state.copy, state.digest, state.doubts, state.is_renewing = _new_name(), 0, 0, True
+        state.ClearField("ranges")
+        self.send_wishes()
+
+    def send_wishes(self) -> None:
+        self.send(Request(wishes=self.state.wishes))
+
+    def next_number(self) -> int:
+        return rules.tick(self.state.number)
+
+    def send(self, request: Request) -> None:
+        """It gets a number, unless it has one."""
+        state, identity = self.state, self.client.id
+        state.copy = state.copy or _new_name()
+        request.table, request.copy = self.name, state.copy
+        if request.HasField("reads"):
+            self.client.send(APP, request.SerializeToString(), key=self.name)
+            return
+        request.number, request.after = (
+            request.number or self.next_number(),
+            state.number * (state.client == identity),
+        )
+        state.number, state.client = request.number + max(0, len(request.writes) - 1), identity
+        self.records.put(("asked", self.name, request.number), [write.key for write in request.writes])
+        self.client.send(APP, request.SerializeToString())
+
+    def report(self, text: str) -> None:
+        self.state.reports.add(at=time.time(), text=text)
+        del self.state.reports[:-_REPORTS]
+
+
+def _new_name() -> int:
+    return secrets.randbits(63) + 1

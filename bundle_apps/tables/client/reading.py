@@ -1,0 +1,52 @@
+"""The three kinds of read, and the tally of them that the server chooses a cache by."""
+
+import heapq
+import time
+from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
+from typing import Literal, TypeAlias
+
+from bundle_apps.predicates import language, meaning
+from bundle_apps.tables import rules, values
+from bundle_apps.tables.client.copy import Copy
+from bundle_apps.tables.client.edits import Edits
+from bundle_apps.tables.rows import Reading
+from ddd import PendingError
+from shared.stubs.tables_pb2 import Request
+
+Consistency: TypeAlias = Literal["uncommitted", "committed", "own-order"]
+
+
+def read(copy: Copy, where: str, consistency: Consistency) -> Reading:
+    tree = language.parse(where)
+
+    def matches(key: str, value: str | None, _: int) -> bool:
+        return value is not None and (not where or meaning.matches(tree, rules.matchable(key, value)))
+
+    def rows() -> Iterator[tuple[str, str, int]]:
+        committed = ((key, row.value, row.version) for key, row in copy.rows())
+        waiting = () if consistency == "committed" else Edits(copy).pending()
+        pending = ((key, rules.value_of(edit, "mine"), -number) for key, number, edit in waiting)
+        for key, versions in groupby(heapq.merge(committed, pending, key=itemgetter(0)), itemgetter(0)):
+            any_matches = False
+            for last in versions:
+                any_matches |= (last_matches := matches(*last))
+            if consistency == "own-order" and last[2] < 0 and any_matches:
+                raise PendingError(f"your write to {key!r} has no answer yet. Read again after a round trip.")
+            if last_matches:
+                yield key, str(last[1]), last[2]
+
+    return Reading(rows(), copy.as_of(tree), copy.client.home)
+
+
+def tally(copy: Copy, where: str) -> None:
+    reads, now = copy.state.reads, time.time()
+    for each in reads.of.values():
+        each.weight = rules.faded(each.weight, now - reads.at)
+    if where not in reads.of and len(reads.of) == values.MOST_READS:
+        del reads.of[min(reads.of, key=lambda each: reads.of[each].weight)]
+    reads.at = now
+    reads.of[where].weight += 1
+    reads.of[where].times += 1
+    copy.send(Request(reads=reads))

@@ -1,0 +1,73 @@
+"""What a client is told about its tables."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from bundle_apps.tables import values
+from bundle_apps.tables.client.copy import Copy
+from bundle_apps.tables.client.edits import Edits
+from shared.stubs.tables_pb2 import Edit, Outcome
+
+_REASONS = {
+    Outcome.FORBIDDEN: "there is no such table, or you may not write to it",
+    Outcome.HIDDEN: "a row with this key is hidden from you",
+    Outcome.UNKNOWN: "a restore from a backup has lost the answer to this write",
+    Outcome.LOST: "the server was restored from a backup that lacks this write",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Conflict:
+    """A write that failed. None stands for no row."""
+
+    key: str
+    base: dict[str, Any] | None
+    mine: dict[str, Any] | None
+    theirs: dict[str, Any] | None
+    reason: str | None
+    """None if it is simply that the row had changed."""
+
+
+@dataclass(frozen=True, slots=True)
+class TableStatus:
+    name: str
+    is_answered: bool
+    """The server has said what `right` is."""
+    right: str | None
+    rights: dict[str, str | None]
+    """Everybody's, for an administrator."""
+    columns: list[str]
+    follows: dict[str, float | None]
+    """Each predicate, and the time that its rows are as of, once they have all come."""
+    cached: dict[str, float]
+    budget: int
+    pending: int
+    conflicts: int
+    reports: list[tuple[float, str]]
+
+
+def conflict_of(key: str, edit: Edit) -> Conflict:
+    base, mine, theirs = (json.loads(side or "null") for side in (edit.base, edit.mine, edit.theirs))
+    return Conflict(key, base, mine, theirs, _REASONS.get(edit.kind))
+
+
+def status_of(copy: Copy) -> TableStatus:
+    state, described = copy.state, copy.state.description
+    return TableStatus(
+        name=copy.name,
+        is_answered=state.HasField("description"),
+        right=values.right_name(described.right),
+        rights={who: values.right_name(right) for who, right in sorted(described.rights.items())},
+        columns=list(described.columns),
+        follows={text: state.ranges.get(text) for text in sorted(state.wishes.follows)},
+        cached={
+            text: at
+            for text, at in sorted(state.ranges.items())
+            if state.wishes.budget and text not in state.wishes.follows
+        },
+        budget=state.wishes.budget,
+        pending=state.pending,
+        conflicts=sum(1 for _ in Edits(copy).conflicts()),
+        reports=[(each.at, each.text) for each in state.reports],
+    )

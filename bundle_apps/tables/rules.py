@@ -1,0 +1,107 @@
+"""Which writes succeed, and who sees a row. No I/O.
+
+- A blind write always succeeds. A conditional one names the version that its writer saw, or the writer's own
+  earlier write, whose version it could not know yet. So one that was built on a failed write fails too.
+- A write that asks for a merge also succeeds if the two sides changed different columns.
+- Nobody writes over a row that is hidden from them.
+- Both ends keep a digest of the rows that a reader holds, so a copy that has gone astray is noticed.
+"""
+
+import hashlib
+import json
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bundle_apps.predicates import language, meaning
+from bundle_apps.tables import values
+from shared.stubs.tables_pb2 import Outcome, Stored, Write
+
+DAY = 86400
+MEMORY_DAYS = 14
+"""Counts of reads and writes fade over this long."""
+
+_ABSENT = "absent"  # Which no JSON spells.
+
+
+@dataclass(frozen=True, slots=True)
+class Viewer:
+    client: str
+    vouched: Mapping[str, Any]
+    claimed: Mapping[str, Any]
+
+    def may_see(self, row: Stored) -> bool:
+        if not row.visible_to or row.author == self.client:
+            return True
+        known = {
+            name: each for name, each in json.loads(row.value).items() if not values.is_about_reader(name)
+        }
+        known |= {f"claimed.{name}": each for name, each in self.claimed.items()}
+        known |= {f"reader.{name}": each for name, each in self.vouched.items()} | {"reader.id": self.client}
+        return meaning.matches(language.parse(row.visible_to), known)
+
+
+def judge(write: Write, row: Stored, writer: str, *, base_failed: bool) -> tuple[Outcome.Kind, str | None]:
+    """The outcome, and the value that the row is to have if it succeeds."""
+    mine, theirs = value_of(write), value_of(row)
+    if write.condition < 0:
+        is_unchanged = (row.writer, row.number) == (writer, -write.condition)
+    else:
+        is_unchanged = write.condition == (0 if theirs is None else row.version)
+    if is_unchanged or not write.HasField("condition"):
+        return Outcome.APPLIED, mine
+    if write.HasField("merge_from") and not base_failed and (both := merged(write.merge_from, mine, theirs)):
+        return Outcome.MERGED, both
+    return Outcome.CONFLICT, None
+
+
+def merged(base: str, mine: str | None, theirs: str | None) -> str | None:
+    """None if they changed one column in different ways, if either deleted the row, or if it is too large."""
+    if mine is None or theirs is None:
+        return None
+    before, ours, others = (
+        {name: values.spelt(each) for name, each in json.loads(side).items()} for side in (base, mine, theirs)
+    )
+    result = {}
+    for name in others | ours:
+        was, one, other = (side.get(name, _ABSENT) for side in (before, ours, others))
+        if len({was, one, other}) == 3:
+            return None
+        if (chosen := other if one == was else one) != _ABSENT:
+            result[name] = json.loads(chosen)
+    text = values.spelt(result)
+    return text if len(text.encode()) <= values.LARGEST_ROW else None
+
+
+def is_same(one: str, other: str | None) -> bool:
+    """Whatever the order of their columns."""
+    return (
+        other is not None
+        and len({json.dumps(json.loads(each), sort_keys=True) for each in (one, other)}) == 1
+    )
+
+
+def value_of(holder: Any, field: str = "value") -> str | None:
+    return getattr(holder, field) if holder.HasField(field) else None
+
+
+def matchable(key: str, value: str) -> dict[str, Any]:
+    return {"key": key, **json.loads(value)}
+
+
+def toggled(digest: int, key: str, version: int) -> int:
+    """Puts a row into a digest, or takes it out again."""
+    return digest ^ int.from_bytes(
+        hashlib.blake2b(version.to_bytes(8) + key.encode(), digest_size=8).digest()
+    )
+
+
+def tick(last: int) -> int:
+    """The next version or number. It follows the clock, so that an end that is restored reuses none."""
+    return max(last + 1, int(time.time() * 1e6))
+
+
+def faded(weight: float, seconds: float) -> float:
+    return weight * math.exp(-max(0, seconds) / DAY / MEMORY_DAYS)

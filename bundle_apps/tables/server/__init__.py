@@ -1,0 +1,1 @@
+"""The server's half: `requests` change the `ledger`, and the `agenda` says which `feed` is due."""

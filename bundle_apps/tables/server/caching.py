@@ -1,0 +1,145 @@
+"""Which ranges to push to a reader before it asks, within its budget. No I/O.
+
+The candidates are the predicates that it has read, and wider ones made by leaving out conditions. Another
+reader's predicates are never used, since they would give away what that reader looks for.
+
+A candidate's *value* is the reads that it would answer. A predicate that was read once says little about
+itself and much about its like, so a part of each one's weight counts only for the wider ranges that cover
+several. A candidate's *cost* is the bytes a day of its rows' changes, and of sending them the first time.
+The best value for its cost is taken, again and again, until the budget is spent.
+"""
+
+import json
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from bundle_apps.predicates import language, meaning
+from bundle_apps.predicates.meaning import Tree
+from bundle_apps.tables import rules
+from shared.stubs.tables_pb2 import Reader, Stored
+
+SAVED_DAYS = 7
+"""A budget that is not used is saved up for this long, and starts so."""
+
+_MOST_RANGES = 30
+_MOST_CANDIDATES = 200
+_SAMPLE = 2000
+_DISCOUNT = 0.75
+_ROW_OVERHEAD = 14
+_MARGIN = 0.9  # The costs are estimates.
+
+
+@dataclass(frozen=True, slots=True)
+class _Sampled:
+    value: dict[str, Any]
+    size: float
+    daily: float
+
+
+def spend(reader: Reader, size: int) -> bool:
+    """The budget holds whatever the estimates were."""
+    now = time.time()
+    reader.credit, reader.credited_at = _credit(reader), now
+    if size > reader.credit:
+        return False
+    reader.credit -= size
+    return True
+
+
+def choose(reader: Reader, rows: Iterable[tuple[str, Stored]], lane: int) -> list[str]:
+    follows = [language.parse(each) for each in reader.wishes.follows]
+    reads = {
+        text: tally
+        for text, tally in sorted(reader.reads.of.items(), key=lambda each: (-each[1].weight, each[0]))
+        if not meaning.covers(["or", *follows], language.parse(text))
+    }
+    if not (reader.wishes.budget and reads):
+        return []
+    sample, trees = _sample(rows, lane), _candidates([*reader.cached, *reads])
+    trees = {text: tree for text, tree in trees.items() if text not in reader.wishes.follows}
+
+    def matched(tree: Tree) -> set[int]:
+        return {number for number, row in enumerate(sample) if meaning.matches(tree, row.value)}
+
+    members = {text: matched(tree) for text, tree in trees.items()}
+    covered = {
+        text: {each for each in reads if meaning.covers(tree, language.parse(each))}
+        for text, tree in trees.items()
+    }
+    taken = matched(["or", *follows])
+    held = taken.union(*(members.get(each, ()) for each in reader.cached))
+    novel = {text: tally.weight * _DISCOUNT / max(1, tally.times) for text, tally in reads.items()}
+    repeated = {text: tally.weight - novel[text] for text, tally in reads.items()}
+
+    def costs(text: str) -> tuple[float, float]:
+        """Each day, and at once."""
+        more = members[text] - taken
+        return sum(sample[each].daily for each in more), sum(sample[each].size for each in more - held)
+
+    def worth(text: str) -> float:
+        daily, once = costs(text)
+        value = sum(repeated[each] + novel[each] * (1 - 1 / len(covered[text])) for each in covered[text])
+        fits = daily <= daily_room and once <= room
+        return value / (1 + daily + once / rules.MEMORY_DAYS) if fits else 0
+
+    chosen: list[str] = []
+    daily_room, room = reader.wishes.budget * _MARGIN, _credit(reader) * _MARGIN
+    while trees and len(chosen) < _MOST_RANGES and worth(best := max(trees, key=worth)) > 0:
+        daily, once = costs(best)
+        daily_room, room, taken = daily_room - daily, room - once, taken | members[best]
+        for each in covered[best]:
+            repeated[each], novel[each] = 0, novel[each] / len(covered[best])
+        wide = trees.pop(best)
+        chosen = [*(each for each in chosen if not meaning.covers(wide, language.parse(each))), best]
+        trees = {text: tree for text, tree in trees.items() if not meaning.covers(wide, tree)}
+    return sorted(chosen)
+
+
+def _credit(reader: Reader) -> float:
+    days = max(0, time.time() - reader.credited_at) / rules.DAY
+    return min(reader.credit + reader.wishes.budget * days, reader.wishes.budget * SAVED_DAYS)
+
+
+def _sample(rows: Iterable[tuple[str, Stored]], lane: int) -> list[_Sampled]:
+    """Evenly spaced rows, each standing for those that were passed over."""
+    kept: list[tuple[str, Stored]] = []
+    stride = 1
+    for number, each in enumerate(rows):
+        if number % stride == 0:
+            kept.append(each)
+        if len(kept) > _SAMPLE:
+            kept, stride = kept[::2], stride * 2
+    sample = []
+    for key, row in kept:
+        size = (len(key) + len(row.value.encode()) + _ROW_OVERHEAD) * stride
+        changes = rules.faded(row.heat, time.time() - row.written / 1e6) / rules.MEMORY_DAYS
+        sent = changes / (1 + changes * lane / rules.DAY)  # Those that share a wait are sent as one.
+        sample.append(_Sampled(rules.matchable(key, row.value), size, size * sent))
+    return sample
+
+
+def _candidates(texts: list[str]) -> dict[str, Tree]:
+    found: dict[str, str] = {}
+    for text in texts:
+        for each in (text, *_widened(language.parse(text))):
+            if len(found) < _MOST_CANDIDATES and len(each) <= language.LONGEST:
+                found.setdefault(json.dumps(language.parse(each)), each)
+    return {text: language.parse(text) for text in found.values()}
+
+
+def _widened(tree: Tree) -> Iterator[str]:
+    parts = [text for each in (tree[1:] if tree[0] == "and" else []) if (text := _spelt(each))][:6]
+    yield ""
+    yield from parts
+    for left_out in parts if len(parts) > 2 else ():
+        yield " and ".join(each for each in parts if each != left_out)
+
+
+def _spelt(tree: Tree) -> str | None:
+    """Only comparisons with a value."""
+    if tree[0] in ("and", "or", "null", "like") or isinstance(tree[2], list):
+        return None
+    value = "'" + tree[2].replace("'", "''") + "'" if isinstance(tree[2], str) else repr(tree[2])
+    return '"' + str(tree[1]).replace('"', '""') + f'" {tree[0]} {value}'

@@ -1,0 +1,165 @@
+"""A file as rows of cells. Where it can be read in several ways, each is a grid."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from bundle_apps.tables.sheets import encoding, escapes
+from ddd import InputError
+
+Cell: TypeAlias = str | int | float | bool
+Line: TypeAlias = tuple[int, list[Cell]]
+
+_SEPARATORS = ",;\t|"
+_LONGEST_LINE = 1_000_000
+_LARGEST_PART = 30_000_000  # openpyxl holds all but the sheets in memory.
+_LAST_ROW = 1_048_576
+_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n')
+_ZEROS = re.compile(r"0{2,}")
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    lines: Callable[[], Iterator[Line]]
+    separator: str | None = None
+    sheet: str | None = None
+
+
+@contextmanager
+def opened(path: Path, named_encoding: str | None) -> Iterator[list[Grid]]:
+    """By what is in the file, whatever its name."""
+    with path.open("rb") as file:
+        if not file.seekable():
+            raise InputError("it is a pipe, and must be read twice. Save it as a file first.")
+        start = file.read(8)
+        if start.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("it is an old .xls file, or has a password. Save it as xlsx or CSV, with none.")
+        if start.startswith(b"PK\x03\x04"):
+            with _workbook(path) as sheets:
+                yield sheets
+            return
+        file.seek(0)
+        name = encoding.checked(named_encoding) if named_encoding else encoding.of(file)
+    with closing(_text(path, name)) as lines:
+        hint = _HINT.fullmatch(next(lines, ""))
+    separators = hint[1] if hint and hint[1] != '"' else _SEPARATORS
+    yield [Grid(partial(_separated, path, name, each), separator=each) for each in separators]
+
+
+def _text(path: Path, name: str) -> Any:
+    with path.open("rb") as file, io.TextIOWrapper(file, name) as text:
+        try:
+            for line in iter(partial(text.readline, _LONGEST_LINE), ""):
+                if len(line) == _LONGEST_LINE:
+                    raise InputError(f"a line has more than {_LONGEST_LINE:,} characters.")
+                if "\0" in (line := line.lstrip("\ufeff").rstrip("\x1a\0")):
+                    raise InputError("it is not a text file, or its encoding is unusual. Try --encoding.")
+                yield line
+        except UnicodeError:
+            raise InputError(f"it is cut short, or its encoding is not {name}. Try --encoding.") from None
+
+
+def _separated(path: Path, name: str, separator: str) -> Iterator[Line]:
+    with closing(_text(path, name)) as lines:
+        reader, number = (
+            csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ", strict=True),
+            1,
+        )
+        try:
+            for cells in reader:
+                yield number, [escapes.unescaped(cell) for cell in cells]
+                number = reader.line_num + 1
+        except csv.Error as error:
+            cause = (
+                "a cell that is too long, or a quote that is never closed"
+                if "limit" in str(error)
+                else "a quote that is out of place, or never closed"
+            )
+            raise InputError(f"row {number} has {cause}.") from None
+
+
+@contextmanager
+def _workbook(path: Path) -> Iterator[list[Grid]]:
+    import openpyxl
+
+    def load(*, data_only: bool) -> Any:
+        file = stack.enter_context(path.open("rb"))
+        return stack.enter_context(
+            closing(openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False))
+        )
+
+    def lines(title: str) -> Iterator[Line]:
+        results, had = None, 0
+        with _explained():
+            for number, cells in enumerate(_rows(book[title]), 1):
+                if number > _LAST_ROW:
+                    raise InputError(f"it has more than {_LAST_ROW:,} rows.")
+                if formulas := [at for at, cell in enumerate(cells) if cell.data_type == "f"]:
+                    results = results or _rows(load(data_only=True)[title])
+                    cells, had = next(islice(results, number - had - 1, None)), number
+                    if any(cells[at].value is None and cells[at].data_type == "n" for at in formulas):
+                        raise InputError(
+                            f"row {number} has a formula with no result. Save it from a spreadsheet program."
+                        )
+                yield number, [_cell(cell) for cell in cells]
+
+    with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+        with _explained():
+            with zipfile.ZipFile(path) as archive:
+                if "[Content_Types].xml" not in archive.namelist():
+                    raise InputError(
+                        "it is not an xlsx file, but perhaps ods or zip. Save it as xlsx or CSV."
+                    )
+                held = (each for each in archive.infolist() if each.filename.endswith((".xml", ".rels")))
+                if (
+                    sum(each.file_size for each in held if not re.search(r"worksheets/[^/]*$", each.filename))
+                    > _LARGEST_PART
+                ):
+                    raise InputError(
+                        f"its texts and styles take over {_LARGEST_PART:,} bytes. Save it as CSV."
+                    )
+            book = load(data_only=False)
+        sheets = [each for each in book.worksheets if each.sheet_state == "visible"]
+        yield [Grid(partial(lines, each.title), sheet=each.title) for each in sheets]
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """openpyxl lets through whatever its parsers raise."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"it is a damaged xlsx file, or cut short: {error!r:.100}.") from None
+
+
+def _rows(sheet: Any) -> Any:
+    sheet.reset_dimensions()  # Many programs state them wrongly.
+    return sheet.iter_rows()
+
+
+def _cell(cell: Any) -> Cell:
+    value = cell.value
+    if isinstance(value, str):
+        return re.sub(r"_x(00[01][0-9A-F])_", lambda found: chr(int(found[1], 16)), value).replace(
+            "\r\n", "\n"
+        )
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, float):
+        value = float(f"{value:.15g}")  # As a spreadsheet shows it.
+        value = int(value) if value.is_integer() and abs(value) < 1e15 else value
+    if type(value) is int and _ZEROS.fullmatch(cell.number_format or "") and value >= 0:
+        return f"{value:0{len(cell.number_format)}}"
+    return value if isinstance(value, int | float) else "" if value is None else str(value)
