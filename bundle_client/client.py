@@ -138,6 +138,10 @@ class Client(End):
             log.warning("%s", refusal.value)
         return contacts
 
+    def reports(self) -> list[Report]:
+        """Those of `status`, without counting the messages."""
+        return self._database.read(lambda tx: status.reports_by_peer(tx)[membership.current(tx).peer.id])
+
     def status(self) -> ClientStatus:
         with self._database.reading() as tx:
             member = membership.current(tx)

@@ -103,7 +103,7 @@ class _Life:
 
     def _publish(self, person: _Person, phone: Phone) -> None:
         content = f"{person.name} {phone.client.id} {self._now}".encode()
-        phone.publish("news", content)
+        phone.publish("news", content, expires_in=self._luck.choice([None, None, 30 * 86400]))
         person.published.append(content)
 
     def _churn(self, person: _Person) -> None:

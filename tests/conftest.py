@@ -2,14 +2,14 @@ import os
 import shutil
 import subprocess
 import time
-from contextlib import closing
+from contextlib import closing, nullcontext
 from importlib.util import find_spec
 
 import pytest
 
 from experiments.processes import Site
 from experiments.trial import UnavailableError
-from experiments.world import World
+from experiments.world import World, scratch_folder
 
 
 @pytest.fixture(autouse=True)
@@ -21,6 +21,7 @@ def pytest_generate_tests(metafunc):
     """The tests of storage and delivery run on both kinds of database. A phone has only one."""
     if "db" in metafunc.fixturenames:
         is_storage = metafunc.definition.path.parent.name in ("adm", "delivery", "bundle_server")
+        is_storage = is_storage or metafunc.definition.get_closest_marker("both_databases")
         both = is_storage and find_spec("pymysql") and not metafunc.definition.get_closest_marker("sqlite")
         metafunc.parametrize("db", ["sqlite", "mariadb"] if both else ["sqlite"], indirect=True)
 
@@ -59,8 +60,10 @@ def db(request):
 
 
 @pytest.fixture
-def world(tmp_path, db):
-    with closing(World(tmp_path, db)) as made:
+def world(request, tmp_path, db):
+    """In memory for the apps whose tests make thousands of commits."""
+    is_busy = request.path.parent.name in ("tables", "topics")
+    with scratch_folder() if is_busy else nullcontext(tmp_path) as folder, closing(World(folder, db)) as made:
         yield made
 
 

@@ -52,11 +52,7 @@ def add_contact(device: Device, person: Person, typed: str) -> None:
 
 
 def remove_contact(device: Device, name: str) -> None:
-    person = find(device, name)
-    for (topic,), _ in device.records.scan(("owns", device.me)):
-        if device.book.get(("member", topic, person)).version:
-            set_rights(device, topic, person, reads=False, writes=False)
-    device.book.state(Fact(name=Fact.Name(subject=person)))
+    device.book.state(Fact(name=Fact.Name(subject=find(device, name))))
 
 
 def set_rights(device: Device, topic: bytes, person: bytes, *, reads: bool, writes: bool) -> None:

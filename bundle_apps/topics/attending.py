@@ -1,4 +1,4 @@
-"""In the client app's service: acts on what arrives, and serves this network while the screen's switch is on."""
+"""In the client app's service: acts on what arrives, and serves this network while its switch is on."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager

@@ -80,7 +80,17 @@ class Book:
         return "me" if person == self.me else self.name(person) or f"#{person.hex()[:8]}"
 
     def contact(self, name: str) -> bytes | None:
-        return next((person for (person,), _ in self._records.scan(("named", folded(name)[:200]))), None)
+        found = [person for (person,), _ in self._records.scan(("named", folded(name)[:200]))]
+        if len(found) > 1:  # Two devices have each given it.
+            raise InputError(
+                f"two contacts are called {name!r}. Add the card of one again, with another name."
+            )
+        return found[0] if found else None
+
+    def former_contact(self, name: str) -> bytes | None:
+        """By the name that they had, or as `called` shows them."""
+        shown = (fact.name.subject for fact in self.all("contact") if self.called(fact.name.subject) == name)
+        return self._records.get(("was named", folded(name)[:200])) or next(shown, None)
 
     def topic(self, topic: bytes) -> Fact.Topic:
         return self.get(("topic", topic)).topic
@@ -142,7 +152,16 @@ class Book:
 
     def tidy(self) -> None:
         while self._touched:
-            self._tie(self._touched.pop())
+            self._drop_former_contacts(topic := self._touched.pop())
+            self._tie(topic)
+
+    def _drop_former_contacts(self, topic: bytes) -> None:
+        """Also those whom another own device made members before it knew."""
+        for fact in self.all("member", topic) if self.topic(topic).owner == self.me else ():
+            member, contact = fact.member, self.get(("contact", fact.member.person))
+            if (member.reads or member.writes) and contact.version and not contact.name.text:
+                member.reads = member.writes = False
+                self.state(fact)
 
     def _follow(self, fact: Fact, known: Fact) -> None:
         kind, key = fact.WhichOneof("kind"), key_of(fact)
@@ -155,9 +174,12 @@ class Book:
             self._records.delete(("named", folded(known.name.text), subject))
             if fact.name.text:
                 self._records.put(("named", folded(fact.name.text), subject), True)
+            elif known.name.text:
+                self._records.put(("was named", folded(known.name.text)), subject)
             self._records.put(("hello is due",), True)
             self.owe([subject])
-            self._touched |= {topic for (topic,), _ in self._records.scan(("owns", subject))}
+            for owner in (subject,) if fact.name.text else (subject, self.me):
+                self._touched |= {topic for (topic,), _ in self._records.scan(("owns", owner))}
         elif kind == "topic":
             self._records.put(("owns", fact.topic.owner, subject), True)
             self._touched.add(subject)

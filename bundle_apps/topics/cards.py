@@ -12,6 +12,7 @@ from ddd import InputError
 Kind = Literal["card", "device"]
 
 _LONGEST = 100_000
+_MOST_AFTER = 100
 _SOURCES = {"card": "`ddd contact card`", "device": "`ddd device request`, on the new device"}
 
 
@@ -22,19 +23,19 @@ def spelt(kind: Kind, data: bytes) -> str:
 
 
 def is_kind(kind: Kind, typed: str) -> bool:
-    return _plain(typed).startswith(f"ddd:{kind}:")
+    return f"ddd:{kind}:" in _plain(typed)
 
 
 def read(kind: Kind, typed: str) -> bytes:
-    """Takes it in any letter case, and with whatever a chat or a mail has put in it."""
-    plain = _plain(typed)
-    if not is_kind(kind, typed):
+    """Takes it in any letter case, and with whatever a chat or a mail has put in it or around it."""
+    _, start, rest = _plain(typed).partition(f"ddd:{kind}:")
+    if not start:
         raise InputError(f"that is not what {_SOURCES[kind]} prints, which begins with ddd:{kind}:")
-    text = plain.removeprefix(f"ddd:{kind}:")
-    with suppress(ValueError):
-        data = base64.b32decode(text.upper() + "=" * (-len(text) % 8))[:-4]
-        if spelt(kind, data) == plain:
-            return data
+    for text in (rest[: len(rest) - cut] for cut in range(min(len(rest), _MOST_AFTER))):
+        with suppress(ValueError):
+            data = base64.b32decode(text.upper() + "=" * (-len(text) % 8))[:-4]
+            if spelt(kind, data) == start + text:
+                return data
     raise InputError("that is mistyped or cut short: its checksum does not match. Copy it again.")
 
 

@@ -1,6 +1,7 @@
 """Topics as the client app shows them. A chat is a topic of two on either side, so either can write first."""
 
 import heapq
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
@@ -46,12 +47,12 @@ def listed(topics: Topics) -> list[Conversation]:
     known, (me, contacts), found = {each.name: each for each in topics.status()}, topics._read(people), []
     for name, person in contacts.items():
         sides = [known.pop(each) for each in (_chat(person), f"{name}/{_chat(me)}") if each in known]
-        unread = sum(side.unread for side in sides)
+        unread = sum(side.unread for side in sides if side.name != _chat(person))
         found.append(
             Conversation(name, tuple(side.name for side in sides), _chat(person), unread, is_chat=True)
         )
     for name, each in known.items():
-        if not name.startswith("#"):  # Its owner is no longer a contact.
+        if not re.fullmatch(r"#.*|chat-[0-9a-f]{12}", name):  # Those are left from former contacts.
             writes_to = name if "me" in each.publishers else None
             found.append(Conversation(name, (name,), writes_to, each.unread, is_chat=False))
     return sorted(found, key=lambda each: (not each.unread, each.title.casefold()))

@@ -101,7 +101,8 @@ class Link:
                 return
 
     def _request(self, peer: Peer, device: Device) -> Letter:
-        wants = [item for (item,), _ in islice(device.records.scan(("wanted",)), 1000)]
+        wanted = device.records.scan(("wanted",))  # An item's id lets whoever knows it retrieve it.
+        wants = list(islice((item for (item,), author in wanted if peer.person in (author, device.me)), 1000))
         return Letter(summary=Telling(device, is_direct=True).summary(peer), wants=wants, nonce=self._nonce)
 
     def _news(self, peer: Peer, request: Letter, stop: threading.Event) -> list[Sending]:

@@ -15,7 +15,7 @@ from typing import BinaryIO, NamedTuple
 from bundle_apps import blobs
 from bundle_apps.topics import order, sealing
 from ddd import Records, Store
-from shared.stubs.topics_pb2 import Entry, Head, Kept, Note, Signed
+from shared.stubs.topics_pb2 import Entry, Head, Kept, Note, Signed, Ticket
 
 
 class Feed(NamedTuple):
@@ -32,8 +32,17 @@ def note_of(kept: Kept) -> Note:
     return Note.FromString(kept.note.text)
 
 
+def expiry(note: Note) -> int:
+    """0 for never."""
+    return note.lifetime and min(note.published_at + note.lifetime, 2**60)
+
+
 def has_expired(note: Note) -> bool:
-    return bool(note.lifetime) and time.time() > note.published_at + note.lifetime
+    return 0 < expiry(note) < time.time()
+
+
+def ticket(number: int, entry: Entry) -> Ticket:
+    return Ticket(number=number, total=entry.total, fleeting=entry.fleeting if entry.fleeting.total else None)
 
 
 def body_of(store: Store, kept: Kept) -> BinaryIO:
@@ -109,10 +118,7 @@ class Feeds:
     def append(self, feed: Feed, entry: Entry) -> int:
         """To a feed that this device writes. Fills in the entry's total, and returns its number."""
         head = self.head(feed)
-        head.through += 1
-        entry.total = head.total = order.total_after(
-            head.total, head.through, entry, self._last_with(feed, entry.key)
-        )
+        order.append(head, entry, self.last_with(feed, entry.key), time.time())
         self._supersede(feed, head.through, entry)
         self.place(feed, head.through, entry)
         self.save(feed, head)
@@ -133,14 +139,14 @@ class Feeds:
             self._release(feed, head, number, entry)
         head.through = max(head.through, at_least)
         waiting = self.entries(feed, head.through + 1)
-        complete = order.complete_through(head.total, waiting, partial(self._last_with, feed))
+        complete = order.complete_through(head, waiting, partial(self.last_with, feed), time.time())
         for number, entry in self.entries(feed, head.through + 1, complete):
             self._release(feed, head, number, entry)
         self.save(feed, head)
         return next(self.entries(feed, head.through + 1), None) is not None
 
     def _release(self, feed: Feed, head: Head, number: int, entry: Entry) -> None:
-        head.through, head.total = number, entry.total
+        head.through, head.total, head.fleeting.total = number, entry.total, entry.fleeting.total
         self._supersede(feed, number, entry)
         if (kept := self.item(entry.item)) and not (kept.serial or kept.is_forgotten):
             self.show(kept, is_unread=True)
@@ -149,8 +155,8 @@ class Feeds:
 
     def _supersede(self, feed: Feed, number: int, entry: Entry) -> None:
         if entry.key:
-            self.records.delete(("entry", *feed, self._last_with(feed, entry.key)))
+            self.records.delete(("entry", *feed, self.last_with(feed, entry.key)))
             self.records.put(("last with", *feed, entry.key), number)
 
-    def _last_with(self, feed: Feed, key: bytes) -> int:
+    def last_with(self, feed: Feed, key: bytes) -> int:
         return int(self.records.get(("last with", *feed, key), 0)) if key else 0

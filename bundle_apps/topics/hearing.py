@@ -15,6 +15,7 @@ from shared.stubs.topics_pb2 import Entry, Fact, Kept, Letter, Mark, Note, Ticke
 LONGEST_NOTE = 16_000
 
 _MOST_FACTS_FROM_ONE = 20_000
+_MOST_UNKNOWN_TOPICS = 100
 _LARGEST_NUMBER = 2**60
 
 
@@ -35,10 +36,12 @@ class Hearing:
         numbers = [
             ticket.number,
             ticket.total,
+            ticket.fleeting.total,
             *(each for mark in marks for each in (mark.through, *mark.have)),
         ]
-        ids = [*letter.wants, *(each for mark in marks for each in (mark.topic, mark.device))]
-        if max(numbers) > _LARGEST_NUMBER or any(len(each) != ID_SIZE for each in ids):
+        ids = [*letter.wants, *letter.gone, *(each for mark in marks for each in (mark.topic, mark.device))]
+        is_too_large = max(numbers) > _LARGEST_NUMBER or len(ticket.fleeting.steps) > 2 * order.MOST_STEPS
+        if is_too_large or any(len(each) != ID_SIZE for each in ids):
             raise ForgedError("it is malformed.")
         for fact in letter.facts:
             self._learn(fact)
@@ -51,6 +54,8 @@ class Hearing:
             self._compare(mark)
         for mark in letter.answers:
             self._close(mark)
+        for item in letter.gone:
+            self._give_up(item)
         if not self.is_direct:  # There, the connection itself answers.
             self._note_requests(letter)
 
@@ -63,6 +68,14 @@ class Hearing:
             if count >= _MOST_FACTS_FROM_ONE:
                 return
             device.records.put(("facts from", sender), count + 1)
+        if (
+            fact.topic.is_local
+            and (known := device.book.get(books.key_of(fact)).topic).owner
+            and not known.is_local
+        ):
+            device.report(
+                f"{known.name} is local on another device, but has passed through the server from here."
+            )
         if (
             device.book.learn(fact)
             and self._is_sibling
@@ -112,7 +125,8 @@ class Hearing:
         if not (self.is_direct or letter.is_again):
             self._watch_the_relay(feed, ticket.number, kept)
         is_late = 0 < ticket.number <= head.through
-        if kept.is_forgotten or (is_late and not known and not there and (note.key or note.lifetime)):
+        is_outdated = feeds.has_expired(note) or device.feeds.last_with(feed, note.key) > ticket.number
+        if kept.is_forgotten or (is_late and not known and not there and is_outdated):
             return
         is_new_body = letter.has_body and not kept.body
         if is_new_body:
@@ -126,7 +140,8 @@ class Hearing:
             device.feeds.show(kept, is_unread=True)
             device.feeds.note_arrival(feed, [kept.number] * 2 * bool(kept.body))
         elif ticket.number and not is_late and not there:
-            entry = Entry(item=item, total=ticket.total, key=note.key, expires=bool(note.lifetime))
+            entry = Entry(item=item, total=ticket.total, key=note.key, fleeting=ticket.fleeting)
+            entry.expires_at = feeds.expiry(note)
             entry.is_notice = not letter.has_body
             device.feeds.place(feed, ticket.number, entry)
             if device.feeds.advance(feed):
@@ -162,13 +177,13 @@ class Hearing:
             raise ForgedError("its sender is not its publisher.")
         if device.book.member(note.topic, sender).writes and device.book.member(note.topic, device.me).reads:
             return True
-        if device.book.topic(note.topic).owner:
+        name = device.book.topic(note.topic).name
+        if name or sum(1 for _ in device.records.scan(("unheard", sender))) < _MOST_UNKNOWN_TOPICS:
             device.records.put(("unheard", sender, note.topic), True)
-            if not device.book.member(note.topic, sender).writes:
-                name = device.book.topic(note.topic).name
-                device.report(
-                    f"an item of {device.book.called(sender)} was dropped: they may not publish in {name}."
-                )
+        if name and not device.book.member(note.topic, sender).writes:
+            device.report(
+                f"an item of {device.book.called(sender)} was dropped: they may not publish in {name}."
+            )
         return False
 
     def _watch_the_relay(self, feed: Feed, number: int, kept: Kept) -> None:
@@ -220,6 +235,13 @@ class Hearing:
         device.feeds.save(feed, head)
         if come < sent and not self.is_direct:
             self._compare(mark)
+
+    def _give_up(self, item: bytes) -> None:
+        device, kept = self.device, self.device.feeds.item(item)
+        if kept and kept.note.signer == self.peer.device and device.records.delete(("wanted", item)):
+            device.report(
+                f"item {item.hex()[:12]} cannot be retrieved: its publisher no longer has it for you."
+            )
 
     def _may_speak_for(self, mark: Mark) -> bool:
         book = self.device.book

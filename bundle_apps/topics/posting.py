@@ -16,7 +16,7 @@ from bundle_apps.topics.hearing import Hearing
 from bundle_apps.topics.sealing import ForgedError
 from bundle_apps.topics.telling import Telling, fingerprint
 from ddd import Client, InputError, Message, Records, Store
-from shared.stubs.topics_pb2 import Delivery, Fact, Hello, Letter, Mark, Ticket, Upload
+from shared.stubs.topics_pb2 import Delivery, Fact, Hello, Kept, Letter, Mark, Ticket, Upload
 
 _DEBTS = "hello is due", "owed", "asked by", "wanted by", "gap", "ask", "summary for"
 _ASK_AGAIN_AFTER = 4  # Reasons to ask, since the last answer. The device that was asked may be lost.
@@ -69,7 +69,12 @@ class Posting:
         peer = device.peer(person, delivery.sender)
         if peer and device.book.is_welcome(person, with_local=False):
             return peer
-        if device.book.devices(person) is None and len(device.book.own.keys) == 1:
+        theirs = device.book.devices(person)
+        if theirs and delivery.is_item and delivery.sender in theirs.keys and not peer:
+            device.report(
+                f"a copy of an item from a revoked device of {device.book.called(person)} was dropped."
+            )
+        if theirs is None and len(device.book.own.keys) == 1:
             raise ForgedError("its sender is no contact.")
         return None  # They were removed or revoked while it was on its way, or another own device knows them.
 
@@ -107,6 +112,14 @@ class Posting:
             ).hexdigest()
         content = frames.pack(self._upload(Upload(post=post)), sending.body(self.store))
         self.client.send(frames.APP, content, key=key, expires_in=expires_in)
+
+    def retrieve(self, notice: Kept) -> None:
+        device, note, item = self.device, feeds.note_of(notice), feeds.item_id(notice.note)
+        device.records.put(("wanted", item), note.author)
+        if not device.book.topic(note.topic).is_local:
+            theirs = device.peers(note.author)
+            asked = [peer for peer in theirs if peer.device == notice.note.signer] or theirs
+            self.send(Sending(Letter(wants=[item]), [(peer, Ticket()) for peer in asked]))
 
     def _upload(self, upload: Upload) -> Upload:
         upload.device, upload.secret = self.device.keys.id, self.device.keys.secret("relay")
@@ -151,11 +164,14 @@ class Posting:
 
     def _answers(self) -> Iterator[Sending]:
         device, records, telling = self.device, self.device.records, Telling(self.device, is_direct=False)
-        for (person, asker, topic, writer), through in records.scan(("asked by",)):
-            if peer := device.peer(person, asker):
-                yield from telling.answer(peer, [Mark(topic=topic, device=writer, through=through)])
+        for asker, asked in groupby(records.scan(("asked by",)), lambda each: each[0][:2]):
+            if peer := device.peer(*asker):
+                marks = [Mark(topic=key[2], device=key[3], through=through) for key, through in asked]
+                yield from telling.answer(peer, marks)
         for item, wants in groupby(records.scan(("wanted by",)), lambda each: each[0][0]):
-            yield from telling.retrieved(item, filter(None, [device.peer(*key[1:]) for key, _ in wants]))
+            peers = list(filter(None, [device.peer(*key[1:]) for key, _ in wants]))
+            gone = Sending(Letter(gone=[item]), [(peer, Ticket()) for peer in peers])
+            yield from list(telling.retrieved(item, peers)) or [gone]
         records.clear(("asked by",))
         records.clear(("wanted by",))
 

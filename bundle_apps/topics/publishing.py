@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bundle_apps import blobs
-from bundle_apps.topics import feeds, sealing
+from bundle_apps.topics import feeds, order, sealing
 from bundle_apps.topics.device import Device, Peer, Sending
 from bundle_apps.topics.feeds import Feed
 from bundle_apps.topics.hearing import LONGEST_NOTE
@@ -22,7 +22,7 @@ from shared.stubs.topics_pb2 import Entry, Kept, Note, Ticket
 def publish(
     device: Device, topic: bytes, message: Outgoing, attributes: Mapping[str, Any]
 ) -> tuple[Kept, list[Sending]]:
-    """Returns the item, and what to give the relay: nothing if no subscriber wants it, or the topic is local."""
+    """Also returns what to give the relay: nothing if nobody wants the item, or the topic is local."""
     book, (kept, note) = device.book, _made(device, topic, message, attributes)
     row = {"name": note.name if note.HasField("name") else None, "size": note.size, **attributes}
     wanting = {person for (person,) in book.subscribers(topic).matching(row)} - {device.me}
@@ -30,12 +30,10 @@ def publish(
     tickets: dict[bool, list[tuple[Peer, Ticket]]] = {False: [], True: []}
     for person in sorted(wanting | {device.me}) if wanting or is_alone else []:
         asked = book.get(("filter", topic, person)).filter
-        entry = Entry(item=feeds.item_id(kept.note), key=note.key, expires=bool(note.lifetime))
+        entry = Entry(item=feeds.item_id(kept.note), key=note.key, expires_at=feeds.expiry(note))
         entry.is_notice = asked.HasField("notify_above") and note.size > asked.notify_above
         number = device.feeds.append(Feed(person, topic, device.keys.id), entry)
-        tickets[entry.is_notice] += [
-            (peer, Ticket(number=number, total=entry.total)) for peer in device.peers(person)
-        ]
+        tickets[entry.is_notice] += [(peer, feeds.ticket(number, entry)) for peer in device.peers(person)]
         if person != device.me:
             kept.receivers.add(person=person, number=number)
     device.feeds.show(kept, is_unread=False)
@@ -48,6 +46,19 @@ def publish(
         replace(each, supersedes=note.key and device.keys.secret("key", topic + note.key))
         for each in sendings
     ]
+
+
+def is_owed(device: Device, kept: Kept) -> bool:
+    """Whether a subscriber may yet need this device's copy."""
+    note = feeds.note_of(kept)
+    for each in () if feeds.has_expired(note) else kept.receivers:
+        feed = Feed(each.person, note.topic, device.keys.id)
+        is_wanted = device.book.member(note.topic, each.person).reads and device.feeds.entry(
+            feed, each.number
+        )
+        if is_wanted and not order.has(device.feeds.head(feed).have, each.number):
+            return True
+    return False
 
 
 def _made(

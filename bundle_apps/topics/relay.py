@@ -49,6 +49,11 @@ class Relay:
             raise InputError("it is not from the device that it names.")
         if known["client"] != message.client:
             self.records.put(("device", upload.device), known | {"client": message.client})
+        if (own := self._devices(bytes.fromhex(known["person"]))) and upload.device not in own.current:
+            self._tell(
+                message.client, Delivery(person=own.person), key="revoked"
+            )  # Or it would write to nobody.
+            return
         self._pass_on(message, upload, bytes.fromhex(known["person"]))
 
     def release(self, device: bytes) -> None:
@@ -156,7 +161,8 @@ class Relay:
         self._introduce(person, clients)
         names: dict[str, str | None] = {clients[each]: base64.b64encode(keys[each]).decode() for each in keys}
         content = frames.pack(
-            Delivery(sender=sender, sender_person=person, box=post.box), blobs.pieces(body())
+            Delivery(sender=sender, sender_person=person, box=post.box, is_item=post.is_item),
+            blobs.pieces(body()),
         )
         key = (sender + post.supersedes).hex() if post.supersedes else None
         queued = self.server.send_to_each(names, frames.APP, content, key=key, expires_in=expires_in)

@@ -79,7 +79,8 @@ class Keys:
         for public, ticket in tickets:
             theirs = _SUITE.kem.deserialize_public_key(public[32:])
             encapsulation, context = _SUITE.create_sender_context(theirs, _TICKET + self.id + person, sks=own)
-            whole = Ticket(key=key, box_hash=box_hash, number=ticket.number, total=ticket.total)
+            whole = Ticket(key=key, box_hash=box_hash)
+            whole.MergeFrom(ticket)
             sealed.append(encapsulation + context.seal(whole.SerializeToString()))
         return box, sealed
 

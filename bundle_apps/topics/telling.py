@@ -3,6 +3,7 @@
 Nothing of a local topic is in what is gathered for the relay.
 """
 
+import heapq
 from collections.abc import Iterable, Iterator, MutableMapping
 from dataclasses import dataclass
 
@@ -32,7 +33,7 @@ class Telling:
             yield Letter(facts=facts[at : at + _FACTS_IN_A_LETTER])
 
     def summary(self, peer: Peer) -> list[Mark]:
-        """Of every feed that both have. A number for each is exact, so nothing is taken for present in error."""
+        """Of every feed that both have. A number for each is exact, so there are no false positives."""
         device, marks = self.device, []
         for feed, head in device.feeds.heads(device.me):
             if self.may_mention(feed.topic) and (peer.person == device.me or feed.device == peer.device):
@@ -44,30 +45,35 @@ class Telling:
         return marks
 
     def answer(self, peer: Peer, asks: Iterable[Mark], most: int | None = None) -> Iterator[Sending]:
-        """What follows each mark, and then word that there is no more."""
-        device = self.device
-        for ask in asks:
-            feed = Feed(peer.person, ask.topic, ask.device)
-            through, sent = device.feeds.head(feed).through, list[int]()
-            if through <= ask.through or not self.may_serve(peer, feed):
-                continue
-            for count, (number, entry) in enumerate(device.feeds.entries(feed, ask.through + 1, through), 1):
-                kept = device.feeds.item(entry.item)
-                if kept and not kept.is_forgotten and not feeds.has_expired(feeds.note_of(kept)):
-                    ticket, has_body = (
-                        Ticket(number=number, total=entry.total),
-                        bool(kept.body) and not entry.is_notice,
-                    )
-                    yield Sending.of_item(kept, [(peer, ticket)], has_body=has_body, is_again=True)
-                    sent = sent if entry.expires else order.united(sent, [number, number], most=10_000)
-                if count == most:
-                    through = number
+        """What follows each mark, and then word that there is no more. Items go in the order shown here."""
+        answers = (self._answer(peer, ask, most) for ask in asks)
+        return heapq.merge(*answers, key=lambda sending: sending.item.serial if sending.item else 0)
+
+    def _answer(self, peer: Peer, ask: Mark, most: int | None) -> Iterator[Sending]:
+        device, feed = self.device, Feed(peer.person, ask.topic, ask.device)
+        through, sent = device.feeds.head(feed).through, list[int]()
+        if through <= ask.through or not self.may_serve(peer, feed):
+            return
+        for count, (number, entry) in enumerate(device.feeds.entries(feed, ask.through + 1, through), 1):
+            kept = device.feeds.item(entry.item)
+            if not kept or kept.is_forgotten:
+                if self.is_direct and not device.book.topic(feed.topic).is_local:
+                    through = number - 1  # The relay may still bring it.
                     break
-            closing = Mark(topic=feed.topic, device=feed.device, through=through, have=sent)
-            yield Sending(Letter(answers=[closing]), [(peer, Ticket())])
+            elif not feeds.has_expired(feeds.note_of(kept)):
+                to = [(peer, feeds.ticket(number, entry))]
+                yield Sending.of_item(
+                    kept, to, has_body=bool(kept.body) and not entry.is_notice, is_again=True
+                )
+                sent = order.united(sent, [number, number], most=10_000)
+            if count == most:
+                through = number
+                break
+        closing = Mark(topic=feed.topic, device=feed.device, through=through, have=sent)
+        yield Sending(Letter(answers=[closing]), [(peer, Ticket())])
 
     def everything_after(self, peer: Peer, marks: Iterable[Mark]) -> list[Mark]:
-        """Asks for all that this device has for that one, given the marks of those feeds that it has begun."""
+        """Asks for all that this device has for that one, given the marks of the feeds that it has begun."""
         known = {(mark.topic, mark.device): mark.through for mark in marks}
         found = (feed for feed, _ in self.device.feeds.heads(peer.person) if feed.device != peer.device)
         return [Mark(topic=feed.topic, device=feed.device, through=known.get(feed[1:], 0)) for feed in found]

@@ -4,17 +4,18 @@ import socket
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
 from bundle_apps import handling
 from bundle_apps.predicates import language
-from bundle_apps.topics import acquaintance, cards, direct, feeds, frames, item, publishing
+from bundle_apps.topics import acquaintance, cards, direct, frames, item, publishing
 from bundle_apps.topics.book import topic_id
-from bundle_apps.topics.device import Device, Sending
+from bundle_apps.topics.device import Device
 from bundle_apps.topics.item import Item
 from bundle_apps.topics.posting import Posting, greet_everybody
 from ddd import Client, InputError, Outgoing, Records
-from shared.stubs.topics_pb2 import Card, Fact, Letter, Ticket
+from shared.stubs.topics_pb2 import Card, Fact
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -108,7 +109,14 @@ class Topics:
 
     def repair(self) -> None:
         """Asks everybody for a summary, and so for whatever this device has missed."""
-        self._write(greet_everybody)
+
+        def repair(device: Device) -> None:
+            greet_everybody(device)
+            for (wanted,), _ in device.records.scan(("wanted",)):
+                if notice := device.feeds.item(wanted):
+                    Posting(self._client, self._store, device).retrieve(notice)
+
+        self._write(repair)
 
     def create(
         self,
@@ -161,7 +169,7 @@ class Topics:
         self._write(remove)
 
     def filter(self, topic: str, predicate: str = "", *, notify_above: int | None = None) -> None:
-        """Asks the publishers to send only what matches, and only a notice of what has more bytes than that."""
+        """Asks the publishers for only what matches, and for only a notice of what has more bytes."""
         language.parse(predicate)
         if notify_above is not None and not 0 <= notify_above < 2**60:
             raise InputError("a size is a number of bytes, from 0.")
@@ -208,7 +216,7 @@ class Topics:
         return self._write(publish)
 
     def receive(self, topic: str) -> Iterator[Item]:
-        """The items that have arrived and are not yet acknowledged, with each publishing device's in order."""
+        """The items that are not yet acknowledged, with each publishing device's in order."""
         return item.listed(self._store, "unread", self._identity(topic))
 
     def history(self, topic: str) -> Iterator[Item]:
@@ -227,17 +235,21 @@ class Topics:
 
         self._retrieve(found[0])
 
-    def forget(self, topic: str, *, keep: int = 0) -> int:
-        """Deletes this device's history but for the newest items and the unread. Returns how many went."""
+    def forget(self, topic: str, *, keep: int = 0, unreceived: bool = False) -> int:
+        """Deletes this device's history, and counts it.
+
+        It keeps the newest `keep`, the unread and those being retrieved. Unless `unreceived`, it also keeps
+        its own items that a subscriber still lacks.
+        """
 
         def forget(device: Device) -> int:
             identity, count = _named(device, topic)[1], 0
-            for place, ((serial,), each) in enumerate(device.records.scan(("shown", identity), reverse=True)):
-                if (
-                    place >= keep
-                    and not device.records.get(("unread", identity, serial))
-                    and (kept := device.feeds.item(each))
-                ):
+            for (serial,), each in islice(device.records.scan(("shown", identity), reverse=True), keep, None):
+                is_awaited = device.records.get(("unread", identity, serial)) or device.records.get(
+                    ("wanted", each)
+                )
+                kept = device.feeds.item(each)
+                if kept and not is_awaited and (unreceived or not publishing.is_owed(device, kept)):
                     device.feeds.forget(kept)
                     count += 1
             return count
@@ -253,7 +265,7 @@ class Topics:
         return self._read(look)
 
     def reports(self) -> list[tuple[float, str]]:
-        """The last 20 things that were dropped or put right, such as forgeries and replays, with their times."""
+        """The last 20 things that were dropped or put right, such as forgeries, with their times."""
         return [(at, text) for at, text in self._read(lambda device: device.records.get(("reports",), []))]
 
     @contextmanager
@@ -268,17 +280,8 @@ class Topics:
             yield bound
 
     def _retrieve(self, notice: Item) -> None:
-        def ask(device: Device) -> None:
-            note = feeds.note_of(notice._kept)
-            device.records.put(("wanted", notice._id), True)
-            if not device.book.topic(note.topic).is_local:
-                theirs = device.peers(note.author)
-                asked = [peer for peer in theirs if peer.device == notice._kept.note.signer] or theirs
-                sending = Sending(Letter(wants=[notice._id]), [(peer, Ticket()) for peer in asked])
-                Posting(self._client, self._store, device).send(sending)
-
         if not notice.is_here:
-            self._write(ask)
+            self._write(lambda device: Posting(self._client, self._store, device).retrieve(notice._kept))
 
     def _link(self, connection: socket.socket, work: Callable[[direct.Link], None]) -> None:
         direct.use(self._store, connection, self._client.home, work)
@@ -310,10 +313,14 @@ def _named(device: Device, topic: str) -> tuple[bytes, bytes]:
     """Its owner and its id. A contact's topic can be named before word of it has come."""
     owner, slash, name = topic.partition("/")
     if slash and owner.strip().lower() != "me":
-        person = acquaintance.find(device, owner)
+        known = device.book.contact(owner) or device.book.former_contact(owner)
+        person = known or acquaintance.find(device, owner)
         return person, topic_id(person, name)
     if not device.book.topic(identity := topic_id(device.me, name if slash else topic)).owner:
-        raise InputError(f"you have no topic {topic[:80]!r}. Create it, or name a contact's as NAME/TOPIC.")
+        raise InputError(
+            f"you have no topic {topic[:80]!r} here. A contact's is named NAME/TOPIC, and a local one "
+            "of your other device comes only when the two meet."
+        )
     return device.me, identity
 
 

@@ -1,12 +1,14 @@
 """`ddd contact`, `ddd device` and `ddd topic`."""
 
 import logging
+import re
 import shutil
 import sys
 import tempfile
 import unicodedata
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -161,6 +163,7 @@ def set_filter(which: str, predicate: str, notify_above: int | None, home: Path 
     """Ask the publishers to send only what matches, in place of what you asked before."""
     with _opened(home) as topics:
         topics.filter(which, predicate, notify_above=notify_above)
+        _warn_if_unknown(topics, which)
 
 
 @topic.command()
@@ -212,6 +215,9 @@ def recv(which: str, out: Path, as_json: bool, home: Path | None) -> None:
                 print(f"{printable(str(path))} ({size(item.size)}, from {item.publisher})")
         if item is None and not as_json:
             log.info("no items wait in %s.", which)
+            _warn_if_unknown(topics, which)
+        if notices := sum(not each.is_here for each in islice(topics.history(which), 1000)):
+            log.info("%s of larger items: see `ddd topic items` and `retrieve`.", counted(notices, "notice"))
 
 
 @topic.command()
@@ -263,11 +269,13 @@ def retrieve(which: str, ids: tuple[str, ...], home: Path | None) -> None:
 @topic.command()
 @which
 @click.option("--keep", metavar="N", type=click.IntRange(0), default=0, help="Keep the newest N.")
+@click.option("--unreceived", is_flag=True, help="Also your own items that a subscriber still lacks.")
 @options.home
-def forget(which: str, keep: int, home: Path | None) -> None:
+def forget(which: str, keep: int, unreceived: bool, home: Path | None) -> None:
     """Delete this device's copies of the items that it has read or published."""
     with _opened(home) as topics:
-        print(f"forgot {counted(topics.forget(which, keep=keep), 'item')}")
+        count = topics.forget(which, keep=keep, unreceived=unreceived)
+        print(f"forgot {counted(count, 'item')}, and kept {sum(1 for _ in topics.history(which))}")
 
 
 @topic.command("list")
@@ -311,6 +319,12 @@ def _opened(home: Path | None) -> "Iterator[ddd.Topics]":
         yield ddd.Topics(client)
 
 
+def _warn_if_unknown(topics: "ddd.Topics", which: str) -> None:
+    identity = topics._identity(which)
+    if not topics._read(lambda device: device.book.topic(identity).owner):
+        log.warning("no word of %s has come yet. Check its name, or wait for a carrier.", which)
+
+
 def _hand_out(text: str) -> None:
     terminal.show_qr_code(text.upper())  # Capitals make a smaller code.
     print(text)
@@ -322,7 +336,8 @@ def _attribute(pair: str) -> tuple[str, object]:
     key, equals, value = (each.strip() for each in unicodedata.normalize("NFC", pair).partition("="))
     if not (key and equals):
         raise click.UsageError(f"{pair!r} is not KEY=VALUE.")
-    return key, found if (found := number(value)) is not None else value
+    found = number(spelt := f"0{value}" if re.fullmatch(r"\.[0-9]+", value) else value)
+    return key, found if found is not None and str(found) == spelt else value  # 1.10 may be a version.
 
 
 def _described(which: str, item: "ddd.Item") -> dict[str, object]:

@@ -89,35 +89,47 @@ class Post(_message.Message):
     def __init__(self, copies: _Optional[_Iterable[_Union[Post.Copy, _Mapping]]] = ..., box: _Optional[bytes] = ..., supersedes: _Optional[bytes] = ..., sent_at: _Optional[int] = ..., lifetime: _Optional[int] = ..., is_item: bool = ...) -> None: ...
 
 class Delivery(_message.Message):
-    __slots__ = ("sender", "box", "person", "turned_away", "is_unknown", "sender_person")
+    __slots__ = ("sender", "box", "person", "turned_away", "is_unknown", "sender_person", "is_item")
     SENDER_FIELD_NUMBER: _ClassVar[int]
     BOX_FIELD_NUMBER: _ClassVar[int]
     PERSON_FIELD_NUMBER: _ClassVar[int]
     TURNED_AWAY_FIELD_NUMBER: _ClassVar[int]
     IS_UNKNOWN_FIELD_NUMBER: _ClassVar[int]
     SENDER_PERSON_FIELD_NUMBER: _ClassVar[int]
+    IS_ITEM_FIELD_NUMBER: _ClassVar[int]
     sender: bytes
     box: bytes
     person: Person
     turned_away: _containers.RepeatedScalarFieldContainer[bytes]
     is_unknown: bool
     sender_person: bytes
-    def __init__(self, sender: _Optional[bytes] = ..., box: _Optional[bytes] = ..., person: _Optional[_Union[Person, _Mapping]] = ..., turned_away: _Optional[_Iterable[bytes]] = ..., is_unknown: bool = ..., sender_person: _Optional[bytes] = ...) -> None: ...
+    is_item: bool
+    def __init__(self, sender: _Optional[bytes] = ..., box: _Optional[bytes] = ..., person: _Optional[_Union[Person, _Mapping]] = ..., turned_away: _Optional[_Iterable[bytes]] = ..., is_unknown: bool = ..., sender_person: _Optional[bytes] = ..., is_item: bool = ...) -> None: ...
 
 class Ticket(_message.Message):
-    __slots__ = ("key", "box_hash", "number", "total")
+    __slots__ = ("key", "box_hash", "number", "total", "fleeting")
     KEY_FIELD_NUMBER: _ClassVar[int]
     BOX_HASH_FIELD_NUMBER: _ClassVar[int]
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     TOTAL_FIELD_NUMBER: _ClassVar[int]
+    FLEETING_FIELD_NUMBER: _ClassVar[int]
     key: bytes
     box_hash: bytes
     number: int
     total: int
-    def __init__(self, key: _Optional[bytes] = ..., box_hash: _Optional[bytes] = ..., number: _Optional[int] = ..., total: _Optional[int] = ...) -> None: ...
+    fleeting: Fleeting
+    def __init__(self, key: _Optional[bytes] = ..., box_hash: _Optional[bytes] = ..., number: _Optional[int] = ..., total: _Optional[int] = ..., fleeting: _Optional[_Union[Fleeting, _Mapping]] = ...) -> None: ...
+
+class Fleeting(_message.Message):
+    __slots__ = ("total", "steps")
+    TOTAL_FIELD_NUMBER: _ClassVar[int]
+    STEPS_FIELD_NUMBER: _ClassVar[int]
+    total: int
+    steps: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, total: _Optional[int] = ..., steps: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Letter(_message.Message):
-    __slots__ = ("facts", "note", "has_body", "is_again", "summary", "asks", "answers", "wants", "greets", "nonce", "waits")
+    __slots__ = ("facts", "note", "has_body", "is_again", "summary", "asks", "answers", "wants", "greets", "nonce", "waits", "gone")
     FACTS_FIELD_NUMBER: _ClassVar[int]
     NOTE_FIELD_NUMBER: _ClassVar[int]
     HAS_BODY_FIELD_NUMBER: _ClassVar[int]
@@ -129,6 +141,7 @@ class Letter(_message.Message):
     GREETS_FIELD_NUMBER: _ClassVar[int]
     NONCE_FIELD_NUMBER: _ClassVar[int]
     WAITS_FIELD_NUMBER: _ClassVar[int]
+    GONE_FIELD_NUMBER: _ClassVar[int]
     facts: _containers.RepeatedCompositeFieldContainer[Fact]
     note: Signed
     has_body: bool
@@ -140,7 +153,8 @@ class Letter(_message.Message):
     greets: bool
     nonce: bytes
     waits: bool
-    def __init__(self, facts: _Optional[_Iterable[_Union[Fact, _Mapping]]] = ..., note: _Optional[_Union[Signed, _Mapping]] = ..., has_body: bool = ..., is_again: bool = ..., summary: _Optional[_Iterable[_Union[Mark, _Mapping]]] = ..., asks: _Optional[_Iterable[_Union[Mark, _Mapping]]] = ..., answers: _Optional[_Iterable[_Union[Mark, _Mapping]]] = ..., wants: _Optional[_Iterable[bytes]] = ..., greets: bool = ..., nonce: _Optional[bytes] = ..., waits: bool = ...) -> None: ...
+    gone: _containers.RepeatedScalarFieldContainer[bytes]
+    def __init__(self, facts: _Optional[_Iterable[_Union[Fact, _Mapping]]] = ..., note: _Optional[_Union[Signed, _Mapping]] = ..., has_body: bool = ..., is_again: bool = ..., summary: _Optional[_Iterable[_Union[Mark, _Mapping]]] = ..., asks: _Optional[_Iterable[_Union[Mark, _Mapping]]] = ..., answers: _Optional[_Iterable[_Union[Mark, _Mapping]]] = ..., wants: _Optional[_Iterable[bytes]] = ..., greets: bool = ..., nonce: _Optional[bytes] = ..., waits: bool = ..., gone: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class Knock(_message.Message):
     __slots__ = ("nonce", "tags")
@@ -245,32 +259,36 @@ class Mark(_message.Message):
     def __init__(self, topic: _Optional[bytes] = ..., device: _Optional[bytes] = ..., through: _Optional[int] = ..., have: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Head(_message.Message):
-    __slots__ = ("through", "total", "have", "relayed", "asked")
+    __slots__ = ("through", "total", "have", "relayed", "asked", "fleeting")
     THROUGH_FIELD_NUMBER: _ClassVar[int]
     TOTAL_FIELD_NUMBER: _ClassVar[int]
     HAVE_FIELD_NUMBER: _ClassVar[int]
     RELAYED_FIELD_NUMBER: _ClassVar[int]
     ASKED_FIELD_NUMBER: _ClassVar[int]
+    FLEETING_FIELD_NUMBER: _ClassVar[int]
     through: int
     total: int
     have: _containers.RepeatedScalarFieldContainer[int]
     relayed: int
     asked: int
-    def __init__(self, through: _Optional[int] = ..., total: _Optional[int] = ..., have: _Optional[_Iterable[int]] = ..., relayed: _Optional[int] = ..., asked: _Optional[int] = ...) -> None: ...
+    fleeting: Fleeting
+    def __init__(self, through: _Optional[int] = ..., total: _Optional[int] = ..., have: _Optional[_Iterable[int]] = ..., relayed: _Optional[int] = ..., asked: _Optional[int] = ..., fleeting: _Optional[_Union[Fleeting, _Mapping]] = ...) -> None: ...
 
 class Entry(_message.Message):
-    __slots__ = ("item", "total", "key", "expires", "is_notice")
+    __slots__ = ("item", "total", "key", "expires_at", "is_notice", "fleeting")
     ITEM_FIELD_NUMBER: _ClassVar[int]
     TOTAL_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
-    EXPIRES_FIELD_NUMBER: _ClassVar[int]
+    EXPIRES_AT_FIELD_NUMBER: _ClassVar[int]
     IS_NOTICE_FIELD_NUMBER: _ClassVar[int]
+    FLEETING_FIELD_NUMBER: _ClassVar[int]
     item: bytes
     total: int
     key: bytes
-    expires: bool
+    expires_at: int
     is_notice: bool
-    def __init__(self, item: _Optional[bytes] = ..., total: _Optional[int] = ..., key: _Optional[bytes] = ..., expires: bool = ..., is_notice: bool = ...) -> None: ...
+    fleeting: Fleeting
+    def __init__(self, item: _Optional[bytes] = ..., total: _Optional[int] = ..., key: _Optional[bytes] = ..., expires_at: _Optional[int] = ..., is_notice: bool = ..., fleeting: _Optional[_Union[Fleeting, _Mapping]] = ...) -> None: ...
 
 class Kept(_message.Message):
     __slots__ = ("note", "body", "serial", "number", "receivers", "was_relayed", "is_forgotten", "saving_as")

@@ -1,5 +1,6 @@
 """Coverage-guided fuzzing: `python -m tests.fuzz.run SECONDS [TARGET]`. The targets share the time."""
 
+import logging
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,7 @@ with atheris.instrument_imports(include=["adm", "shared", "bundle_apps", "bundle
 
 
 def fuzz(seconds, name):
+    logging.disable(logging.WARNING)
     function, seeds = TARGETS[name]
 
     def attempt(data):

@@ -2,6 +2,7 @@
 
 import io
 import os
+import tempfile
 from pathlib import Path
 
 from pathvalidate import is_valid_filename
@@ -10,6 +11,11 @@ from adm.adu import Adu, Body
 from adm.packing import Run
 from adm.payload import Plan, Record
 from adm.streams import Kind, Label, Mark
+from bundle_apps.mail import headers, mime
+from bundle_apps.predicates import language, meaning
+from bundle_apps.tables import values
+from bundle_apps.tables.sheets import escapes, importing
+from bundle_apps.topics import cards, frames, people
 from shared import envelope, ids, jar, limits, sealing, sighting, tls, typed
 from shared.address import Address
 from shared.advert import Advert
@@ -20,6 +26,7 @@ from shared.invite import Invite
 from shared.keys import KeyPair
 from shared.sealing import Offer
 from shared.settings import Settings
+from shared.stubs.topics_pb2 import Person, Upload
 from shared.windows import Stamp
 
 TARGETS = {}  # By name: the function, and well-formed inputs to start from.
@@ -154,3 +161,55 @@ def name_of_a_file(data):
         name = file_name(data.decode(errors="replace"), "notes-1", suffix)
         assert is_valid_filename(name) and len(name.encode()) <= 255 and name not in (".", "..")
         assert not name.lower().startswith(".ddd-")
+
+
+@target(
+    b"From: =?utf-8?q?A=C3=B1a?= <a@b.test>\r\nContent-Type: multipart/mixed; boundary=x\r\n\r\n--x\r\n"
+    b"Content-Type: text/plain; charset=latin-1\r\nContent-Transfer-Encoding: base64\r\n\r\naGk=\r\n--x--\r\n"
+)
+def mail(data):
+    file = io.BytesIO(data)
+    for part in mime.outline(file, len(data)).walk():
+        assert part.body <= part.end <= len(data)
+        assert b"".join(field for _, field in part.header.fields()) == part.header.raw
+        list(mime.text(file, part))
+        headers.text(part.header.get("from") or b"")
+        part.header.authors()
+
+
+@target(
+    b"kind = 'maize' and not (price between 1 and 2.5e1 or `a` like '%x_' or b in (1, true) or c is null)"
+)
+def predicate(data):
+    tree, row = language.parse(_text(data)), {"kind": "maize", "price": 2, "a": "x", "b": [1]}
+    is_match = meaning.matches(tree, row)
+    assert not is_match or any(meaning.matches(["and", *term], row) for term in meaning.terms(tree))
+    assert is_match or not meaning.covers(tree, ["and", ["=", "kind", "maize"], ["=", "price", 2]])
+
+
+@target(cards.spelt("card", b"data").encode())
+def card(data):
+    cards.read("card", _text(data))
+
+
+@target(frames.frame(Upload(device=_CLIENT.public * 2)))
+def topic_frame(data):
+    people.of(Person(first_device=frames.read(Upload, io.BytesIO(data)).device))
+
+
+@target('{"é": [1.5, {"b": null}], "c": "\\u00e9"}'.encode())
+def table_row(data):
+    text = values.row(values.parsed_row(_text(data)))
+    assert values.row(values.parsed_row(text)) == text
+
+
+@target('Title\n\nid;a;b\n007;"1.250,5";é\n8;-2;\'=1\n'.encode(), "sep=,\nid,a\n1,1e+05\n".encode("utf-16"))
+def spreadsheet(data):
+    text = data.decode(errors="replace")
+    assert escapes.unescaped(escapes.escaped(text)) == text
+    with tempfile.NamedTemporaryFile() as file:
+        file.write(data)
+        file.flush()
+        with importing.Sheet(Path(file.name), importing.Options("id")) as rows:
+            for _, value in rows:
+                values.parsed_row(value)

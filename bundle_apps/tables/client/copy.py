@@ -86,6 +86,7 @@ class Copy:
         state = self.state
         state.copy, state.digest, state.doubts, state.is_renewing = _new_name(), 0, 0, True
         state.ClearField("ranges")
+        state.ClearField("description")
         self.send_wishes()
 
     def send_wishes(self) -> None:

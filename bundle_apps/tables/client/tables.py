@@ -37,8 +37,7 @@ class Tables:
 
     def settle(self) -> None:
         """Acts on what has arrived."""
-        status = self._client.status()
-        restores = [status.id, max((report.at for report in status.reports), default=0)]
+        restores = [self._client.id, [report.at for report in self._client.reports()]]
 
         def renew(records: Records) -> None:
             if records.get(("restores",)) != restores:

@@ -20,6 +20,9 @@ from ddd import InputError
 Cell: TypeAlias = str | int | float | bool
 Line: TypeAlias = tuple[int, list[Cell]]
 
+MISQUOTED = "\0misquoted"
+"""The one cell of a line that cannot be split."""
+
 _SEPARATORS = ",;\t|"
 _LONGEST_LINE = 1_000_000
 _LARGEST_PART = 30_000_000  # openpyxl holds all but the sheets in memory.
@@ -71,21 +74,15 @@ def _text(path: Path, name: str) -> Any:
 
 def _separated(path: Path, name: str, separator: str) -> Iterator[Line]:
     with closing(_text(path, name)) as lines:
-        reader, number = (
-            csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ", strict=True),
-            1,
-        )
-        try:
-            for cells in reader:
-                yield number, [escapes.unescaped(cell) for cell in cells]
-                number = reader.line_num + 1
-        except csv.Error as error:
-            cause = (
-                "a cell that is too long, or a quote that is never closed"
-                if "limit" in str(error)
-                else "a quote that is out of place, or never closed"
-            )
-            raise InputError(f"row {number} has {cause}.") from None
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ", strict=True)
+        while True:
+            number = reader.line_num + 1
+            try:
+                if (cells := next(reader, None)) is None:
+                    return
+            except csv.Error:  # In a title it does no harm.
+                cells = [MISQUOTED]
+            yield number, [escapes.unescaped(cell) for cell in cells]
 
 
 @contextmanager

@@ -72,6 +72,7 @@ class Sheet:
         self._key_at = _place(names, self._options.key) or 0
         for line, cells in _filled(grid):
             if line > first and cells != names:  # A long report repeats its header.
+                _check_quotes((line, cells))
                 self._spool_row(line, cells, grid)
         in_file = set[str]().union(*(each.marks for each in self._columns.values() if not each.is_text))
         for each in self._columns.values():
@@ -131,12 +132,12 @@ def _chosen(found: list[Grid], options: Options) -> tuple[Grid, Line]:
             raise InputError(
                 f"it has no sheet {options.sheet!r}." + f" It has {sheets}." * ("None" not in sheets)
             )
-    tops = [(each, *_top(each)) for each in found]
-    headers = [(grid, header) for grid, lines, _ in tops if (header := _header(lines, options.key))]
+    tops = [(each, _top(each)) for each in found]
+    headers = [(grid, header) for grid, lines in tops if (header := _header(lines, options.key))]
     if not headers:
-        lines = [line for _, top, _ in tops for line in top[:10]]
-        if error := next((error for _, top, error in tops if error and len(top) == len(tops[0][1])), None):
-            raise error
+        lines = [line for _, top in tops for line in top[:10]]
+        for line in tops[0][1][:1] if tops else ():
+            _check_quotes(line)
         names = max(lines, key=_width)[1] if lines else []
         listed = ", ".join(repr(each)[:30] for each in names[:20] if each != "")
         raise InputError(
@@ -148,15 +149,14 @@ def _chosen(found: list[Grid], options: Options) -> tuple[Grid, Line]:
     return max(headers, key=lambda each: _width(each[1]))
 
 
-def _top(grid: Grid) -> tuple[list[Line], InputError | None]:
-    """Under the wrong separator, quotes are out of place."""
-    lines: list[Line] = []
-    try:
-        with closing(_filled(grid)) as filled:
-            lines += islice(filled, _HEADER_WITHIN)
-    except InputError as error:
-        return lines, error
-    return lines, None
+def _top(grid: Grid) -> list[Line]:
+    with closing(_filled(grid)) as filled:
+        return list(islice(filled, _HEADER_WITHIN))
+
+
+def _check_quotes(line: Line) -> None:
+    if line[1] == [grids.MISQUOTED]:
+        raise InputError(f"row {line[0]} has a quote that is out of place or never closed, or a huge cell.")
 
 
 def _header(lines: list[Line], key: str) -> Line | None:

@@ -1,0 +1,38 @@
+import time
+
+import pytest
+
+from experiments.district import District
+
+
+@pytest.fixture
+def district(world):
+    return District(world)
+
+
+@pytest.fixture
+def pair(district):
+    """Both follow all of `t`, which Ana administers, and which has the row `k`."""
+    ana, ben = district.clerk(), district.clerk()
+    ana.create("t", {ben.id: "write"})
+    ana.put("t", "k", {"a": 1, "b": 1})
+    for each in (ana, ben):
+        each.follow("t")
+    district.tour()
+    return ana, ben
+
+
+@pytest.fixture
+def rows():
+    def get(reader, where="", table="t", **how):
+        return {row.key: row.value for row in reader.get(table, where, **how)}
+
+    return get
+
+
+@pytest.fixture
+def wait(monkeypatch):
+    """Moves the clock on."""
+    real, ahead = time.time, [0]
+    monkeypatch.setattr(time, "time", lambda: real() + sum(ahead))
+    return ahead.append

@@ -1,0 +1,205 @@
+import time
+
+import pytest
+
+from bundle_apps.tables import APP, rules
+from bundle_apps.tables.server import feed
+from ddd import InputError
+from experiments import tables
+from shared.stubs.tables_pb2 import Outcome, Update
+
+DAY = 86400
+
+
+def arriving(district, clerk):
+    """What the next visit brings."""
+    district.bus.visit(clerk.client).visit(district.world.server)
+    district.serve()
+    district.bus.visit(district.world.server).visit(clerk.client)
+    found = [Update.FromString(each.read()) for each in clerk.client.receive(APP)]
+    clerk.settle()
+    return found
+
+
+def sent_rows(district, clerk):
+    return [(row.key, row.value) for update in arriving(district, clerk) for row in update.rows]
+
+
+@pytest.fixture
+def reader(district):
+    clerk = district.clerk()
+    district.office.create("t", {clerk.id: "write"})
+    district.tour()
+    return clerk
+
+
+def test_only_matching_rows_are_sent_and_one_that_stops_matching_leaves(district, reader, rows):
+    for key, price in (("a", 30), ("b", 50)):
+        district.office.put("t", key, {"price": price})
+    reader.follow("t", "price < 40")
+    assert not reader.get("t", "price < 40").is_covered
+    assert sent_rows(district, reader) == [("a", '{"price":30}')]
+    assert [reader.get("t", each).is_covered for each in ("price < 20 and key = 'a'", "price < 41")] == [
+        True,
+        False,
+    ]
+    district.office.put("t", "b", {"price": 60})
+    assert arriving(district, reader) == []
+    district.office.put("t", "a", {"price": 45})
+    assert (sent_rows(district, reader), rows(reader)) == ([("a", "")], {})
+
+
+@pytest.mark.both_databases
+def test_newer_version_supersedes_one_that_waits(district, reader):
+    reader.follow("t")
+    district.tour()
+    for price in range(5):
+        district.office.put("t", "a", {"price": price})
+    assert [update.WhichOneof("other") or update.rows[0].value for update in arriving(district, reader)] == [
+        '{"price":4}',
+        "mark",
+    ]
+
+
+def test_changes_are_gathered_for_half_of_the_freshness_asked_for(district, reader, wait):
+    reader.follow("t", fresh=DAY)
+    district.tour()
+    district.office.put("t", "a", {})
+    changed_at = time.time()
+    wait(DAY / 4)
+    reader.put("t", "own", {})
+    assert (sent_rows(district, reader), reader.get("t").as_of <= changed_at) == ([], True)
+    wait(DAY / 4 + 1)
+    assert (sent_rows(district, reader), reader.get("t").as_of > changed_at + DAY / 2) == (
+        [("a", "{}")],
+        True,
+    )
+
+
+def test_table_that_does_not_change_stays_fresh(district, reader, wait):
+    reader.follow("t")
+    district.tour()
+    wait(DAY + 1)
+    district.tour()
+    assert time.time() - reader.get("t").as_of < 600
+
+
+def test_follow_may_come_before_the_table_and_the_right(district, rows):
+    ana, ben = district.clerk(), district.clerk()
+    ben.follow("t")
+    district.tour()
+    ana.create("t")
+    ana.put("t", "k", {})
+    district.tour()
+    ana.alter("t", {"everyone": "read"})
+    district.tour()
+    assert (rows(ben), ben.status()[0].right) == ({"k": {}}, "read")
+    ana.alter("t", {"everyone": None})
+    district.tour()
+    assert (rows(ben), ben.get("t").is_covered, ben.status()[0].right) == ({}, False, None)
+
+
+def test_stranger_is_answered_as_if_there_were_no_table(district, pair, wait):
+    ana, _ = pair
+    stranger = district.clerk()
+    for table in ("t", "u"):
+        stranger.follow(table)
+        stranger.cache(table, 10**6)
+        stranger.get(table)
+        stranger.put(table, "k", {"a": 0}, if_unchanged=True)
+        stranger.put(table, "absent", {"a": 0}, merge=True)
+        stranger.alter(table, {stranger.id: "admin"})
+    told = {"t": [], "u": []}
+    for update in arriving(district, stranger):
+        table, update.table, update.copy, update.answer.number = update.table, "", 0, 0
+        told[table].append(str(update).replace(f"table {table} ", ""))
+    assert told["t"] == told["u"] != []
+    ana.put("t", "k", {"a": 2})
+    ana.alter("t", add=["c"])
+    district.tour(ana)
+    wait(2 * DAY)
+    assert arriving(district, stranger) == []
+
+
+def test_claim_never_passes_for_what_is_vouched(district, pair, rows):
+    ana, ben = pair
+    ana.put("t", "chart", {"reader.role": "nurse"}, visible_to="reader.role = 'nurse'")
+    ana.put("t", "offer", {"at": "Huari"}, visible_to="claimed.village = `at`")
+    ben.claim("t", {"role": "nurse", "reader.role": "nurse", "village": "Huari"})
+    district.tour()
+    assert (list(rows(ana)), list(rows(ben))) == (["chart", "k", "offer"], ["k", "offer"])
+    ben.put("t", "chart", {})
+    district.tour()
+    assert [(each.theirs, each.reason) for each in ben.conflicts("t")] == [
+        (None, "a row with this key is hidden from you")
+    ]
+    district.office.vouch(ben.id, {"role": "nurse"})
+    ben.claim("t", {})
+    ben.put("t", "chart", {"seen": True})
+    district.tour()
+    assert list(rows(ben)) == ["chart", "k"]
+    district.office.vouch(ben.id, {})  # The limit has outlived the overwrite.
+    district.tour()
+    assert (list(rows(ben)), rows(ana)["chart"]) == (["k"], {"seen": True})
+    with pytest.raises(InputError, match=r"reader\.NAME"):
+        ana.put("t", "chart", {}, visible_to="role = 'nurse'")
+
+
+def test_own_write_stays_in_the_copy_but_a_new_range_never_finds_it_stale(district, reader, rows):
+    reader.put("t", "k", {"a": 1})
+    district.tour()
+    district.office.put("t", "k", {"a": 2})
+    district.tour()
+    assert (rows(reader), reader.get("t").is_covered) == ({"k": {"a": 1}}, False)
+    reader.follow("t", "a = 1")
+    district.tour()
+    assert (rows(reader, "a = 1"), reader.get("t", "a = 1").is_covered) == ({}, True)
+
+
+def test_unfollowing_everything_empties_the_copy(district, pair, rows):
+    ana, _ = pair
+    ana.unfollow("t")
+    district.tour()
+    district.office.put("t", "k", {})
+    assert (rows(ana), arriving(district, ana)) == ({}, [])
+
+
+def test_reader_whose_quota_is_full_holds_up_nobody_and_catches_up(world, district, pair, rows, wait):
+    ana, ben = pair
+    world.server.set_quota(1000, client=ben.id)
+    district.office.put("t", "k", {"text": "x" * 2000})
+    district.tour()
+    assert rows(ana) != rows(ben)
+    world.server.set_quota(None, client=ben.id)
+    wait(61)
+    district.tour()
+    assert rows(ana) == rows(ben)
+
+
+def test_cache_brings_what_is_like_the_reads_and_keeps_to_its_budget(district, reader, rows, wait):
+    for market in range(10):
+        for crop in range(5):
+            district.office.put("t", f"{market}/{crop}", {"market": market, "crop": crop})
+    reader.cache("t", 60)
+    for crop in (0, 1):
+        reader.get("t", f"market = 3 and crop = {crop}")
+    district.tour()
+    assert (reader.get("t", "market = 3 and crop = 4").is_covered, len(rows(reader))) == (True, 5)
+    as_of = reader.get("t", "market = 3").as_of
+    district.office.put("t", "3/0", {"market": 3, "crop": 0, "text": "x" * 1000})
+    wait(3 * DAY)
+    assert all(value == "" for _, value in sent_rows(district, reader))
+    assert (reader.get("t", "market = 3").as_of or 0) < as_of + DAY
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "fault"),
+    [
+        (rules, "judge", lambda write, *_, **__: (Outcome.APPLIED, rules.value_of(write))),
+        (rules.Viewer, "may_see", lambda *_: True),
+        (feed.Feed, "_flush", lambda self, lane: self._ledger.agenda.done(self._job(lane))),
+    ],
+)
+def test_model_catches_a_planted_fault(monkeypatch, owner, name, fault):
+    monkeypatch.setattr(owner, name, fault)
+    assert any(tables.play(seed)[1] for seed in range(1, 4))

@@ -1,0 +1,59 @@
+import shutil
+
+from ddd import Server
+from experiments.district import Clerk
+
+
+def restored(world, district, clerk, backup):
+    clerk.client.close()
+    district.clerks[district.clerks.index(clerk)] = again = Clerk(world.open_client(backup))
+    return again
+
+
+def test_restored_client_repeats_no_write_and_gets_its_copy_again(world, district, pair, rows, tmp_path):
+    _, ben = pair
+    ben.put("t", "k", {"a": "first"})
+    ben.put("t", "kept", {})
+    shutil.copytree(ben.client.home, tmp_path / "backup")
+    district.tour()
+    district.office.put("t", "k", {"a": "second"})
+    district.tour(times=2)
+    ben = restored(world, district, ben, tmp_path / "backup")
+    district.tour(times=6)
+    assert rows(ben) == rows(district.office) == {"k": {"a": "second"}, "kept": {}}
+    assert (ben.get("t").is_covered, ben.status()[0].pending) == (True, 0)
+    assert [(each.mine, each.theirs) for each in ben.conflicts("t")] == [({"a": "first"}, {"a": "second"})]
+
+
+def test_writes_that_a_restored_server_has_lost_come_back(world, district, pair, rows, tmp_path):
+    ana, ben = pair
+    world.server.backup(tmp_path / "backup")
+    ben.put("t", "k", {"a": 2})
+    ben.put("t", "new", {})
+    district.tour(times=2)
+    world.server.close()
+    Server.restore(tmp_path / "backup", world.server.home).close()
+    world.restart_server()
+    district.tour(times=6)
+    assert rows(ana) == rows(ben) == rows(district.office) == {"k": {"a": 1, "b": 1}}
+    assert [(each.key, each.mine, "restored" in each.reason) for each in ben.conflicts("t")] == [
+        ("k", {"a": 2}, True),
+        ("new", {}, True),
+    ]
+    for key in ("k", "new"):
+        ben.resolve("t", key, "mine")
+    district.tour()
+    assert rows(ana) == {"k": {"a": 2}, "new": {}}
+
+
+def test_new_phone_inherits_rights_and_what_was_vouched(world, district, pair, rows):
+    _, ben = pair
+    district.office.vouch(ben.id, {"role": "nurse"})
+    district.office.put("t", "k", {}, visible_to="reader.role = 'nurse'")
+    district.clerks.remove(ben)
+    new = district.clerk()
+    district.tour()
+    world.server.replace(ben.id, new.id)
+    new.follow("t")
+    district.tour()
+    assert (rows(new), new.status()[0].right) == ({"k": {}}, "write")

@@ -1,0 +1,203 @@
+import threading
+
+import pytest
+
+from bundle_apps.tables import APP, rules
+from bundle_apps.tables.server import requests
+from ddd import Conflict, InputError, PendingError, RefusedError, Server, StorageError, TableServer
+from shared.stubs.tables_pb2 import Request, Write
+
+BASE = {"a": 1, "b": 1}
+
+
+@pytest.mark.both_databases
+def test_failed_write_comes_back_and_so_does_the_one_built_on_it(district, pair, rows):
+    ana, ben = pair
+    ana.put("t", "k", {"a": 2}, if_unchanged=True)
+    ben.put("t", "k", {"a": 3}, if_unchanged=True)
+    ben.delete("t", "k", if_unchanged=True)
+    district.tour(ana)
+    district.tour(ben)
+    assert list(ben.conflicts("t")) == [
+        Conflict("k", BASE, mine, {"a": 2}, None) for mine in ({"a": 3}, None)
+    ]
+    assert (rows(ben), list(ana.conflicts("t"))) == ({"k": {"a": 2}}, [])
+
+
+def test_conflict_goes_with_a_later_write_only_once_it_was_listed(district, pair):
+    _, ben = pair
+    district.office.put("t", "k", {})
+    ben.put("t", "k", {"a": 3}, if_unchanged=True)
+    district.tour()
+    ben.put("t", "k", {"a": 4})
+    assert len(list(ben.conflicts("t"))) == 1
+    ben.put("t", "k", {"a": 5})
+    assert not list(ben.conflicts("t"))
+
+
+def test_merge_keeps_both_columns_and_a_plain_write_built_on_it_fails(district, pair, rows):
+    _, ben = pair
+    district.office.put("t", "k", {"a": 2, "b": 1})
+    ben.put("t", "k", {"a": 1, "b": 5}, merge=True)
+    ben.put("t", "k", {"a": 1, "b": 6}, if_unchanged=True)  # It would undo the other's edit.
+    district.tour()
+    assert (rows(ben), [each.mine for each in ben.conflicts("t")]) == (
+        {"k": {"a": 2, "b": 5}},
+        [{"a": 1, "b": 6}],
+    )
+    ben.resolve("t", "k", "mine")
+    district.tour()
+    assert (rows(district.office), list(ben.conflicts("t"))) == ({"k": {"a": 1, "b": 6}}, [])
+
+
+@pytest.mark.parametrize(
+    ("mine", "theirs", "both"),
+    [
+        ('{"a":2,"b":1}', '{"a":1}', '{"a":2}'),
+        ('{"a":2,"b":1}', '{"a":2,"b":3}', '{"a":2,"b":3}'),
+        ('{"a":true,"b":1}', '{"a":2,"b":1}', None),
+        ('{"b":1}', '{"a":2,"b":1}', None),
+        ('{"a":1,"b":1,"c":null}', '{"a":1,"b":1,"c":0}', None),
+        ('{"a":2,"b":1}', None, None),
+    ],
+)
+def test_merging(mine, theirs, both):
+    assert rules.merged('{"a":1,"b":1}', mine, theirs) == both
+
+
+def test_write_on_a_row_read_earlier_fails_if_a_newer_one_has_come_since(district, pair):
+    ana, _ = pair
+    [row] = ana.get("t")
+    district.office.put("t", "k", {"a": 9})
+    district.tour()
+    row.value["a"] += 1
+    ana.put("t", "k", row.value, if_unchanged=row)
+    district.tour()
+    assert list(ana.conflicts("t")) == [Conflict("k", BASE, {"a": 2, "b": 1}, {"a": 9}, None)]
+
+
+def test_three_kinds_of_read(district, pair, rows):
+    ana, _ = pair
+    ana.put("t", "k", {"a": 2})
+    assert (rows(ana), rows(ana, consistency="committed")) == ({"k": {"a": 2}}, {"k": BASE})
+    assert rows(ana, "a = 7", consistency="own-order") == {}
+    with pytest.raises(PendingError, match="'k'"):
+        ana.get("t", "a = 1", consistency="own-order")
+    district.tour()
+    assert rows(ana, consistency="own-order") == {"k": {"a": 2}}
+
+
+@pytest.mark.both_databases
+def test_altering_changes_every_row_but_those_written_later(district, pair, rows):
+    ana, ben = pair
+    ana.put("t", "both", {"a": 1, "c": 2})
+    ana.alter("t", add=["d"], drop=["b"], rename={"a": "c"})
+    ana.put("t", "later", {"b": 3})
+    district.tour()
+    assert rows(ben) == {"both": {"a": 1, "c": 2}, "k": {"c": 1}, "later": {"b": 3}}
+    assert ben.status()[0].columns == ["d"]
+
+
+def test_dropped_table_empties_every_copy_and_its_name_is_free(district, pair, rows):
+    ana, ben = pair
+    ben.drop("t")
+    ben.create("T")
+    ana.alter("t", {ana.id: None})
+    district.tour()
+    assert [[text for _, text in each.status()[0].reports] for each in pair] == [
+        ["table t was not altered, since nobody would administer it."],
+        ["there is no table t that you administer.", "the name t is taken."],
+    ]
+    ana.drop("t")
+    ana.create("t", {ben.id: "read"})
+    ana.put("t", "new", {})
+    ben.put("t", "k", {"a": 5})
+    district.tour(ana)
+    district.tour(ben)
+    assert rows(ana) == rows(ben) == {"new": {}}
+    assert [each.reason for each in ben.conflicts("t")] == [
+        "there is no such table, or you may not write to it"
+    ]
+
+
+@pytest.mark.both_databases
+def test_several_servers_apply_each_write_once_and_in_order(world, district, pair, rows):
+    for clerk in pair:
+        for count in range(25):
+            clerk.put("t", clerk.id, {"count": count}, if_unchanged=True)  # A repeat or a swap would fail.
+        district.bus.visit(clerk.client)
+    district.bus.visit(world.server)
+
+    def serve():
+        with Server(world.server.home) as server:
+            requests.serve(server, TableServer(server)._store)
+
+    threads = [threading.Thread(target=serve) for _ in range(3)]
+    for step in (threading.Thread.start, threading.Thread.join):
+        list(map(step, threads))
+    assert not list(world.server.receive(APP))
+    district.tour()
+    for clerk in pair:
+        assert (list(clerk.conflicts("t")), rows(clerk, "count = 24").keys()) == (
+            [],
+            {each.id for each in pair},
+        )
+
+
+def test_application_server_writes_on_condition_and_follows_changes(district, pair):
+    ana, _ = pair
+    [(version, key, row)] = district.office.changes("t")
+    assert (key, row.value) == ("k", BASE)
+    ana.put("t", "new", {"a": 1})
+    ana.delete("t", "k")
+    district.tour()
+    assert [(key, bool(row)) for _, key, row in district.office.changes("t", version)] == [
+        ("new", True),
+        ("k", False),
+    ]
+    with pytest.raises(RefusedError, match="has changed"):
+        district.office.put("t", "k", {}, if_version=version)
+    assert district.office.put("t", "k", {}, if_version=0) > version
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "cause"),
+    [
+        ("", {}, "a key is"),
+        ("\ud800", {}, "not UTF-8"),
+        ("k", [1], "JSON object"),
+        ("k", {"a": float("nan")}, "finite"),
+        ("k", {"a": "\ud800"}, "only texts"),
+        ("k", {"a": "x" * 50_000}, "50,000 bytes"),
+        ("k", {"é": 1, "e\u0301": 2}, "name of its own"),
+    ],
+)
+def test_bad_row_is_refused_at_once(district, key, value, cause):
+    ana = district.clerk()
+    with pytest.raises(InputError, match=cause):
+        ana.put("t", key, value)
+    assert not ana.client.status().unacknowledged
+
+
+def test_malformed_request_is_dropped_and_holds_up_nothing(district, pair, rows):
+    ana, _ = pair
+    for write in (Write(key="k", value="[" * 9999), Write(key="k", value="{}", visible_to="(")):
+        ana.client.send(APP, Request(table="t", writes=[write]).SerializeToString())
+    ana.client.send(APP, b"\xff")
+    ana.put("t", "next", {})
+    district.tour()
+    assert rows(district.office) == {"k": BASE, "next": {}}
+
+
+@pytest.mark.both_databases
+def test_later_layout_is_migrated_once_and_refuses_this_program(world, pair, rows, monkeypatch):
+    from bundle_apps.tables import migrations
+
+    ran = []
+    monkeypatch.setattr(migrations, "SERVER", [*migrations.SERVER, ran.append])
+    assert (rows(TableServer(world.server)), rows(TableServer(world.server)), len(ran)) == (
+        {"k": BASE},
+    ) * 2 + (1,)
+    monkeypatch.undo()
+    with pytest.raises(StorageError, match="later version"):
+        TableServer(world.server)
