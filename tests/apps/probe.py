@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 from ddd.__main__ import main
+from shared.phone import scripts
 from shared.phone.desktop import Desktop
 from shared.phone.device import Obstacle
 
@@ -58,6 +59,7 @@ def watch(shell):
         seen["touch"] = min(
             (min(w.size) for w in everything if isinstance(w, widgets.Touchable)), default=None
         )
+        seen["unlettered"] = len(scripts.unprepared)
         seen["stalls"] = [*seen["stalls"][-300:], (time.time(), seconds)]
 
     body = set()

@@ -30,6 +30,7 @@ def album(language):
     pictures = {}
 
     def add(sheet, window):
+        window.until(lambda: not window.state()["unlettered"], "fonts")
         pictures.setdefault(sheet, []).append(window.picture())
         assert window.state()["touch"] >= 48
         assert all(0 < each["x"] < 360 for each in window.state()["words"])

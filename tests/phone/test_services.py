@@ -3,7 +3,6 @@
 import io
 import os
 import threading
-import time
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -80,15 +79,8 @@ class Phone(Desktop):
         Board(self.home, Choices).write(Choices(language="en", **choices))
 
 
-def until(holds):
-    deadline = time.monotonic() + 60
-    while not holds():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
 @pytest.fixture
-def running():
+def running(until):
     def run(home, service, **choices):
         phone = Phone(home, service)
         phone.choose(**choices)
@@ -147,7 +139,7 @@ def test_stick_that_is_pulled_out_loses_nothing(world, client, bus, changes):
 
 
 def test_stick_that_is_in_at_the_start_is_used_and_each_app_hears_of_its_arrivals(
-    world, client, bus, running
+    world, client, bus, running, until
 ):
     for app in ("notes", "notes", "org.example.prices"):
         world.server.send(client.id, app, b"news")
@@ -162,7 +154,7 @@ def test_stick_that_is_in_at_the_start_is_used_and_each_app_hears_of_its_arrival
 
 
 @pytest.mark.parametrize("role", ["client", "transport"])
-def test_server_is_reached_when_the_internet_appears_but_not_by_mobile_data(world, running, role):
+def test_server_is_reached_when_the_internet_appears_but_not_by_mobile_data(world, running, role, until):
     with world.server.serve("127.0.0.1:0"):
         client = world.client(world.server.invite())
         client.send("A", b"hello")
@@ -184,7 +176,7 @@ def test_server_is_reached_when_the_internet_appears_but_not_by_mobile_data(worl
         until(lambda: take(world.server, "A") == [b"hello"])
 
 
-def test_service_outlives_a_failure_and_says_so(world, running):
+def test_service_outlives_a_failure_and_says_so(world, running, until):
     home = world.carrier().home
     configure(home, no_such_setting=1)
     running(home, lambda *both: transport_service.run(*both, "127.0.0.1:0"))
