@@ -283,6 +283,7 @@ clients = _table(
     *_optional(_Text, "name"),
     *_optional(BigInteger, "quota"),
     *_optional(_ID, "replaced_by"),
+    Index("clients_by_successor", "replaced_by"),
 )
 
 transports = _table(

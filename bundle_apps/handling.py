@@ -62,7 +62,9 @@ def drain(
             except InputError as error:
                 log.warning("%s dropped message %s: %s", app, message.id, error, extra={"app": app})
                 message.acknowledge()
-            except (LaterError, FullError):
+            except (LaterError, FullError) as error:
+                if isinstance(error, FullError):
+                    report(f"{app} holds up client {message.client}: a quota has no room for an answer.")
                 held.add(message.client)
             except BUGS as error:  # It must neither lose the message nor stop the other clients.
                 report(f"{app} cannot act on message {message.id}, and keeps it: {error!r}")

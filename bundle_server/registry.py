@@ -8,7 +8,7 @@ import hmac
 import os
 import time
 
-from adm import peers
+from adm import peers, schema
 from adm.conversation import Conversation
 from adm.peers import Peer
 from adm.schema import clients, handovers, invites, routes, transports
@@ -78,6 +78,13 @@ def successor(tx: Transaction, client: str) -> str:
     while (peer := peers.find(tx, client)) and (later := tx.lock(clients, peer=peer.id).replaced_by):
         client = later
     return client
+
+
+def predecessors(tx: Transaction, client: str) -> list[str]:
+    found = [client]
+    for later in found:
+        found += (tx.one(schema.peers, id=row.peer).client for row in tx.all(clients, replaced_by=later))
+    return found[1:]
 
 
 def admit_transport(tx: Transaction, secret: bytes, transport: str, token: bytes) -> None:

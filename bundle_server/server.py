@@ -181,6 +181,10 @@ class Server(End):
 
         return self._database.read(find)
 
+    def predecessors(self, client: str) -> list[str]:
+        """The ids of the clients that it has replaced, directly or not. The nearest is first."""
+        return self._database.read(lambda tx: registry.predecessors(tx, labels.resolve(tx, client)))
+
     @contextmanager
     def serve(self, listen: str | None = None) -> Iterator[str]:
         """Serves in the background until the block ends. Gives HOST:PORT, which the home remembers."""

@@ -26,6 +26,7 @@ class Write:
     for_team: str | None = None
     """Who may see the row from now on. Empty: everybody. None: as before."""
     seen: Value = None
+    seen_team: str = ""
     after: "Write | None" = None
     """The client's own unanswered write that it was built on."""
     place: int | None = None
@@ -67,6 +68,17 @@ class Model:
     def queue(self, write: Write) -> None:
         client = self.clients[write.client]
         write.after = next((each for each in reversed(client.pending) if each.key == write.key), None)
+        if write.after:
+            write.for_team = write.after.for_team if write.for_team is None else write.for_team
+            write.seen_team = write.after.seen_team
+        else:
+            write.seen_team = next(each.team for each in self.history[write.key] if each.value == write.seen)
+        failed = [
+            each for each in client.writes[: client.answered] if each.has_failed and each.key == write.key
+        ]
+        if failed:  # Who may see it carries over from a conflict that is still open.
+            write.for_team = failed[-1].for_team or None if write.for_team is None else write.for_team
+            write.seen_team = write.seen_team or failed[-1].seen_team
         client.writes.append(write)
         client.on_their_way.append(write)
 
@@ -89,8 +101,10 @@ class Model:
     def commit(self, write: Write, value: Value, now: float) -> None:
         states = self.history[write.key]
         team, author = (
-            (states[-1].team, states[-1].author) if write.for_team is None else (write.for_team, write.client)
+            (states[-1].team, states[-1].author) if states[-1].value else (write.seen_team, write.client)
         )
+        if write.for_team is not None:
+            team, author = write.for_team, write.client
         write.place = len(states)
         states.append(
             State(now, value, write if value is write.value else None, team if value else "", author)
@@ -165,8 +179,7 @@ class Model:
         """The key, base, mine and theirs of each."""
 
         def base(write: Write) -> Value:
-            is_chained = write.after and write.after.has_failed and write.how != "blind"
-            return base(write.after) if write.after and is_chained else write.seen
+            return base(write.after) if write.after and write.after.has_failed else write.seen
 
         failed = [each for each in self.clients[name].writes if each.has_failed]
         return [
@@ -189,7 +202,7 @@ def _merge(base: dict[str, Any], mine: Value, theirs: Value) -> Value:
     if mine is None or theirs is None:
         return None
     changed = {name for name in {*base, *mine} if base.get(name) != mine.get(name)}
-    if any(theirs.get(name) not in (base.get(name), mine.get(name)) for name in changed):
+    if any(theirs.get(name) != base.get(name) for name in changed):
         return None
     return theirs | {name: mine[name] for name in changed}
 

@@ -127,7 +127,7 @@ class _Story:
             self.tally[f"reads of each kind, {'covered' if reading.is_covered else 'not covered'}"] += 1
 
     def note_answers(self, clerk: Clerk) -> None:
-        self.model.answered(clerk.id, clerk.status()[0].pending)
+        self.model.answered(clerk.id, sum(each.pending for each in clerk.status()))
 
     def follow(self, clerk: Clerk) -> None:
         where = self.luck.choice(list(_RANGES))

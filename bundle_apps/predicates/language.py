@@ -138,6 +138,8 @@ def _value(token: Any) -> Any:
     if token.type == "NULL":
         raise _MistakeError(token.start_pos, "nothing equals NULL. Write IS NULL or IS NOT NULL")
     if token.type == "NUMBER":
+        if token[0] == "0" and token[1:].isdigit():  # As a number it would match no row, and in silence.
+            raise _MistakeError(token.start_pos, "a code with a leading zero needs 'single quotes'")
         value = int(token) if token.lstrip("+-").isdigit() and len(token) < 20 else float(token)
         if not math.isfinite(value):
             raise _MistakeError(token.start_pos, "this number is too large")

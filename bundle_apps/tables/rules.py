@@ -28,18 +28,19 @@ _ABSENT = "absent"  # Which no JSON spells.
 
 @dataclass(frozen=True, slots=True)
 class Viewer:
-    client: str
+    ids: tuple[str, ...]
+    """The client's own, and then those of the clients that it has replaced."""
     vouched: Mapping[str, Any]
     claimed: Mapping[str, Any]
 
     def may_see(self, row: Stored) -> bool:
-        if not row.visible_to or row.author == self.client:
+        if not row.visible_to or row.author in self.ids:
             return True
         known = {
             name: each for name, each in json.loads(row.value).items() if not values.is_about_reader(name)
         }
         known |= {f"claimed.{name}": each for name, each in self.claimed.items()}
-        known |= {f"reader.{name}": each for name, each in self.vouched.items()} | {"reader.id": self.client}
+        known |= {f"reader.{name}": each for name, each in self.vouched.items()} | {"reader.id": self.ids[0]}
         return meaning.matches(language.parse(row.visible_to), known)
 
 
@@ -58,7 +59,7 @@ def judge(write: Write, row: Stored, writer: str, *, base_failed: bool) -> tuple
 
 
 def merged(base: str, mine: str | None, theirs: str | None) -> str | None:
-    """None if they changed one column in different ways, if either deleted the row, or if it is too large."""
+    """None if both changed one column, if either deleted the row, or if it is too large."""
     if mine is None or theirs is None:
         return None
     before, ours, others = (
@@ -67,7 +68,10 @@ def merged(base: str, mine: str | None, theirs: str | None) -> str | None:
     result = {}
     for name in others | ours:
         was, one, other = (side.get(name, _ABSENT) for side in (before, ours, others))
-        if len({was, one, other}) == 3:
+        if was not in (
+            one,
+            other,
+        ):  # Even to the same value: two who each take one from a count have taken two.
             return None
         if (chosen := other if one == was else one) != _ABSENT:
             result[name] = json.loads(chosen)

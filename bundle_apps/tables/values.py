@@ -145,6 +145,7 @@ def check_alteration(given: Alteration) -> None:
 def check_write(write: Write) -> None:
     key(write.key)
     writer_predicate(write.visible_to)
+    writer_predicate(write.was_visible_to)
     for field in ("value", "merge_from"):
         if write.HasField(field):
             setattr(write, field, row(parsed_row(getattr(write, field))))

@@ -230,19 +230,25 @@ def conflicts(table: str, as_json: bool, home: Path | None) -> None:
                 continue
             print(f"{printable(each.key)}: {each.reason or 'somebody else changed it first'}")
             for side in ("base", "mine", "theirs"):
-                print(printable(f"  {side + ':':8}{_shown(getattr(each, side))}"))
+                if (value := getattr(each, side)) is not None or side == "mine" or not each.reason:
+                    print(printable(f"  {side + ':':8}{_shown(value)}"))
 
 
 @commands.command()
 @table
-@key
+@click.argument("key", required=False)
+@click.option("--all", "is_all", is_flag=True, help="Every key that has a conflict.")
 @click.option(
     "--keep", type=click.Choice(["mine", "theirs", "both"]), required=True, help="Both merges them."
 )
 @options.home
-def resolve(table: str, key: str, keep: Literal["mine", "theirs", "both"], home: Path | None) -> None:
-    """End a row's conflicts."""
-    with _opened(home) as tables:
+def resolve(
+    table: str, key: str | None, is_all: bool, keep: Literal["mine", "theirs", "both"], home: Path | None
+) -> None:
+    """End a row's conflict."""
+    if is_all == (key is not None):
+        raise click.UsageError("name a KEY, or say --all.")
+    with _opened(home, table) as tables:
         tables.resolve(table, key, keep)
 
 
@@ -254,6 +260,7 @@ def resolve(table: str, key: str, keep: Literal["mine", "theirs", "both"], home:
 @click.option("--encoding", metavar="NAME", help="Of a CSV file, if it cannot be told.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it cannot be told.")
 @click.option("--sheet", metavar="NAME", help="Of an xlsx file that has several.")
+@click.option("--header", metavar="ROW", type=click.IntRange(1), help="Its number, if it cannot be told.")
 @click.option("--text", metavar="COLUMN", multiple=True, help="Keep its cells as they are spelt.")
 @options.home
 def import_file(table: str, file: Path, key: str, home: Path | None, **how: Any) -> None:
@@ -308,20 +315,27 @@ def _opened(home: Path | None, table: str | None = None) -> "Iterator[ddd.Tables
 
     with ddd.Client(home) as client:
         yield (tables := ddd.Tables(client))
-        for each in tables.status() if table else ():
-            if each.name == table_name(str(table)) and each.is_answered and not each.right:
-                log.warning("when the server last answered, it had no table %s that you may read.", each.name)
-            if each.name == table_name(str(table)) and each.conflicts:
-                log.warning(
-                    "%s of yours failed. See `ddd table conflicts`.", counted(each.conflicts, "write")
-                )
+        if table is None:
+            return
+        known = next((each for each in tables.status() if each.name == table_name(table)), None)
+        if known and known.is_answered and not known.right:
+            log.warning("when the server last answered, it had no table %s that you may read.", known.name)
+        if known and known.conflicts:
+            log.warning("%s of yours failed. See `ddd table conflicts`.", counted(known.conflicts, "write"))
 
 
 def _rights(
     member: tuple[str, ...], reader: tuple[str, ...], admin: tuple[str, ...], remove: tuple[str, ...] = ()
 ) -> dict[str, str | None]:
     named = (reader, "read"), (member, "write"), (admin, "admin"), (remove, None)
-    return {who if who.lower() == "everyone" else parse_id(who): right for ids, right in named for who in ids}
+    pairs = [
+        (who.lower() if who.lower() == "everyone" else parse_id(who), right)
+        for ids, right in named
+        for who in ids
+    ]
+    if any(right and (who, None) in pairs for who, right in pairs):
+        raise click.UsageError("one client is both given a right and removed.")
+    return dict(pairs)
 
 
 def _row(typed: str) -> dict[str, Any]:

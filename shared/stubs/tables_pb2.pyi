@@ -18,7 +18,7 @@ WRITE: Right
 ADMIN: Right
 
 class Request(_message.Message):
-    __slots__ = ("table", "copy", "number", "after", "writes", "create", "alter", "drop", "wishes", "reads")
+    __slots__ = ("table", "copy", "number", "after", "writes", "create", "alter", "drop", "wishes", "reads", "sender", "table_id", "creating")
     TABLE_FIELD_NUMBER: _ClassVar[int]
     COPY_FIELD_NUMBER: _ClassVar[int]
     NUMBER_FIELD_NUMBER: _ClassVar[int]
@@ -29,6 +29,9 @@ class Request(_message.Message):
     DROP_FIELD_NUMBER: _ClassVar[int]
     WISHES_FIELD_NUMBER: _ClassVar[int]
     READS_FIELD_NUMBER: _ClassVar[int]
+    SENDER_FIELD_NUMBER: _ClassVar[int]
+    TABLE_ID_FIELD_NUMBER: _ClassVar[int]
+    CREATING_FIELD_NUMBER: _ClassVar[int]
     table: str
     copy: int
     number: int
@@ -39,21 +42,26 @@ class Request(_message.Message):
     drop: bool
     wishes: Wishes
     reads: Reads
-    def __init__(self, table: _Optional[str] = ..., copy: _Optional[int] = ..., number: _Optional[int] = ..., after: _Optional[int] = ..., writes: _Optional[_Iterable[_Union[Write, _Mapping]]] = ..., create: _Optional[_Union[Alteration, _Mapping]] = ..., alter: _Optional[_Union[Alteration, _Mapping]] = ..., drop: bool = ..., wishes: _Optional[_Union[Wishes, _Mapping]] = ..., reads: _Optional[_Union[Reads, _Mapping]] = ...) -> None: ...
+    sender: str
+    table_id: int
+    creating: int
+    def __init__(self, table: _Optional[str] = ..., copy: _Optional[int] = ..., number: _Optional[int] = ..., after: _Optional[int] = ..., writes: _Optional[_Iterable[_Union[Write, _Mapping]]] = ..., create: _Optional[_Union[Alteration, _Mapping]] = ..., alter: _Optional[_Union[Alteration, _Mapping]] = ..., drop: bool = ..., wishes: _Optional[_Union[Wishes, _Mapping]] = ..., reads: _Optional[_Union[Reads, _Mapping]] = ..., sender: _Optional[str] = ..., table_id: _Optional[int] = ..., creating: _Optional[int] = ...) -> None: ...
 
 class Write(_message.Message):
-    __slots__ = ("key", "value", "condition", "merge_from", "visible_to")
+    __slots__ = ("key", "value", "condition", "merge_from", "visible_to", "was_visible_to")
     KEY_FIELD_NUMBER: _ClassVar[int]
     VALUE_FIELD_NUMBER: _ClassVar[int]
     CONDITION_FIELD_NUMBER: _ClassVar[int]
     MERGE_FROM_FIELD_NUMBER: _ClassVar[int]
     VISIBLE_TO_FIELD_NUMBER: _ClassVar[int]
+    WAS_VISIBLE_TO_FIELD_NUMBER: _ClassVar[int]
     key: str
     value: str
     condition: int
     merge_from: str
     visible_to: str
-    def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ..., condition: _Optional[int] = ..., merge_from: _Optional[str] = ..., visible_to: _Optional[str] = ...) -> None: ...
+    was_visible_to: str
+    def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ..., condition: _Optional[int] = ..., merge_from: _Optional[str] = ..., visible_to: _Optional[str] = ..., was_visible_to: _Optional[str] = ...) -> None: ...
 
 class Alteration(_message.Message):
     __slots__ = ("rights", "add", "drop", "rename")
@@ -143,28 +151,32 @@ class Update(_message.Message):
     def __init__(self, table: _Optional[str] = ..., copy: _Optional[int] = ..., rows: _Optional[_Iterable[_Union[Row, _Mapping]]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., mark: _Optional[_Union[Mark, _Mapping]] = ..., description: _Optional[_Union[Description, _Mapping]] = ..., uncovers: _Optional[str] = ..., clears: bool = ...) -> None: ...
 
 class Row(_message.Message):
-    __slots__ = ("key", "version", "value")
+    __slots__ = ("key", "version", "value", "visible_to")
     KEY_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     VALUE_FIELD_NUMBER: _ClassVar[int]
+    VISIBLE_TO_FIELD_NUMBER: _ClassVar[int]
     key: str
     version: int
     value: str
-    def __init__(self, key: _Optional[str] = ..., version: _Optional[int] = ..., value: _Optional[str] = ...) -> None: ...
+    visible_to: str
+    def __init__(self, key: _Optional[str] = ..., version: _Optional[int] = ..., value: _Optional[str] = ..., visible_to: _Optional[str] = ...) -> None: ...
 
 class Answer(_message.Message):
-    __slots__ = ("number", "outcomes", "problem", "lost_since", "after")
+    __slots__ = ("number", "outcomes", "problem", "lost_since", "after", "is_barred")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     OUTCOMES_FIELD_NUMBER: _ClassVar[int]
     PROBLEM_FIELD_NUMBER: _ClassVar[int]
     LOST_SINCE_FIELD_NUMBER: _ClassVar[int]
     AFTER_FIELD_NUMBER: _ClassVar[int]
+    IS_BARRED_FIELD_NUMBER: _ClassVar[int]
     number: int
     outcomes: _containers.RepeatedCompositeFieldContainer[Outcome]
     problem: str
     lost_since: int
     after: int
-    def __init__(self, number: _Optional[int] = ..., outcomes: _Optional[_Iterable[_Union[Outcome, _Mapping]]] = ..., problem: _Optional[str] = ..., lost_since: _Optional[int] = ..., after: _Optional[int] = ...) -> None: ...
+    is_barred: bool
+    def __init__(self, number: _Optional[int] = ..., outcomes: _Optional[_Iterable[_Union[Outcome, _Mapping]]] = ..., problem: _Optional[str] = ..., lost_since: _Optional[int] = ..., after: _Optional[int] = ..., is_barred: bool = ...) -> None: ...
 
 class Outcome(_message.Message):
     __slots__ = ("kind", "row")
@@ -177,6 +189,7 @@ class Outcome(_message.Message):
         HIDDEN: _ClassVar[Outcome.Kind]
         UNKNOWN: _ClassVar[Outcome.Kind]
         LOST: _ClassVar[Outcome.Kind]
+        MISTAKEN: _ClassVar[Outcome.Kind]
     APPLIED: Outcome.Kind
     MERGED: Outcome.Kind
     CONFLICT: Outcome.Kind
@@ -184,6 +197,7 @@ class Outcome(_message.Message):
     HIDDEN: Outcome.Kind
     UNKNOWN: Outcome.Kind
     LOST: Outcome.Kind
+    MISTAKEN: Outcome.Kind
     KIND_FIELD_NUMBER: _ClassVar[int]
     ROW_FIELD_NUMBER: _ClassVar[int]
     kind: Outcome.Kind
@@ -206,7 +220,7 @@ class Mark(_message.Message):
     def __init__(self, digest: _Optional[int] = ..., ranges: _Optional[_Mapping[str, float]] = ...) -> None: ...
 
 class Description(_message.Message):
-    __slots__ = ("right", "columns", "rights")
+    __slots__ = ("right", "columns", "rights", "table_id")
     class RightsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -217,10 +231,12 @@ class Description(_message.Message):
     RIGHT_FIELD_NUMBER: _ClassVar[int]
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
     RIGHTS_FIELD_NUMBER: _ClassVar[int]
+    TABLE_ID_FIELD_NUMBER: _ClassVar[int]
     right: Right
     columns: _containers.RepeatedScalarFieldContainer[str]
     rights: _containers.ScalarMap[str, Right]
-    def __init__(self, right: _Optional[_Union[Right, str]] = ..., columns: _Optional[_Iterable[str]] = ..., rights: _Optional[_Mapping[str, Right]] = ...) -> None: ...
+    table_id: int
+    def __init__(self, right: _Optional[_Union[Right, str]] = ..., columns: _Optional[_Iterable[str]] = ..., rights: _Optional[_Mapping[str, Right]] = ..., table_id: _Optional[int] = ...) -> None: ...
 
 class Definition(_message.Message):
     __slots__ = ("id", "clock", "columns")
@@ -233,7 +249,7 @@ class Definition(_message.Message):
     def __init__(self, id: _Optional[int] = ..., clock: _Optional[int] = ..., columns: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Stored(_message.Message):
-    __slots__ = ("version", "value", "visible_to", "author", "writer", "number", "written", "heat")
+    __slots__ = ("version", "value", "visible_to", "author", "writer", "number", "written", "heat", "altered")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     VALUE_FIELD_NUMBER: _ClassVar[int]
     VISIBLE_TO_FIELD_NUMBER: _ClassVar[int]
@@ -242,6 +258,7 @@ class Stored(_message.Message):
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     WRITTEN_FIELD_NUMBER: _ClassVar[int]
     HEAT_FIELD_NUMBER: _ClassVar[int]
+    ALTERED_FIELD_NUMBER: _ClassVar[int]
     version: int
     value: str
     visible_to: str
@@ -250,10 +267,11 @@ class Stored(_message.Message):
     number: int
     written: int
     heat: float
-    def __init__(self, version: _Optional[int] = ..., value: _Optional[str] = ..., visible_to: _Optional[str] = ..., author: _Optional[str] = ..., writer: _Optional[str] = ..., number: _Optional[int] = ..., written: _Optional[int] = ..., heat: _Optional[float] = ...) -> None: ...
+    altered: int
+    def __init__(self, version: _Optional[int] = ..., value: _Optional[str] = ..., visible_to: _Optional[str] = ..., author: _Optional[str] = ..., writer: _Optional[str] = ..., number: _Optional[int] = ..., written: _Optional[int] = ..., heat: _Optional[float] = ..., altered: _Optional[int] = ...) -> None: ...
 
 class Reader(_message.Message):
-    __slots__ = ("copy", "applied", "wishes", "table_id", "generation", "digest", "described", "reads", "cached", "marked", "credit", "credited_at", "sought_at")
+    __slots__ = ("copy", "applied", "wishes", "table_id", "generation", "digest", "described", "reads", "cached", "marked", "credit", "credited_at", "failed_create", "viewed_as")
     COPY_FIELD_NUMBER: _ClassVar[int]
     APPLIED_FIELD_NUMBER: _ClassVar[int]
     WISHES_FIELD_NUMBER: _ClassVar[int]
@@ -266,7 +284,8 @@ class Reader(_message.Message):
     MARKED_FIELD_NUMBER: _ClassVar[int]
     CREDIT_FIELD_NUMBER: _ClassVar[int]
     CREDITED_AT_FIELD_NUMBER: _ClassVar[int]
-    SOUGHT_AT_FIELD_NUMBER: _ClassVar[int]
+    FAILED_CREATE_FIELD_NUMBER: _ClassVar[int]
+    VIEWED_AS_FIELD_NUMBER: _ClassVar[int]
     copy: int
     applied: int
     wishes: Wishes
@@ -279,11 +298,12 @@ class Reader(_message.Message):
     marked: _containers.RepeatedScalarFieldContainer[str]
     credit: float
     credited_at: float
-    sought_at: float
-    def __init__(self, copy: _Optional[int] = ..., applied: _Optional[int] = ..., wishes: _Optional[_Union[Wishes, _Mapping]] = ..., table_id: _Optional[int] = ..., generation: _Optional[int] = ..., digest: _Optional[int] = ..., described: _Optional[bytes] = ..., reads: _Optional[_Union[Reads, _Mapping]] = ..., cached: _Optional[_Iterable[str]] = ..., marked: _Optional[_Iterable[str]] = ..., credit: _Optional[float] = ..., credited_at: _Optional[float] = ..., sought_at: _Optional[float] = ...) -> None: ...
+    failed_create: int
+    viewed_as: bytes
+    def __init__(self, copy: _Optional[int] = ..., applied: _Optional[int] = ..., wishes: _Optional[_Union[Wishes, _Mapping]] = ..., table_id: _Optional[int] = ..., generation: _Optional[int] = ..., digest: _Optional[int] = ..., described: _Optional[bytes] = ..., reads: _Optional[_Union[Reads, _Mapping]] = ..., cached: _Optional[_Iterable[str]] = ..., marked: _Optional[_Iterable[str]] = ..., credit: _Optional[float] = ..., credited_at: _Optional[float] = ..., failed_create: _Optional[int] = ..., viewed_as: _Optional[bytes] = ...) -> None: ...
 
 class Local(_message.Message):
-    __slots__ = ("copy", "client", "number", "wishes", "reads", "description", "digest", "ranges", "is_renewing", "doubts", "reports", "pending")
+    __slots__ = ("copy", "client", "number", "wishes", "reads", "description", "digest", "ranges", "is_renewing", "doubts", "reports", "pending", "creating")
     class Report(_message.Message):
         __slots__ = ("at", "text")
         AT_FIELD_NUMBER: _ClassVar[int]
@@ -310,6 +330,7 @@ class Local(_message.Message):
     DOUBTS_FIELD_NUMBER: _ClassVar[int]
     REPORTS_FIELD_NUMBER: _ClassVar[int]
     PENDING_FIELD_NUMBER: _ClassVar[int]
+    CREATING_FIELD_NUMBER: _ClassVar[int]
     copy: int
     client: str
     number: int
@@ -322,36 +343,41 @@ class Local(_message.Message):
     doubts: int
     reports: _containers.RepeatedCompositeFieldContainer[Local.Report]
     pending: int
-    def __init__(self, copy: _Optional[int] = ..., client: _Optional[str] = ..., number: _Optional[int] = ..., wishes: _Optional[_Union[Wishes, _Mapping]] = ..., reads: _Optional[_Union[Reads, _Mapping]] = ..., description: _Optional[_Union[Description, _Mapping]] = ..., digest: _Optional[int] = ..., ranges: _Optional[_Mapping[str, float]] = ..., is_renewing: bool = ..., doubts: _Optional[int] = ..., reports: _Optional[_Iterable[_Union[Local.Report, _Mapping]]] = ..., pending: _Optional[int] = ...) -> None: ...
+    creating: int
+    def __init__(self, copy: _Optional[int] = ..., client: _Optional[str] = ..., number: _Optional[int] = ..., wishes: _Optional[_Union[Wishes, _Mapping]] = ..., reads: _Optional[_Union[Reads, _Mapping]] = ..., description: _Optional[_Union[Description, _Mapping]] = ..., digest: _Optional[int] = ..., ranges: _Optional[_Mapping[str, float]] = ..., is_renewing: bool = ..., doubts: _Optional[int] = ..., reports: _Optional[_Iterable[_Union[Local.Report, _Mapping]]] = ..., pending: _Optional[int] = ..., creating: _Optional[int] = ...) -> None: ...
 
 class Kept(_message.Message):
-    __slots__ = ("version", "value", "copy", "number")
+    __slots__ = ("version", "value", "copy", "number", "visible_to")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     VALUE_FIELD_NUMBER: _ClassVar[int]
     COPY_FIELD_NUMBER: _ClassVar[int]
     NUMBER_FIELD_NUMBER: _ClassVar[int]
+    VISIBLE_TO_FIELD_NUMBER: _ClassVar[int]
     version: int
     value: str
     copy: int
     number: int
-    def __init__(self, version: _Optional[int] = ..., value: _Optional[str] = ..., copy: _Optional[int] = ..., number: _Optional[int] = ...) -> None: ...
+    visible_to: str
+    def __init__(self, version: _Optional[int] = ..., value: _Optional[str] = ..., copy: _Optional[int] = ..., number: _Optional[int] = ..., visible_to: _Optional[str] = ...) -> None: ...
 
 class Edit(_message.Message):
-    __slots__ = ("base", "mine", "theirs", "condition", "kind", "is_listed", "visible_to", "their_version")
+    __slots__ = ("base", "mine", "theirs", "after", "kind", "is_listed", "visible_to", "their_version", "was_visible_to")
     BASE_FIELD_NUMBER: _ClassVar[int]
     MINE_FIELD_NUMBER: _ClassVar[int]
     THEIRS_FIELD_NUMBER: _ClassVar[int]
-    CONDITION_FIELD_NUMBER: _ClassVar[int]
+    AFTER_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
     IS_LISTED_FIELD_NUMBER: _ClassVar[int]
     VISIBLE_TO_FIELD_NUMBER: _ClassVar[int]
     THEIR_VERSION_FIELD_NUMBER: _ClassVar[int]
+    WAS_VISIBLE_TO_FIELD_NUMBER: _ClassVar[int]
     base: str
     mine: str
     theirs: str
-    condition: int
+    after: int
     kind: Outcome.Kind
     is_listed: bool
     visible_to: str
     their_version: int
-    def __init__(self, base: _Optional[str] = ..., mine: _Optional[str] = ..., theirs: _Optional[str] = ..., condition: _Optional[int] = ..., kind: _Optional[_Union[Outcome.Kind, str]] = ..., is_listed: bool = ..., visible_to: _Optional[str] = ..., their_version: _Optional[int] = ...) -> None: ...
+    was_visible_to: str
+    def __init__(self, base: _Optional[str] = ..., mine: _Optional[str] = ..., theirs: _Optional[str] = ..., after: _Optional[int] = ..., kind: _Optional[_Union[Outcome.Kind, str]] = ..., is_listed: bool = ..., visible_to: _Optional[str] = ..., their_version: _Optional[int] = ..., was_visible_to: _Optional[str] = ...) -> None: ...

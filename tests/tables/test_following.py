@@ -185,11 +185,50 @@ def test_cache_brings_what_is_like_the_reads_and_keeps_to_its_budget(district, r
         reader.get("t", f"market = 3 and crop = {crop}")
     district.tour()
     assert (reader.get("t", "market = 3 and crop = 4").is_covered, len(rows(reader))) == (True, 5)
-    as_of = reader.get("t", "market = 3").as_of
+    reader.follow("t", "market = 4", fresh=4 * DAY)
+    district.tour()
     district.office.put("t", "3/0", {"market": 3, "crop": 0, "text": "x" * 1000})
+    district.office.put("t", "4/0", {"market": 4})
     wait(3 * DAY)
-    assert all(value == "" for _, value in sent_rows(district, reader))
-    assert (reader.get("t", "market = 3").as_of or 0) < as_of + DAY
+    assert [key for key, value in sent_rows(district, reader) if value] == ["4/0"]
+    assert [reader.get("t", f"market = {each}").is_covered for each in (3, 4)] == [False, True]
+
+
+def test_quota_smaller_than_a_page_still_lets_the_table_through(world, district, reader, wait):
+    for key in "abcdef":
+        district.office.put("t", key, {"text": "x" * 2000})
+    world.server.set_quota(8000, client=reader.id)
+    reader.follow("t")
+    for _ in range(5):
+        district.tour()
+        wait(61)
+    assert (len(reader.get("t")), reader.get("t").is_covered) == (6, True)
+
+
+@pytest.mark.parametrize("how", ["blind", "resolved", "put again"])
+def test_edit_of_a_limited_row_stays_limited_though_somebody_deleted_it(district, pair, rows, how):
+    ana, ben = pair
+    district.office.vouch(ana.id, {"role": "nurse"})
+    district.office.put("t", "k", {}, visible_to="reader.role = 'nurse'")
+    district.tour()
+    district.office.delete("t", "k")
+    ana.put("t", "k", {"secret": 1}, if_unchanged=how != "blind")
+    district.tour()
+    if how == "resolved":
+        ana.resolve("t", "k", "mine")
+    elif how == "put again":
+        ana.put("t", "k", {"secret": 1})
+    district.tour()
+    assert (rows(ana), rows(ben)) == ({"k": {"secret": 1}}, {})
+
+
+def test_limit_carries_over_to_the_write_after_one_that_fails(district, pair, rows):
+    ana, ben = pair
+    district.office.put("t", "k", {})
+    ana.put("t", "k", {"secret": 1}, if_unchanged=True, visible_to="reader.role = 'nurse'")
+    ana.put("t", "k", {"secret": 2})
+    district.tour()
+    assert (rows(ana), rows(ben)) == ({"k": {"secret": 2}}, {})
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 import shutil
 
-from ddd import Server
+from ddd import Client, Server
 from experiments.district import Clerk
 
 
@@ -46,14 +46,47 @@ def test_writes_that_a_restored_server_has_lost_come_back(world, district, pair,
     assert rows(ana) == {"k": {"a": 2}, "new": {}}
 
 
-def test_new_phone_inherits_rights_and_what_was_vouched(world, district, pair, rows):
-    _, ben = pair
-    district.office.vouch(ben.id, {"role": "nurse"})
+def test_new_phone_inherits_rights_and_what_was_vouched_and_limited(world, district, pair, rows):
+    ana, _ = pair
+    district.office.vouch(ana.id, {"role": "nurse"})
     district.office.put("t", "k", {}, visible_to="reader.role = 'nurse'")
-    district.clerks.remove(ben)
+    ana.put("t", "own", {}, visible_to="reader.role = 'nobody'")
+    ana.alter("t", {"everyone": "read"})
     new = district.clerk()
     district.tour()
-    world.server.replace(ben.id, new.id)
+    district.clerks.remove(ana)
+    world.server.replace(ana.id, new.id)
     new.follow("t")
     district.tour()
-    assert (rows(new), new.status()[0].right) == ({"k": {}}, "write")
+    assert (list(rows(new)), new.status()[0].right) == (["k", "own"], "admin")
+    district.office.alter("t", {ana.id: None})
+    district.tour()
+    assert new.status()[0].right == "read"
+
+
+def test_client_that_joins_afresh_applies_no_write_twice(world, district, pair, rows):
+    _, ben = pair
+    district.office.alter("t", {"everyone": "write"})
+    ben.put("t", "k", {"a": "old"})
+    world.carrier().visit(ben.client).visit(world.server)
+    district.serve()
+    district.office.put("t", "k", {"a": "newer"})
+    ben.put("t", "unsent", {})
+    Client.join(world.client_invite, ben.client.home, afresh=True).close()
+    district.tour(times=3)
+    assert rows(ben) == rows(district.office) == {"k": {"a": "newer"}, "unsent": {}}
+    assert ben.status()[0].reports == []
+
+
+def test_limit_that_a_restored_server_has_lost_comes_back(world, district, pair, rows, tmp_path):
+    ana, ben = pair
+    world.server.backup(tmp_path / "backup")
+    ben.put("t", "k", rows(ben)["k"], visible_to="reader.role = 'nurse'")
+    district.tour(times=2)
+    world.server.close()
+    Server.restore(tmp_path / "backup", world.server.home).close()
+    world.restart_server()
+    district.tour(times=5)
+    ben.resolve("t", "k", "mine")
+    district.tour()
+    assert (list(rows(ana)), list(rows(ben))) == ([], ["k"])

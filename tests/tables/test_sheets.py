@@ -54,6 +54,9 @@ def workbook(*rows):
         'Stock list, "final"\nID\n\n' + CLEAN,
         '"Stock" list\n' + CLEAN.replace("012,Niño", "id,name,price,batch\n012,Niño"),
         SEMICOLONS,
+        "Page\n" + CLEAN.replace("012,Niño", "Page\n012,Niño") + "Total,,1251.5\n",
+        CLEAN.replace("1.5", "１．５"),
+        CLEAN.replace("1250", "1 250"),
         "sep=;\n" + SEMICOLONS,
         "Existencias, marzo;;;\n;;;\n" + SEMICOLONS.replace("1.250", "1\xa0250"),
         SEMICOLONS.replace(";", "\t").encode("utf-16"),
@@ -96,6 +99,8 @@ def test_what_only_looks_like_a_number_stays_text(read):
     ("content", "cause", "option", "value"),
     [
         ("id;n\n1;1,250\n", "row 2, 'n' is 1,250.*--decimal", {"decimal": ","}, 1.25),
+        ("id;n;due\n1;1,250;3.2027\n", "--decimal", {"decimal": ","}, 1.25),
+        ("Sorted by;id\nid;n\n1;4\n", "row 1 or row 2.*--header", {"header": 2}, 4),
         ("id;n\n1;1.250\n", "--decimal", {"decimal": ","}, 1250),
         ("id,n\n1,Марля\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, "Марля"),
         ("id,n\n1,Łódź\n".encode("cp1250"), "--encoding", {"encoding": "cp1250"}, "Łódź"),
@@ -160,7 +165,23 @@ def test_failed_import_changes_nothing_and_a_conditional_one_skips_what_is_uncha
 @pytest.mark.parametrize("name", ["out.csv", "out.xlsx"])
 def test_no_exported_cell_is_a_formula_and_all_come_back(district, rows, tmp_path, name):
     ana, path = district.clerk(), tmp_path / name
-    cells = ["=1+1", "+A1", "-A1", "@SUM(1)", "'=1", "a;=1", "a\n=1", "＝1", "it's", "ñ\x07", -5, 0.5, True]
+    cells = [
+        "=1+1",
+        "+A1",
+        "-A1",
+        "@SUM(1)",
+        "'=1",
+        "a;=1",
+        "a\n=1",
+        "a\n+A1",
+        "a,=1",
+        "＝1",
+        "it's",
+        "ñ\x07",
+        -5,
+        0.5,
+        True,
+    ]
     for number, cell in enumerate(cells):
         ana.put("t", f"={number}", {"=head": cell})
     ana.export_file("t", path)
@@ -173,3 +194,26 @@ def test_no_exported_cell_is_a_formula_and_all_come_back(district, rows, tmp_pat
         assert b"<f" not in zipfile.ZipFile(path).read("xl/worksheets/sheet1.xml")
     ana.import_file("again", path, "key")
     assert rows(ana, table="again") == rows(ana)
+
+
+def test_other_columns_and_formats_do_not_change_a_value(read, caplog):
+    assert read('id,kg,wards\nA,1.250,"1,2"\n')["A"]["kg"] == 1.25
+    found = read("id,n\na,2\nb,(3)\nc,4-\nd,.5\ne,$6\n")
+    assert [row["n"] for row in found.values()] == [2, -3, -4, 0.5, "$6"]
+    assert "in row 6, 'n' is the text '$6'" in caplog.text
+    book = workbook(["id", "a", "b", "c"], [12, 1234, 5678, 1200])
+    for cell, spelling in zip(book.active[2], ('"A-"000', "00000;@", r"00\-000", "#,##0.00"), strict=True):
+        cell.number_format = spelling
+    assert read(book) == {"A-012": {"id": "A-012", "a": "01234", "b": "05-678", "c": 1200}}
+
+
+def test_export_spoils_no_file_and_comes_back_unchanged(district, tmp_path):
+    ana, path = district.clerk(), tmp_path / "t.xlsx"
+    path.write_text("precious")
+    path.chmod(0o600)
+    with pytest.raises(InputError, match="nothing of table"):
+        ana.export_file("t", path)
+    assert path.read_text() == "precious"
+    ana.put("t", "k", {"a": "1.10", "b": "true", "c": [1], "d": None, "e": "", "f": 10**16})
+    ana.export_file("t", path)
+    assert (ana.import_file("t", path, "key", if_unchanged=True), path.stat().st_mode & 0o777) == (0, 0o600)

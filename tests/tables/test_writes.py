@@ -54,7 +54,7 @@ def test_merge_keeps_both_columns_and_a_plain_write_built_on_it_fails(district, 
     ("mine", "theirs", "both"),
     [
         ('{"a":2,"b":1}', '{"a":1}', '{"a":2}'),
-        ('{"a":2,"b":1}', '{"a":2,"b":3}', '{"a":2,"b":3}'),
+        ('{"a":0,"b":1}', '{"a":0,"b":3}', None),
         ('{"a":true,"b":1}', '{"a":2,"b":1}', None),
         ('{"b":1}', '{"a":2,"b":1}', None),
         ('{"a":1,"b":1,"c":null}', '{"a":1,"b":1,"c":0}', None),
@@ -201,3 +201,56 @@ def test_later_layout_is_migrated_once_and_refuses_this_program(world, pair, row
     monkeypatch.undo()
     with pytest.raises(StorageError, match="later version"):
         TableServer(world.server)
+
+
+def test_conditional_write_that_arrives_with_an_alteration_fails(district, pair, rows):
+    ana, _ = pair
+    ana.alter("t", rename={"a": "c"})
+    ana.alter("t", rename={"b": "a"})
+    ana.put("t", "k", {"a": 2, "b": 1}, if_unchanged=True)
+    district.tour()
+    assert [each.theirs for each in ana.conflicts("t")] == [rows(district.office)["k"]] == [{"c": 1, "a": 1}]
+
+
+def test_writes_never_land_in_another_table_of_the_same_name(district, pair, rows):
+    ana, _ = pair
+    district.office.drop("t")
+    district.office.create("t", {"everyone": "write", ana.id: "admin"})
+    cy = district.clerk()
+    cy.create("t")
+    for clerk in (ana, cy):
+        clerk.put("t", "k", {})
+    ana.drop("t")
+    district.tour()
+    assert rows(district.office) == {}
+    assert ["not the one" in each.reason for clerk in (ana, cy) for each in clerk.conflicts("t")] == [
+        True
+    ] * 2
+
+
+def test_resolving_one_failed_edit_keeps_an_earlier_one_that_stands_apart(district, pair, rows):
+    ana, _ = pair
+    for count, edit in ((2, {"note": "x"}), (3, {"b": 5})):
+        ana.put("t", "k", rows(ana)["k"] | edit, if_unchanged=True)
+        district.office.put("t", "k", {"a": count, "b": 1})
+        district.tour()
+    for left in (1, 0):
+        ana.resolve("t", None, "both")
+        district.tour()
+        assert len(list(ana.conflicts("t"))) == left
+    assert rows(ana) == {"k": {"a": 3, "b": 5, "note": "x"}}
+
+
+def test_merge_built_on_a_refused_write_comes_back_and_can_be_kept(district, pair, rows):
+    _, ben = pair
+    district.office.alter("t", {ben.id: "read"})
+    ben.put("t", "k", {"a": 2, "b": 1}, if_unchanged=True)
+    district.bus.visit(ben.client).visit(district.world.server)
+    district.serve()
+    district.office.alter("t", {ben.id: "write"})
+    ben.put("t", "k", {"a": 2, "b": 2}, merge=True)
+    district.tour()
+    assert (len(list(ben.conflicts("t"))), rows(ben)) == (2, {"k": BASE})
+    ben.resolve("t", "k", "mine")
+    district.tour()
+    assert (list(ben.conflicts("t")), rows(ben)) == ([], {"k": {"a": 2, "b": 2}})

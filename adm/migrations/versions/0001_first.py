@@ -65,6 +65,7 @@ def upgrade() -> None:
         sa.Column("replaced_by", sa.String(length=32), nullable=True),
         sa.PrimaryKeyConstraint("peer"),
     )
+    _index("clients_by_successor", "clients", ["replaced_by"])
     _table(
         "handovers",
         sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),

@@ -8,7 +8,7 @@ from bundle_apps.predicates import language, meaning
 from bundle_apps.predicates.meaning import Tree
 from bundle_apps.tables import APP, rules
 from ddd import Client, Records
-from shared.stubs.tables_pb2 import Kept, Local, Mark, Request
+from shared.stubs.tables_pb2 import Kept, Local, Mark, Request, Row
 
 _REPORTS = 20
 
@@ -30,9 +30,9 @@ class Copy:
     def rows(self) -> Iterator[tuple[str, Kept]]:
         return ((key, Kept.FromString(data)) for (key,), data in self.records.scan(("row", self.name)))
 
-    def keep(self, key: str, value: str | None, version: int, *, copy: int, number: int = 0) -> None:
+    def keep(self, key: str, row: Row, *, copy: int, number: int = 0) -> None:
         """Rows that were sent for an earlier copy stay out of the digest, and go once this one is whole."""
-        state = self.state
+        state, value, version = self.state, rules.value_of(row), row.version
         if (before := self.row(key)) and before.copy == state.copy:
             if copy != state.copy or (value is not None and version < before.version):
                 return
@@ -44,7 +44,9 @@ class Copy:
             number = number or before.number
         self.records.put(
             ("row", self.name, key),
-            Kept(version=version, value=value, copy=copy, number=number).SerializeToString(),
+            Kept(
+                version=version, value=value, copy=copy, number=number, visible_to=row.visible_to
+            ).SerializeToString(),
         )
         if copy == state.copy:
             state.digest = rules.toggled(state.digest, key, version)
@@ -108,6 +110,12 @@ class Copy:
             state.number * (state.client == identity),
         )
         state.number, state.client = request.number + max(0, len(request.writes) - 1), identity
+        request.sender = identity[:8]
+        state.creating = request.number if request.HasField("create") else state.creating
+        request.creating, request.table_id = (
+            state.creating,
+            0 if state.creating else state.description.table_id,
+        )
         self.records.put(("asked", self.name, request.number), [write.key for write in request.writes])
         self.client.send(APP, request.SerializeToString())
 

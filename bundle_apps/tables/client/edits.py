@@ -1,9 +1,10 @@
-"""A client's writes, from being queued until they are committed, or have failed and been seen to."""
+"""A client's writes, from being queued until the server has answered."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from bundle_apps.tables import rules, values
+from bundle_apps.tables.client.conflicts import Conflicts, is_done
 from bundle_apps.tables.client.copy import Copy
 from bundle_apps.tables.rules import value_of
 from ddd import InputError
@@ -21,20 +22,24 @@ class Wanted:
     visible_to: str | None = None
     base: tuple[str | None, int] | None = None
     """The value and version that were edited. By default, those that an uncommitted read gives."""
+    was_visible_to: str = ""
 
 
 class Edits:
     def __init__(self, copy: Copy) -> None:
         self._copy, self._records, self._name = copy, copy.records, copy.name
+        self._conflicts = Conflicts(copy)
 
-    def queue(self, wanted: Iterable[Wanted]) -> int:
+    def queue(self, wanted: Iterable[Wanted], *, ends_conflicts: bool = True) -> int:
         request, size, count = Request(), 0, 0
-        has_conflicts = next(self.conflicts(), None)
+        ends_conflicts = ends_conflicts and any(self._conflicts.all())
         for each in wanted:
             request.number = request.number or self._copy.next_number()
-            request.writes.append(write := self._queued(each, request.number + len(request.writes)))
-            if has_conflicts:
-                self.dismiss(each.key, only_listed=True)
+            known = self._conflicts.of(each.key) if ends_conflicts else {}
+            write = self._queued(each, request.number + len(request.writes), [*known.values()][-1:])
+            for number in (number for number, edit in known.items() if edit.is_listed):
+                self._conflicts.dismiss(each.key, number)
+            request.writes.append(write)
             size, count = size + write.ByteSize(), count + 1
             if len(request.writes) == values.MOST_WRITES or size > _REQUEST_BYTES:
                 self._copy.send(request)
@@ -44,64 +49,53 @@ class Edits:
         self._copy.state.pending += count
         return count
 
-    def latest(self, key: str) -> tuple[str | None, int]:
-        """The value and version that an uncommitted read gives."""
+    def latest(self, key: str) -> tuple[Edit, int]:
+        """What an uncommitted read gives, as `mine`, and its version."""
         for (number,), data in self._records.scan(("pending", self._name, key), reverse=True):
-            return value_of(Edit.FromString(data), "mine"), -number
+            return Edit.FromString(data), -number
         row = self._copy.row(key)
-        return (row.value, row.version) if row else (None, 0)
+        return (Edit(mine=row.value, was_visible_to=row.visible_to), row.version) if row else (Edit(), 0)
 
-    def pending(self) -> Iterator[tuple[str, int, Edit]]:
-        return self._scan("pending")
+    def pending(self, *key: str) -> Iterator[tuple[str, int, Edit]]:
+        for rest, data in self._records.scan(("pending", self._name, *key)):
+            yield (*key, *rest)[0], rest[-1], Edit.FromString(data)
 
-    def conflicts(self, *key: str) -> Iterator[tuple[str, int, Edit]]:
-        return self._scan("conflict", *key)
-
-    def conflicts_after(self, key: str, number: int) -> Iterator[tuple[str, int, Edit]]:
-        for (found, later), data in self._records.scan(("conflict", self._name), first=(key, number + 1)):
-            yield found, later, Edit.FromString(data)
-
-    def resolve(self, key: str, keep: str) -> None:
-        """The last of the key's failed writes stands for them all, since each was built on those before."""
-        *_, edit = None, *(edit for _, _, edit in self.conflicts(key))
-        if edit is None:
+    def resolution(self, key: str, keep: str) -> Iterator[Wanted]:
+        """Ends the key's last conflict and those that it was built on, or all if theirs is kept."""
+        if not (known := self._conflicts.of(key)):
             raise InputError(f"row {key!r} has no conflict.")
-        value, theirs = value_of(edit, "mine"), value_of(edit, "theirs")
+        edit = known[number := max(known)]
+        while number in known:
+            self._conflicts.dismiss(key, number)
+            failed = known.pop(number)
+            number = max(known, default=0) if keep == "theirs" else failed.after
+        if keep == "theirs":
+            return
+        value, theirs, version = value_of(edit, "mine"), value_of(edit, "theirs"), edit.their_version
+        if edit.kind == Outcome.FORBIDDEN and (row := self._copy.row(key)):  # The answer could not say.
+            theirs, version = row.value, row.version
         if keep == "both" and not (value := rules.merged(edit.base or "{}", value, theirs)):
             raise InputError(
-                "both changed the same column, or one deleted the row. Keep one, or put a new value."
+                f"in {key!r} both changed one column, or a side has no row. Keep one, or put anew."
             )
-        self.dismiss(key)
-        if keep != "theirs":
-            self.queue(
-                [
-                    Wanted(
-                        key,
-                        value,
-                        True,
-                        keep == "both",
-                        value_of(edit, "visible_to"),
-                        (theirs, edit.their_version),
-                    )
-                ]
-            )
-
-    def put_conflict(self, key: str, number: int, edit: Edit) -> None:
-        self._records.put(("conflict", self._name, key, number), edit.SerializeToString())
-
-    def dismiss(self, key: str, *, only_listed: bool = False) -> None:
-        for _, number, edit in self.conflicts(key):
-            if edit.is_listed or not only_listed:
-                self._records.delete(("conflict", self._name, key, number))
+        yield Wanted(
+            key,
+            value,
+            True,
+            keep == "both",
+            value_of(edit, "visible_to"),
+            (theirs, version),
+            edit.was_visible_to,
+        )
 
     def take(self, answer: Answer, copy: int) -> bool:
         """Returns whether it shows that a restore has lost something."""
+        state = self._copy.state
         if self._records.get(("asked", self._name, answer.number)) is None:
             return False
-        is_astray = answer.HasField("lost_since")
-        for key, row in self._copy.rows() if is_astray else ():
-            if answer.lost_since < row.number <= answer.after:
-                self.put_conflict(key, row.number, Edit(mine=row.value, kind=Outcome.LOST))
+        if is_astray := answer.HasField("lost_since"):
+            self._conflicts.note_lost(answer.lost_since, answer.after)
+            self._copy.report("the server was restored from a backup, and has lost what you sent since then.")
         for (first,), keys in self._records.scan(("asked", self._name), last=(answer.number,)):
             self._records.delete(("asked", self._name, first))
             is_answered = first == answer.number and len(keys) == len(answer.outcomes)
@@ -109,53 +103,54 @@ class Edits:
             is_astray |= not is_answered
             for number, (key, outcome) in enumerate(zip(keys, outcomes, strict=True), first):
                 self._settle(key, number, outcome, copy)
-            self._copy.state.pending -= len(keys)
+            state.pending -= len(keys)
+        if answer.number >= state.creating:
+            state.creating = 0
         if answer.problem:
             self._copy.report(answer.problem)
-        if answer.HasField("lost_since"):
-            self._copy.report("the server was restored from a backup, and has lost what you sent since then.")
+        if answer.is_barred:
+            self._copy.clear()
         return is_astray
 
-    def review(self) -> None:
-        """Once the copy is whole again, it shows what became of the writes that a restore left in doubt."""
-        for key, number, edit in self.conflicts():
-            if edit.kind in (Outcome.UNKNOWN, Outcome.LOST) and (row := self._copy.row(key)):
-                edit.theirs, edit.their_version = row.value, row.version
-                if rules.is_same(edit.theirs, value_of(edit, "mine")):
-                    self._records.delete(("conflict", self._name, key, number))
-                else:
-                    self.put_conflict(key, number, edit)
-
-    def _queued(self, wanted: Wanted, number: int) -> Write:
-        base, version = wanted.base or self.latest(wanted.key)
-        write = Write(key=wanted.key, value=wanted.value, visible_to=wanted.visible_to)
+    def _queued(self, wanted: Wanted, number: int, failed: list[Edit]) -> Write:
+        """Who sees the row carries over from the write before, which may yet fail, or has failed."""
+        latest, latest_version = self.latest(wanted.key)
+        base, version = wanted.base or (value_of(latest, "mine"), latest_version)
+        limits = (
+            wanted.visible_to,
+            value_of(latest, "visible_to"),
+            *(each.visible_to or None for each in failed),
+        )
+        visible_to = next((each for each in limits if each is not None), None)
+        was = (
+            latest.was_visible_to or wanted.was_visible_to or "".join(each.was_visible_to for each in failed)
+        )
+        write = Write(key=wanted.key, value=wanted.value, visible_to=visible_to, was_visible_to=was)
+        edit = Edit(base=base, mine=wanted.value, visible_to=visible_to, was_visible_to=was)
         if wanted.is_conditional:
             write.condition = version
         if wanted.merges:
             write.merge_from = base or "{}"
-        edit = Edit(base=base, mine=wanted.value, condition=write.condition, visible_to=wanted.visible_to)
+        edit.after = max(0, -version)
         self._records.put(("pending", self._name, wanted.key, number), edit.SerializeToString())
         return write
 
     def _settle(self, key: str, number: int, outcome: Outcome, copy: int) -> None:
-        edit = Edit.FromString(self._records.get(("pending", self._name, key, number)))
+        edit, row = Edit.FromString(self._records.get(("pending", self._name, key, number))), outcome.row
         self._records.delete(("pending", self._name, key, number))
-        mine, is_mine = value_of(edit, "mine"), outcome.kind in (Outcome.APPLIED, Outcome.MERGED)
-        now = mine if outcome.kind == Outcome.APPLIED else value_of(outcome.row)
+        is_mine = outcome.kind in (Outcome.APPLIED, Outcome.MERGED)
+        if outcome.kind == Outcome.APPLIED and edit.HasField("mine"):
+            row.value = edit.mine
         if outcome.HasField("row"):
-            self._copy.keep(key, now, outcome.row.version, copy=copy, number=number * is_mine)
-        if is_mine or (outcome.kind == Outcome.UNKNOWN and outcome.HasField("row") and now == mine):
-            return
+            self._copy.keep(key, row, copy=copy, number=number * is_mine)
+            if is_mine or (outcome.kind == Outcome.UNKNOWN and is_done(edit, value_of(row), row.visible_to)):
+                return
         edit.kind = outcome.kind
-        if now is not None:
-            edit.theirs, edit.their_version = now, outcome.row.version
-        self.put_conflict(key, number, edit)
-        for _, later, built in self._scan("pending", key):
-            if built.condition == -number:  # What it was built on never was, so its base is the one before.
+        if row.HasField("value"):
+            edit.theirs, edit.their_version = row.value, row.version
+        self._conflicts.put(key, number, edit)
+        for _, later, built in self.pending(key):
+            if built.after == number:  # What it was built on never was, so its base is the one before.
                 built.ClearField("base")
                 built.MergeFrom(Edit(base=value_of(edit, "base")))
                 self._records.put(("pending", self._name, key, later), built.SerializeToString())
-
-    def _scan(self, kind: str, *key: str) -> Iterator[tuple[str, int, Edit]]:
-        for rest, data in self._records.scan((kind, self._name, *key)):
-            yield (*key, *rest)[0], rest[-1], Edit.FromString(data)

@@ -5,21 +5,22 @@ from dataclasses import dataclass
 from typing import Any
 
 from bundle_apps.tables import values
+from bundle_apps.tables.client.conflicts import Conflicts
 from bundle_apps.tables.client.copy import Copy
-from bundle_apps.tables.client.edits import Edits
 from shared.stubs.tables_pb2 import Edit, Outcome
 
 _REASONS = {
     Outcome.FORBIDDEN: "there is no such table, or you may not write to it",
+    Outcome.MISTAKEN: "the table of this name is not the one that you wrote to",
     Outcome.HIDDEN: "a row with this key is hidden from you",
-    Outcome.UNKNOWN: "a restore from a backup has lost the answer to this write",
+    Outcome.UNKNOWN: "a restore or a new id has lost the answer to this write",
     Outcome.LOST: "the server was restored from a backup that lacks this write",
 }
 
 
 @dataclass(frozen=True, slots=True)
 class Conflict:
-    """A write that failed. None stands for no row."""
+    """A write that failed. None stands for no row, or with a `reason`, for one that is not known."""
 
     key: str
     base: dict[str, Any] | None
@@ -52,6 +53,12 @@ def conflict_of(key: str, edit: Edit) -> Conflict:
     return Conflict(key, base, mine, theirs, _REASONS.get(edit.kind))
 
 
+def is_blank(status: TableStatus) -> bool:
+    """Nothing is left of it, such as after a mistyped name."""
+    parts = status.right, status.follows, status.budget, status.pending, status.conflicts, status.reports
+    return status.is_answered and not any(parts)
+
+
 def status_of(copy: Copy) -> TableStatus:
     state, described = copy.state, copy.state.description
     return TableStatus(
@@ -68,6 +75,6 @@ def status_of(copy: Copy) -> TableStatus:
         },
         budget=state.wishes.budget,
         pending=state.pending,
-        conflicts=sum(1 for _ in Edits(copy).conflicts()),
+        conflicts=sum(1 for _ in Conflicts(copy).all()),
         reports=[(each.at, each.text) for each in state.reports],
     )

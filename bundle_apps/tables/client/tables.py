@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from itertools import islice
+from itertools import groupby, islice
+from operator import itemgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args
@@ -11,10 +12,11 @@ from bundle_apps import handling
 from bundle_apps.predicates import language
 from bundle_apps.tables import APP, migrations, rules, values
 from bundle_apps.tables.client import reading, updates
+from bundle_apps.tables.client.conflicts import Conflicts
 from bundle_apps.tables.client.copy import Copy
 from bundle_apps.tables.client.edits import Edits, Wanted
 from bundle_apps.tables.client.reading import Consistency
-from bundle_apps.tables.client.status import Conflict, TableStatus, conflict_of, status_of
+from bundle_apps.tables.client.status import Conflict, TableStatus, conflict_of, is_blank, status_of
 from bundle_apps.tables.rows import Reading, Row
 from ddd import Client, InputError, Records
 from shared.stubs.tables_pb2 import Request, Wishes
@@ -127,6 +129,8 @@ class Tables:
         def forget(copy: Copy) -> None:
             copy.state.wishes.CopyFrom(Wishes(claimed=copy.state.wishes.claimed))
             copy.state.ClearField("reads")
+            copy.state.ClearField("reports")
+            copy.clear()
             copy.renew()
 
         self._write(table, forget) if where is None else self._wish(table, unfollow)
@@ -151,10 +155,10 @@ class Tables:
         name, after = values.table_name(table), ("", 0)
 
         def page(records: Records) -> list[tuple[tuple[str, int], Conflict]]:
-            edits, found = Edits(Copy(self._client, records, name)), []
-            for key, number, edit in list(islice(edits.conflicts_after(*after), _PAGE)):
+            conflicts, found = Conflicts(Copy(self._client, records, name)), []
+            for key, number, edit in list(islice(conflicts.all(after), _PAGE)):
                 edit.is_listed = True
-                edits.put_conflict(key, number, edit)
+                conflicts.put(key, number, edit)
                 found.append(((key, number), conflict_of(key, edit)))
             return found
 
@@ -163,20 +167,26 @@ class Tables:
             yield from (conflict for _, conflict in listed)
             after = listed[-1][0]
 
-    def resolve(self, table: str, key: str, keep: Literal["mine", "theirs", "both"]) -> None:
-        """Ends a key's conflicts. Keeping mine, or both, is a write on condition that theirs still stands."""
-        key = values.key(key)
+    def resolve(self, table: str, key: str | None, keep: Literal["mine", "theirs", "both"]) -> None:
+        """Ends a key's conflict, or every key's. Mine, or both, is written if theirs still stands."""
         if keep not in ("mine", "theirs", "both"):
             raise InputError("keep 'mine', 'theirs' or 'both'.")
-        self._write(table, lambda copy: Edits(copy).resolve(key, keep))
+
+        def resolve(copy: Copy) -> None:
+            edits, every = Edits(copy), (each for each, _ in groupby(Conflicts(copy).all(), itemgetter(0)))
+            keys = every if key is None else [values.key(key)]
+            edits.queue(
+                (wanted for each in keys for wanted in edits.resolution(each, keep)), ends_conflicts=False
+            )
+
+        self._write(table, resolve)
 
     def status(self) -> list[TableStatus]:
+        def look(records: Records) -> list[TableStatus]:
+            return [status_of(Copy(self._client, records, name)) for (name,), _ in records.scan(("table",))]
+
         self.settle()
-        return self._store.read(
-            lambda records: [
-                status_of(Copy(self._client, records, name)) for (name,), _ in records.scan(("table",))
-            ]
-        )
+        return [each for each in self._store.read(look) if not is_blank(each)]
 
     def import_file(
         self,
@@ -188,6 +198,7 @@ class Tables:
         encoding: str | None = None,
         decimal: Literal[".", ","] | None = None,
         sheet: str | None = None,
+        header: int | None = None,
         text: Iterable[str] = (),
     ) -> int:
         """Queues a write for each row of a CSV or xlsx file, all or none, and counts them.
@@ -196,18 +207,16 @@ class Tables:
         """
         from bundle_apps.tables.sheets import importing
 
-        def queue(copy: Copy) -> int:
-            edits = Edits(copy)
-            return edits.queue(
-                Wanted(name, value, if_unchanged)
-                for name, value in rows
-                if not (if_unchanged and rules.is_same(value, edits.latest(name)[0]))
-            )
+        def wanted(edits: Edits) -> Iterator[Wanted]:
+            for name, value in rows:
+                known = edits.latest(name)[0].mine if if_unchanged else ""
+                if edited := importing.edited(value, known) if known else value:
+                    yield Wanted(name, edited, if_unchanged)
 
         values.table_name(table)
-        options = importing.Options(key, encoding, decimal, sheet, tuple(text))
+        options = importing.Options(key, encoding, decimal, sheet, header, tuple(text))
         with importing.Sheet(Path(file).expanduser(), options) as rows:
-            return self._write(table, queue)
+            return self._write(table, lambda copy: Edits(copy).queue(wanted(Edits(copy))))
 
     def export_file(
         self,
@@ -221,6 +230,10 @@ class Tables:
         from bundle_apps.tables.sheets import exporting
 
         found = self.get(table, where, consistency=consistency)
+        if not (found or found.is_covered):
+            raise InputError(
+                f"your copy has nothing of table {table} to export. Check its name, or follow it and sync."
+            )
         exporting.write(
             Path(file).expanduser(),
             found,

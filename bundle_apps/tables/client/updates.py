@@ -1,9 +1,9 @@
 """Acts on what the server sends."""
 
 from bundle_apps.tables import values
+from bundle_apps.tables.client.conflicts import Conflicts
 from bundle_apps.tables.client.copy import Copy
 from bundle_apps.tables.client.edits import Edits
-from bundle_apps.tables.rules import value_of
 from ddd import Client, Message, Records
 from shared.stubs.tables_pb2 import Update
 
@@ -28,13 +28,13 @@ def take(client: Client, message: Message, records: Records) -> None:
     elif update.HasField("mark"):
         was_renewing = state.is_renewing
         if copy.take_mark(update.mark) and was_renewing:
-            edits.review()
+            Conflicts(copy).review()
     elif update.HasField("description"):
         state.description.CopyFrom(update.description)
     elif update.HasField("uncovers"):
         state.ranges.pop(update.uncovers, None)
     for row in update.rows:
-        copy.keep(row.key, value_of(row), row.version, copy=update.copy)
+        copy.keep(row.key, row, copy=update.copy)
     copy.save()
 
 

@@ -10,18 +10,27 @@ import json
 import secrets
 import time
 from collections.abc import Iterable
-from functools import cached_property
 from itertools import islice
 
-from bundle_apps.predicates import language, meaning
+from bundle_apps.predicates import language
 from bundle_apps.tables import APP, rules
-from bundle_apps.tables.server import caching
+from bundle_apps.tables.server import caching, ranges
 from bundle_apps.tables.server.agenda import CHOOSE, MARK, SWEEP, Job
 from bundle_apps.tables.server.ledger import STEP, Ledger
 from ddd import Outgoing
-from shared.stubs.tables_pb2 import ADMIN, Description, Mark, Reader, Reads, Row, Stored, Update, Wishes
+from shared.stubs.tables_pb2 import (
+    ADMIN,
+    Description,
+    Mark,
+    Reader,
+    Reads,
+    Right,
+    Row,
+    Stored,
+    Update,
+    Wishes,
+)
 
-_STEP_BYTES = 1_000_000
 _HOUR = 3600
 
 
@@ -32,11 +41,12 @@ class Feed:
         self._ledger, self._records, self._name, self.client = ledger, ledger.records, ledger.name, client
         self.state = Reader.FromString(self._records.get(("reader", self._name, client), b""))
         self._outgoing: list[Outgoing] = []
+        self._ids = client, *ledger.server.predecessors(client)
+        self.viewer = self._viewer()
 
-    @cached_property
-    def viewer(self) -> rules.Viewer:
-        vouched = self._records.get(("vouched", self.client), "{}")
-        return rules.Viewer(self.client, json.loads(vouched), json.loads(self.state.wishes.claimed or "{}"))
+    @property
+    def right(self) -> Right:
+        return self._ledger.right_of(self._ids)
 
     def save(self) -> None:
         self._records.put(("reader", self._name, self.client), self.state.SerializeToString())
@@ -45,11 +55,11 @@ class Feed:
 
     def forget(self) -> None:
         self._records.delete(("tables of", self.client, self._name))
-        for part in ("reader", "dirty", "swept"):
+        for part in ("reader", "dirty", "swept", "failed"):
             self._records.clear((part, self._name, self.client))
         for kind in self._ledger.agenda.owed(self._name, self.client):
             self._ledger.agenda.done(self._job(kind))
-        for lane in set(self._lanes().values()):
+        for lane in set(ranges.lanes(self.state).values()):
             self._ledger.index.put((self.client, lane), None)
 
     def send(self, update: Update, *, superseding: str | None = None) -> None:
@@ -59,25 +69,23 @@ class Feed:
 
     def refresh(self, copy: int | None = None) -> None:
         """Starts afresh if the table, the right to read it or the client's copy is another."""
-        state = self.state
-        table_id = self._ledger.definition.id if self._ledger.right_of(self.client) else 0
+        state, table_id = self.state, self._ledger.definition.id if self.right else 0
         if table_id != state.table_id and state.table_id:
             self.send(Update(clears=True))
         if table_id != state.table_id or copy not in (None, state.copy):
             state.table_id, state.copy = table_id, state.copy if copy is None else copy
             state.generation, state.digest, state.described = secrets.randbits(63), 0, b""
             state.ClearField("marked")
-            self._set_ranges(state.wishes, [], is_changed=True)
+            state.ClearField("viewed_as")
+            self._set_ranges(state.wishes, [])
+        elif _hashed(repr(self.viewer).encode()) != state.viewed_as:
+            self._set_ranges(state.wishes, list(state.cached))
 
     def wish(self, wishes: Wishes) -> None:
-        is_same_cache = (wishes.budget, wishes.cache_fresh) == (
-            self.state.wishes.budget,
-            self.state.wishes.cache_fresh,
-        )
-        is_changed = wishes.claimed != self.state.wishes.claimed
-        self._set_ranges(wishes, list(self.state.cached) if wishes.budget else [], is_changed=is_changed)
-        if not is_same_cache:
+        before = self.state.wishes
+        if (wishes.budget, wishes.cache_fresh) != (before.budget, before.cache_fresh):
             self.plan(CHOOSE)
+        self._set_ranges(wishes, list(self.state.cached) if wishes.budget else [])
 
     def note(self, reads: Reads) -> None:
         self.state.reads.CopyFrom(reads)
@@ -90,100 +98,83 @@ class Feed:
 
     def give(self, key: str, row: Stored) -> Row:
         """For the answer to a write: the reader keeps the row, even if it is in none of its ranges."""
-        is_there = row.HasField("value")
-        self._hold(key, self._held(key), row.version if is_there else 0, self._lane_of(key, row))
-        return Row(version=row.version, value=rules.value_of(row))
+        lane = min(self._wanting(key, row).values(), default=None)
+        self._hold(key, self._held(key), row.version if row.HasField("value") else 0, lane)
+        return Row(version=row.version, value=rules.value_of(row), visible_to=row.visible_to)
 
-    def do(self, kind: int) -> None:
-        """One step of a job."""
-        if not self.state.table_id:
+    def do(self, kind: int, size: int) -> None:
+        """One step of a job, through about that many bytes of rows."""
+        state = self.state
+        if not state.table_id:
             self._records.clear(("dirty", self._name, self.client))
             self._ledger.agenda.done(self._job(kind))
         elif kind == SWEEP:
-            self._sweep()
+            self._sweep(size)
         elif kind == CHOOSE:
             self._ledger.agenda.done(self._job(kind))
-            self._set_ranges(
-                self.state.wishes,
-                caching.choose(self.state, self._visible(), _lane(self.state.wishes.cache_fresh)),
-            )
+            visible = ((key, row) for key, row in self._ledger.rows() if self._may_see(row))
+            self._set_ranges(state.wishes, caching.choose(state, visible, ranges.cache_lane(state.wishes)))
         elif kind == MARK:
             self._mark()
         else:
-            self._flush(kind)
+            self._flush(kind, size)
 
-    def _sweep(self) -> None:
+    def _sweep(self, size: int) -> None:
         cursor = ("swept", self._name, self.client)
-        rows = _step(self._ledger.rows(self._records.get(cursor, "")))
-        changes, done = self._compare(rows, is_sweep=True)
-        if changes:
-            self.send(Update(rows=changes))
-        if done < len(rows):  # The cache costs more than was foreseen.
-            old = [each for each in self.state.cached if each in self.state.marked]
-            self._set_ranges(self.state.wishes, old if len(old) < len(self.state.cached) else [])
-        elif rows:
+        if rows := _step(self._ledger.rows(self._records.get(cursor, "")), size):
             self._records.put(cursor, rows[-1][0])
+            if changes := self._compare(rows, is_sweep=True):
+                self.send(Update(rows=changes))
         else:
             self._records.delete(cursor)
             self._ledger.agenda.done(self._job(SWEEP))
             self._mark()
 
-    def _flush(self, lane: int) -> None:
+    def _flush(self, lane: int, size: int) -> None:
         dirty = ("dirty", self._name, self.client, lane)
-        rows = _step((key, self._ledger.row(key)) for (key,), _ in self._records.scan(dirty))
-        changes, done = self._compare(rows, is_sweep=False)
-        for key, _ in rows[:done]:
+        rows = _step(((key, self._ledger.row(key)) for (key,), _ in self._records.scan(dirty)), size)
+        for key, _ in rows:
             self._records.delete((*dirty, key))
+        if not next(self._records.scan(dirty), None):
+            self._ledger.agenda.done(self._job(lane))
+        if not (changes := self._compare(rows, is_sweep=False)):
+            return
         # A message for each row can be superseded. A page is smaller, and suits a bulk or a budget.
-        if len(changes) < STEP and lane in map(_lane, self.state.wishes.follows.values()):
+        if len(changes) == STEP or ranges.is_cache(lane):
+            self.send(Update(rows=changes))
+        else:
             for change in changes:
                 self.send(Update(rows=[change]), superseding=f"row {change.key}")
-        elif changes:
-            self.send(Update(rows=changes))
-        if done < len(rows):
-            self._ledger.agenda.postpone(self._job(lane), rules.DAY)
-        elif not next(self._records.scan(dirty), None):
-            self._ledger.agenda.done(self._job(lane))
-        if changes:
-            self._mark()
+        self._mark()
 
-    def _compare(self, rows: list[tuple[str, Stored]], *, is_sweep: bool) -> tuple[list[Row], int]:
-        """What the reader must be told, and how many of the rows the cache's budget let it deal with."""
-        changes: list[Row] = []
-        for done, (key, row) in enumerate(rows):
-            held, lane = self._held(key), self._lane_of(key, row)
-            if (
-                lane is None
-                and held
-                and held[1] is None
-                and self._may_see(row)
-                and (held[0] == row.version or not is_sweep)
-            ):
-                continue  # Its own write. Once that is stale, a new range must not find it.
-            version = 0 if lane is None else row.version
-            if version != (held[0] if held else 0):
-                change = Row(key=key, version=version, value=row.value if version else None)
-                if (
-                    version
-                    and not self._is_followed(key, row)
-                    and not caching.spend(self.state, change.ByteSize())
-                ):
-                    return changes, done
-                changes.append(change)
-            self._hold(key, held, version, lane)
-        return changes, len(rows)
+    def _compare(self, rows: list[tuple[str, Stored]], *, is_sweep: bool) -> list[Row]:
+        """What the reader must be told."""
+        changes = []
+        for key, row in rows:
+            held, wanting = self._held(key), self._wanting(key, row)
+            had, is_own = (held[0], held[1] is None) if held else (0, False)
+            whole = Row(key=key, version=row.version, value=row.value, visible_to=row.visible_to)
+            is_cached = wanting and all(map(ranges.is_cache, wanting.values()))
+            if is_cached and had != row.version and not caching.spend(self.state, whole.ByteSize()):
+                self._set_ranges(
+                    self.state.wishes, [each for each in self.state.cached if each not in wanting]
+                )
+                wanting = {}
+            if not wanting and is_own and self._may_see(row) and (had == row.version or not is_sweep):
+                continue  # Its own write stays. Once that is stale, a new range must not find it.
+            if (version := row.version if wanting else 0) != had:
+                changes.append(whole if wanting else Row(key=key))
+            self._hold(key, held, version, min(wanting.values(), default=None))
+        return changes
 
     def _mark(self) -> None:
-        state, agenda, lanes = self.state, self._ledger.agenda, self._lanes()
-        right = self._ledger.right_of(self.client)
+        state, agenda, lanes = self.state, self._ledger.agenda, ranges.lanes(self.state)
         description = Description(
-            right=right,
-            columns=self._ledger.definition.columns,
-            rights=self._ledger.rights() if right == ADMIN else None,
+            right=self.right, columns=self._ledger.definition.columns, table_id=state.table_id
         )
-        if (
-            described := hashlib.sha256(description.SerializeToString(deterministic=True)).digest()[:8]
-        ) != state.described:
+        if description.right == ADMIN:
+            description.rights.update(self._ledger.rights())
+        if (described := _hashed(description.SerializeToString(deterministic=True))) != state.described:
             state.described = described
             self.send(Update(description=description), superseding="description")
         agenda.done(self._job(MARK))
@@ -198,49 +189,34 @@ class Feed:
         if lanes:  # That nothing has changed is news too.
             self.plan(MARK, min(rules.DAY, *(max(lane or rules.DAY, _HOUR) for lane in lanes.values())))
 
-    def _set_ranges(self, wishes: Wishes, cached: list[str], *, is_changed: bool = False) -> None:
-        before = self._lanes()
-        self.state.wishes.CopyFrom(wishes)
-        self.state.cached[:] = cached
-        vars(self).pop("viewer", None)
-        after = self._lanes()
-        if before == after and not is_changed:
+    def _set_ranges(self, wishes: Wishes, cached: list[str]) -> None:
+        state, before = self.state, ranges.lanes(self.state)
+        state.wishes.CopyFrom(wishes)
+        state.cached[:] = cached
+        self.viewer, after = self._viewer(), ranges.lanes(state)
+        viewed_as = _hashed(repr(self.viewer).encode())
+        if (before, state.viewed_as) == (after, viewed_as):
             return
-        for text in [each for each in self.state.marked if each not in after]:
-            self.state.marked.remove(text)
+        state.viewed_as = viewed_as
+        for text in [each for each in state.marked if each not in after]:
+            state.marked.remove(text)
             self.send(Update(uncovers=text))
         for lane in {*before.values(), *after.values()}:
-            trees = [language.parse(text) for text in after if after[text] == lane and self.state.table_id]
+            trees = [language.parse(text) for text in after if after[text] == lane and state.table_id]
             self._ledger.index.put((self.client, lane), ["or", *trees] if trees else None)
         self._records.delete(("swept", self._name, self.client))
-        if before or after or self.state.digest:
+        if before or after or state.digest:
             self.plan(SWEEP)
 
-    def _lanes(self) -> dict[str, int]:
-        wishes = self.state.wishes
-        cached = dict.fromkeys(self.state.cached, _lane(wishes.cache_fresh))
-        return cached | {text: _lane(fresh) for text, fresh in sorted(wishes.follows.items())}
+    def _viewer(self) -> rules.Viewer:
+        vouched = next(filter(None, (self._records.get(("vouched", each)) for each in self._ids)), "{}")
+        return rules.Viewer(self._ids, json.loads(vouched), json.loads(self.state.wishes.claimed or "{}"))
 
-    def _lane_of(self, key: str, row: Stored) -> int | None:
-        """The quickest of the ranges that want it."""
-        if not (lanes := self._lanes()) or not self._may_see(row):
-            return None
-        value = rules.matchable(key, row.value)
-        return min(
-            (lanes[text] for text in lanes if meaning.matches(language.parse(text), value)), default=None
-        )
-
-    def _is_followed(self, key: str, row: Stored) -> bool:
-        return not self.state.cached or any(
-            meaning.matches(language.parse(text), rules.matchable(key, row.value))
-            for text in self.state.wishes.follows
-        )
+    def _wanting(self, key: str, row: Stored) -> dict[str, int]:
+        return ranges.wanting(self.state, key, row.value) if self._may_see(row) else {}
 
     def _may_see(self, row: Stored) -> bool:
         return row.HasField("value") and self.viewer.may_see(row)
-
-    def _visible(self) -> Iterable[tuple[str, Stored]]:
-        return ((key, row) for key, row in self._ledger.rows() if self._may_see(row))
 
     def _held(self, key: str) -> tuple[int, int | None] | None:
         """Its version and its lane. A row that only an answer has brought has no lane."""
@@ -255,24 +231,23 @@ class Feed:
             return
         for each in filter(None, (held and held[0], version)):
             self.state.digest = rules.toggled(self.state.digest, key, each)
-        place = ("held", self._name, key, self.client)
-        self._records.put(place, [self.state.generation, version, lane]) if version else self._records.delete(
-            place
-        )
+        if version:
+            self._records.put(("held", self._name, key, self.client), [self.state.generation, version, lane])
+        else:
+            self._records.delete(("held", self._name, key, self.client))
 
     def _job(self, kind: int) -> Job:
         return Job(self._name, self.client, kind)
 
 
-def _lane(fresh: int) -> int:
-    """The other half of the time is left for the road."""
-    return fresh // 2
+def _hashed(data: bytes) -> bytes:
+    return hashlib.sha256(data).digest()[:8]
 
 
-def _step(rows: Iterable[tuple[str, Stored]]) -> list[tuple[str, Stored]]:
-    taken, size = [], 0
+def _step(rows: Iterable[tuple[str, Stored]], size: int) -> list[tuple[str, Stored]]:
+    taken = []
     for key, row in islice(rows, STEP):
         taken.append((key, row))
-        if (size := size + len(row.value)) > _STEP_BYTES:
+        if (size := size - len(key) - row.ByteSize()) <= 0:
             break
     return taken

@@ -2,12 +2,13 @@
 
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
+from typing import Any
 
 from bundle_apps.predicates.index import Index
 from bundle_apps.tables import rules, values
-from bundle_apps.tables.server.agenda import MARK, SWEEP, Agenda, Job
+from bundle_apps.tables.server.agenda import MARK, Agenda, Job
 from ddd import InputError, Records, Server
 from shared.stubs.tables_pb2 import NONE, Alteration, Definition, Outcome, Right, Stored, Write
 
@@ -31,8 +32,12 @@ class Ledger:
     def exists(self) -> bool:
         return bool(self.definition.id)
 
-    def right_of(self, client: str) -> Right:
-        return max(self.records.get(("right", self.name, who), NONE) for who in (client, values.EVERYONE))  # type: ignore[no-any-return]
+    def right_of(self, ids: Iterable[str]) -> Right:
+        """A client has the rights of those that it has replaced."""
+        rights: list[Right] = [
+            self.records.get(("right", self.name, who), NONE) for who in (*ids, values.EVERYONE)
+        ]
+        return max(rights)
 
     def rights(self) -> dict[str, Right]:
         return {who: right for (who,), right in self.records.scan(("right", self.name))}
@@ -72,59 +77,63 @@ class Ledger:
         self.definition.Clear()
         self._tell_readers()
 
+    def row_to_write(self, key: str) -> Stored:
+        """With the alterations that have yet to reach it, since those were asked for first."""
+        row = self.row(key)
+        for (since,), job in self.records.scan(("altering", self.name)):
+            self._alter_row(key, row, since, job)
+        return row
+
     def write(self, write: Write, writer: str, number: int, row: Stored) -> Outcome.Kind:
         """Changes `row`, which is the key's. The writer's own feed is left to the caller."""
-        failed = ("failed", self.name, writer, write.key)
-        base_failed = write.condition < 0 and self.records.get(failed) == -write.condition
+        base_failed = (
+            write.condition < 0
+            and self.records.get(("failed", self.name, writer, write.key)) == -write.condition
+        )
         kind, value = rules.judge(write, row, writer, base_failed=base_failed)
         if kind == Outcome.CONFLICT:
-            self.records.put(failed, number)
             return kind
         row.heat = rules.faded(row.heat, time.time() - row.written / 1e6) + bool(row.version)
         row.writer, row.number = writer, number if kind == Outcome.APPLIED else 0
-        if write.HasField("visible_to") or value is None:
-            row.visible_to, row.author = "" if value is None else write.visible_to, writer
+        if write.HasField("visible_to") or value is None or not row.HasField("value"):
+            limit = write.visible_to if write.HasField("visible_to") else write.was_visible_to
+            row.visible_to, row.author = "" if value is None else limit, writer
         row.written = self._tick()
         self._put(write.key, row, value, row.written, but=writer)
         return kind
 
+    def note_failure(self, key: str, writer: str, number: int) -> None:
+        self.records.put(("failed", self.name, writer, key), number)
+
     def alter_some(self, since: int) -> None:
-        """Drops and renames columns in the next rows, unless they were written after that was asked for."""
         job = self.records.get(("altering", self.name, since))
         rows = list(islice(self.rows(job["after"]), STEP))
         for key, row in rows:
-            before = json.loads(row.value) if row.value and row.written < since else {}
-            rename = {
-                old: new for old, new in job["rename"].items() if new not in before
-            }  # Or one would be lost.
-            after = {rename.get(name, name): each for name, each in before.items() if name not in job["drop"]}
-            if list(after) != list(before):
-                row.number = 0
-                self._put(key, row, values.spelt(after), self._tick())
+            self._alter_row(key, row, since, job)
         if len(rows) == STEP:
             self.records.put(("altering", self.name, since), job | {"after": rows[-1][0]})
         else:
             self.records.delete(("altering", self.name, since))
         self.save()
 
-    def inherit(self) -> None:
-        """A client that has replaced another gets its rights, and what was vouched for it."""
-        for who, right in self.rights().items():
-            if (heir := successor(self.server, who) or who) != who:
-                self.records.delete(("right", self.name, who))
-                self.records.put(("right", self.name, heir), max(right, self.right_of(heir)))
-                if (data := self.records.get(("vouched", who))) and not self.records.get(("vouched", heir)):
-                    vouch(self.records, heir, data)
-                self._tell_readers()
-
     def save(self) -> None:
         if self.exists:
             self.records.put(("table", self.name), self.definition.SerializeToString())
 
+    def _alter_row(self, key: str, row: Stored, since: int, job: dict[str, Any]) -> None:
+        before = json.loads(row.value) if row.value and max(row.written, row.altered) < since else {}
+        rename = {old: new for old, new in job["rename"].items() if new not in before}  # Lose neither.
+        after = {rename.get(name, name): each for name, each in before.items() if name not in job["drop"]}
+        if list(after) != list(before):
+            row.number, row.altered = 0, since
+            self._put(key, row, values.spelt(after), self._tick())
+
     def _grant(self, who: str, right: Right) -> None:
-        self.records.delete(("right", self.name, who))
-        key = ("right", self.name, successor(self.server, who) or who)  # It may have yet to enrol.
-        self.records.put(key, right) if right else self.records.delete(key)
+        heir = successor(self.server, who)  # It may have yet to enrol.
+        for each in (heir, *self.server.predecessors(heir)) if heir else (who,):
+            self.records.delete(("right", self.name, each))
+        if right:
+            self.records.put(("right", self.name, heir or who), right)
 
     def _put(self, key: str, row: Stored, value: str | None, version: int, but: str = "") -> None:
         if row.version:
@@ -155,11 +164,10 @@ class Ledger:
         return self.definition.clock
 
 
-def vouch(records: Records, client: str, data: str) -> None:
-    records.put(("vouched", client), data)
+def tell_feeds(records: Records, client: str) -> None:
+    """That something about that client has changed."""
     for (table,), _ in records.scan(("tables of", client)):
-        records.delete(("swept", table, client))
-        Agenda(records).plan(Job(table, client, SWEEP))
+        Agenda(records).plan(Job(table, client, MARK))
 
 
 def successor(server: Server, client: str) -> str | None:

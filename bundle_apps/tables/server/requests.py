@@ -3,20 +3,17 @@
 import math
 import time
 from functools import partial
-from itertools import islice
 
 from bundle_apps import handling
 from bundle_apps.tables import APP, values
 from bundle_apps.tables.server.agenda import MARK, Agenda, Job
 from bundle_apps.tables.server.feed import Feed
-from bundle_apps.tables.server.ledger import Ledger, successor
+from bundle_apps.tables.server.ledger import Ledger, successor, tell_feeds
 from ddd import FullError, InputError, Message, Records, Server, Store
 from shared.stubs.tables_pb2 import ADMIN, WRITE, Answer, Outcome, Request, Update, Write
 
-MOST_TABLES = 200
-"""That one client has to do with."""
-
 _STEP_SECONDS = 0.2
+_STEP_SIZES = 1_000_000, 30_000, 1  # The smaller are for a reader whose quota is tight.
 _RETRY_SECONDS = 60
 _LARGEST_NUMBER = 2**62
 
@@ -33,47 +30,14 @@ def take(server: Server, store: Store, message: Message, records: Records) -> No
     ledger = Ledger(server, records, request.table)
     if successor(server, client) != client:
         raise InputError("its client has been revoked.")
-    if not records.get(("tables of", client, ledger.name)):
-        if next(islice(records.scan(("tables of", client)), MOST_TABLES - 1, None), None):
-            problem = f"a client can have to do with {MOST_TABLES} tables at most."
-            refused = Answer(
-                number=request.number,
-                outcomes=[Outcome(kind=Outcome.FORBIDDEN) for _ in request.writes],
-                problem=problem,
-            )
-            server.send(
-                client, APP, Update(table=ledger.name, copy=request.copy, answer=refused).SerializeToString()
-            )
-            return
-        records.put(("tables of", client, ledger.name), True)
+    records.put(("tables of", client, ledger.name), True)
     feed = Feed(ledger, client)
-    if not ledger.right_of(client) and abs(time.time() - feed.state.sought_at) > _RETRY_SECONDS:
-        feed.state.sought_at = time.time()
-        ledger.inherit()
     feed.refresh(request.copy)
     if request.HasField("reads"):
         feed.note(request.reads)
-        feed.save()
-        return
-    state, answer = feed.state, Answer(number=request.number)
-    is_repeat = message.possible_repeat and request.number <= state.applied
-    if request.after > state.applied:
-        answer.lost_since, answer.after = state.applied, request.after
-    state.applied = max(state.applied, request.number + max(0, len(request.writes) - 1))
-    if request.HasField("wishes"):
-        feed.wish(request.wishes)
-    elif request.WhichOneof("other") and not is_repeat:
-        try:
-            store.write(partial(_administer, server, request, client))
-        except InputError as error:
-            answer.problem = str(error)
-        ledger.reload()
-        feed.refresh()
-    may_write = ledger.right_of(client) >= WRITE
-    for number, write in enumerate(request.writes, request.number):
-        answer.outcomes.append(_write(ledger, feed, write, number, may_write=may_write, is_repeat=is_repeat))
-    feed.send(Update(answer=answer))
-    feed.plan(MARK)
+    else:
+        feed.send(Update(answer=_answer(store, ledger, feed, request, may_be_repeat=message.possible_repeat)))
+        feed.plan(MARK)
     feed.save()
     ledger.save()
 
@@ -85,40 +49,82 @@ def work(server: Server, store: Store, records: Records) -> bool:
         if altering := next(records.scan(("altering",)), None):
             table, since = altering[0]
             Ledger(server, records, table).alter_some(since)
-        elif job := agenda.first_due():
-            try:
-                store.write(partial(_do, server, job))
-            except FullError:  # The reader's quota. Meanwhile its changes gather, one for each row.
-                agenda.postpone(job, _RETRY_SECONDS)
-            except handling.BUGS as error:
-                handling.report(f"table {job.table} cannot be sent to client {job.client}: {error!r}")
-                agenda.postpone(job, _RETRY_SECONDS)
-        else:
+        elif not (job := agenda.first_due()):
             return True
+        elif trouble := _attempt(server, store, job):  # Meanwhile its changes gather, one for each row.
+            handling.report(f"table {job.table} cannot be sent to client {job.client} for now: {trouble}")
+            agenda.postpone(job, _RETRY_SECONDS)
     return False
+
+
+def _attempt(server: Server, store: Store, job: Job) -> str | None:
+    for size in _STEP_SIZES:
+        try:
+            return store.write(partial(_do, server, job, size))
+        except FullError:
+            continue
+        except handling.BUGS as error:
+            return repr(error)
+    return "its quota, or the app's, has no room."
+
+
+def _answer(store: Store, ledger: Ledger, feed: Feed, request: Request, *, may_be_repeat: bool) -> Answer:
+    state, answer = feed.state, Answer(number=request.number)
+    has_rejoined = not feed.client.startswith(request.sender)  # What was applied is known by another id.
+    is_repeat = may_be_repeat and (has_rejoined or request.number <= state.applied)
+    if request.after > state.applied and not has_rejoined:
+        answer.lost_since, answer.after = state.applied, request.after
+    state.applied = max(state.applied, request.number + max(0, len(request.writes) - 1))
+    is_mistaken = request.table_id not in (0, state.table_id) or 0 < request.creating == state.failed_create
+    if request.HasField("wishes"):
+        feed.wish(request.wishes)
+    elif request.WhichOneof("other") and not is_repeat:
+        try:
+            store.write(
+                partial(
+                    _administer, ledger.server, request, feed.client, feed.right == ADMIN and not is_mistaken
+                )
+            )
+        except InputError as error:
+            answer.problem = str(error)
+            if request.HasField("create") and feed.right != ADMIN:
+                state.failed_create = request.number
+        ledger.reload()
+        feed.refresh()
+    refusal = Outcome.FORBIDDEN if feed.right < WRITE else Outcome.MISTAKEN if is_mistaken else None
+    for number, write in enumerate(request.writes, request.number):
+        outcome = (
+            Outcome(kind=refusal) if refusal else _write(ledger, feed, write, number, is_repeat=is_repeat)
+        )
+        if outcome.kind not in (Outcome.APPLIED, Outcome.MERGED):
+            ledger.note_failure(write.key, feed.client, number)
+        answer.outcomes.append(outcome)
+    answer.is_barred = not state.table_id
+    return answer
 
 
 def _is_due(records: Records) -> bool:
     return bool(next(records.scan(("altering",)), None) or Agenda(records).first_due())
 
 
-def _do(server: Server, job: Job, records: Records) -> None:
-    feed = Feed(ledger := Ledger(server, records, job.table), job.client)
-    if successor(server, job.client) != job.client:
-        ledger.inherit()
+def _do(server: Server, job: Job, size: int, records: Records) -> None:
+    feed = Feed(Ledger(server, records, job.table), job.client)
+    if (heir := successor(server, job.client)) != job.client:
         feed.forget()
+        if heir:
+            tell_feeds(records, heir)
         return
     feed.refresh()
-    feed.do(job.kind)
+    feed.do(job.kind, size)
     feed.save()
 
 
-def _administer(server: Server, request: Request, client: str, records: Records) -> None:
+def _administer(server: Server, request: Request, client: str, is_admin: bool, records: Records) -> None:
     ledger = Ledger(server, records, request.table)
     if request.HasField("create"):
         request.create.rights[client] = ADMIN
         ledger.create(request.create)
-    elif ledger.right_of(client) != ADMIN:
+    elif not is_admin:
         raise InputError(f"there is no table {ledger.name} that you administer.")
     elif request.HasField("alter"):
         ledger.alter(request.alter)
@@ -128,12 +134,8 @@ def _administer(server: Server, request: Request, client: str, records: Records)
         ledger.drop()
 
 
-def _write(
-    ledger: Ledger, feed: Feed, write: Write, number: int, *, may_write: bool, is_repeat: bool
-) -> Outcome:
-    if not may_write:
-        return Outcome(kind=Outcome.FORBIDDEN)
-    row = ledger.row(write.key)
+def _write(ledger: Ledger, feed: Feed, write: Write, number: int, *, is_repeat: bool) -> Outcome:
+    row = ledger.row_to_write(write.key)
     if not feed.viewer.may_see(row):
         return Outcome(kind=Outcome.HIDDEN)
     kind = Outcome.UNKNOWN if is_repeat else ledger.write(write, feed.client, number, row)

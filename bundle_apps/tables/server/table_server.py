@@ -10,7 +10,7 @@ from bundle_apps.predicates import language, meaning
 from bundle_apps.tables import APP, migrations, rules, values
 from bundle_apps.tables.rows import Reading, Row
 from bundle_apps.tables.server import requests
-from bundle_apps.tables.server.ledger import Ledger, vouch
+from bundle_apps.tables.server.ledger import Ledger, tell_feeds
 from ddd import InputError, Records, RefusedError, Server
 from shared.stubs.tables_pb2 import Outcome, Write
 
@@ -101,14 +101,19 @@ class TableServer:
     def vouch(self, client: str, data: Mapping[str, Any]) -> None:
         """Sets all that writer predicates know of that client as `reader.NAME`, in every table."""
         text = values.row(data)
-        self._write(lambda records: vouch(records, self._server.find(client), text))
+
+        def vouch(records: Records) -> None:
+            records.put(("vouched", identity := self._server.find(client)), text)
+            tell_feeds(records, identity)
+
+        self._write(vouch)
 
     def _apply(self, table: str, write: Write) -> int:
         if write.condition < 0:
             raise InputError("a version is never negative at the server.")
 
         def apply(records: Records) -> int:
-            row = (ledger := self._ledger(records, table)).row(write.key)
+            row = (ledger := self._ledger(records, table)).row_to_write(write.key)
             if ledger.write(write, "", 0, row) == Outcome.CONFLICT:
                 raise RefusedError(f"row {write.key} has changed since version {write.condition}.")
             ledger.save()

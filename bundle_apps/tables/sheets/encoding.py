@@ -37,7 +37,7 @@ def of(file: BinaryIO) -> str:
     for mark, name in _MARKS.items():
         if start.startswith(mark):
             return name
-    if b"\0" in start.rstrip(b"\0"):
+    if start.rstrip(b"\0").count(0) > len(start) / 10:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
         for _ in _blocks(file, "utf-8"):

@@ -1,14 +1,20 @@
 """How a CSV cell is kept from becoming a formula, and how that is undone.
 
-A spreadsheet in another locale splits at semicolons or tabs, so a cell may begin after those too.
+A spreadsheet may split at other separators than ours, and then ignores our quotes.
+So a cell may begin after any of them.
 """
 
 import re
 
-_START = r"""(\A|[;\t]"*|\n(?='*=))"""
-_FORMULA = "'*[=+@＝＋＠－-]"
-_UNSAFE = re.compile(rf"\A(?=[\s\0-\x1f]+{_FORMULA})|{_START}(?={_FORMULA})")
-_ESCAPED = re.compile(rf"\A'(?=[\s\0-\x1f]+{_FORMULA})|{_START}'(?={_FORMULA})")
+_SIGN = "[=+@＝＋＠－-]"
+_PLACES = (
+    (r"\A", rf"(?:[\s\0-\x1f]+'*)?{_SIGN}"),
+    (r'[;\t]"*', _SIGN),
+    (r"[\r\n]", rf"(?:=|{_SIGN}\S)"),  # A dash and a space begin an item of a list.
+    (r',"*', "="),
+)
+_UNSAFE = re.compile("|".join(f"{before}(?='*{after})" for before, after in _PLACES))
+_ESCAPED = re.compile("|".join(f"{before}'(?='*{after})" for before, after in _PLACES))
 _QUOTED_FORMULA = re.compile(r'="([^"]*)"')
 
 

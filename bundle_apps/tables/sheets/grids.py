@@ -28,7 +28,7 @@ _LONGEST_LINE = 1_000_000
 _LARGEST_PART = 30_000_000  # openpyxl holds all but the sheets in memory.
 _LAST_ROW = 1_048_576
 _HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n')
-_ZEROS = re.compile(r"0{2,}")
+_FORMAT_PART = re.compile(r'"([^"]*)"|\\(.)|([-/ ()])|(0)')
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +66,7 @@ def _text(path: Path, name: str) -> Any:
                 if len(line) == _LONGEST_LINE:
                     raise InputError(f"a line has more than {_LONGEST_LINE:,} characters.")
                 if "\0" in (line := line.lstrip("\ufeff").rstrip("\x1a\0")):
-                    raise InputError("it is not a text file, or its encoding is unusual. Try --encoding.")
+                    raise InputError("it has a NUL byte, so it is damaged or no text, or needs --encoding.")
                 yield line
         except UnicodeError:
             raise InputError(f"it is cut short, or its encoding is not {name}. Try --encoding.") from None
@@ -146,6 +146,17 @@ def _rows(sheet: Any) -> Any:
     return sheet.iter_rows()
 
 
+def _padded(value: int, number_format: str) -> str | None:
+    """As a format such as 00000 or "A-"000 shows it."""
+    section = number_format.partition(";")[0]
+    parts = _FORMAT_PART.findall(section) if "00" in section and not _FORMAT_PART.sub("", section) else []
+    if (count := sum(bool(zero) for *_, zero in parts)) < 2:
+        return None
+    digits = f"{value:0{count}}"
+    places = iter([digits[: len(digits) - count + 1], *digits[len(digits) - count + 1 :]])
+    return "".join(next(places) if zero else "".join(literal) for *literal, zero in parts)
+
+
 def _cell(cell: Any) -> Cell:
     value = cell.value
     if isinstance(value, str):
@@ -157,6 +168,6 @@ def _cell(cell: Any) -> Cell:
     if isinstance(value, float):
         value = float(f"{value:.15g}")  # As a spreadsheet shows it.
         value = int(value) if value.is_integer() and abs(value) < 1e15 else value
-    if type(value) is int and _ZEROS.fullmatch(cell.number_format or "") and value >= 0:
-        return f"{value:0{len(cell.number_format)}}"
+    if type(value) is int and value >= 0 and (code := _padded(value, cell.number_format or "")):
+        return code
     return value if isinstance(value, int | float) else "" if value is None else str(value)

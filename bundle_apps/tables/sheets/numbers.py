@@ -8,6 +8,11 @@ from ddd import InputError
 
 _MOST_DIGITS = 15  # A longer one is a code: a spreadsheet would round it.
 _CODE = re.compile(r"0[0-9]+|\+[0-9]{7,}|[0-9]{16,}")
+_WIDE = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
+_NEGATIVE = re.compile(r"\(([0-9., ]+)\)|([0-9., ]+)-")
+_BARE = re.compile(r"\A(-?)(?=[.,][0-9])")
+_AMOUNT = re.compile(r"-?[$€£¥₹] ?[0-9][0-9., ]*|-?[0-9][0-9., ]*\s?[$€£¥₹%]")
+_DATE = re.compile(r"[0-9]{1,2}[-./][0-9]{1,2}[-./][0-9]{4}|[0-9]{4}/[0-9]{1,2}/[0-9]{1,2}")
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]{2}", re.IGNORECASE)
 
 
@@ -43,44 +48,61 @@ class Column:
 
     name: str
     is_text: bool = False
+    has_numbers: bool = False
     marks: set[str] = field(default_factory=set)
     doubt: tuple[int, str] | None = None
     mark: str = "."
+    warning: str | None = None
 
-    def see(self, line: int, text: str) -> None:
-        if self.is_text or not text[-1].isdigit():
-            return
-        if _CODE.fullmatch(text):
+    def see(self, line: int, cell: str | float) -> None:
+        if not isinstance(cell, str):
+            self.has_numbers |= not isinstance(cell, bool)
+        elif _CODE.fullmatch(cell):
             self.is_text = True
-        elif len(set((found := readings(text)).values())) == 2:
-            self.doubt = self.doubt or (line, text)
-        elif len(found) == 1 and not _is_dotted(text):
-            self.marks.update(found)
+        elif not self.is_text and (found := readings(_loosened(cell))) and not _is_dotted(cell):
+            self.has_numbers |= bool(readings(cell))
+            if len(set(found.values())) == 2:
+                self.doubt = self.doubt or (line, cell)
+            elif len(found) == 1:
+                self.marks.update(found)
 
-    def decide(self, told: str | None, in_file: set[str], *, is_usually_point: bool) -> None:
-        marks = {told} if told else self.marks or in_file
+    def decide(self, told: str | None, in_file: set[str], separator: str) -> None:
+        """Other columns count only where the separator agrees: theirs may be lists or dates."""
+        usual = {",": {"."}, ";": {","}}.get(separator, in_file)
+        marks = {told} if told else self.marks or (in_file if in_file == usual else set())
         if len(marks) == 1:
             [self.mark] = marks
-        elif (
-            self.doubt
-            and not self.is_text
-            and not (is_usually_point and "," not in self.marks and "," not in self.doubt[1])
-        ):
+        elif self.doubt and not self.is_text and (separator != "," or "," in (*self.marks, *self.doubt[1])):
             line, text = self.doubt
             raise InputError(
                 f"in row {line}, {self.name!r} is {text}, where the sign may mark decimals or thousands. "
                 "Name the decimal mark with --decimal . or --decimal ,"
             )
 
-    def value(self, text: str) -> str | int | float | bool:
+    def value(self, line: int, text: str) -> str | int | float | bool:
         if self.is_text:
             return text
         if text.lower() in ("true", "false"):
             return text.lower() == "true"
-        found = readings(text)
-        if self.mark in found:
-            return found[self.mark]
-        return next(iter(found.values())) if found and not _is_dotted(text) else text
+        found = readings(_loosened(text) if self.has_numbers else text)
+        if self.mark in found or (found and not _is_dotted(text)):
+            return found.get(self.mark, next(iter(found.values())))
+        if not self.warning and (
+            (is_date := _DATE.fullmatch(text)) or self.has_numbers or _AMOUNT.fullmatch(text)
+        ):
+            kind = "a date unless it is spelt like 2026-01-31" if is_date else "a number"
+            self.warning = (
+                f"in row {line}, {self.name!r} is the text {text!r:.40}. No predicate takes it for {kind}."
+            )
+        return text
+
+
+def _loosened(text: str) -> str:
+    """The spellings that make a number only in a column that has others."""
+    text = text.translate(_WIDE)
+    if negative := _NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
+    return _BARE.sub(r"\g<1>0", text).replace(" ", "\xa0")
 
 
 def _is_dotted(text: str) -> bool:
