@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from adm import schema
 from adm.adu import Body
 from ddd import RefusedError
 from experiments.world import take
@@ -96,3 +97,16 @@ def test_adus_cannot_cost_more_than_the_quota_counts(world, client, bus, monkeyp
         client.send("A", b"")
     bus.visit(client).visit(world.server)
     assert world.server.status().clients[0].apps == []
+
+
+def test_message_for_several_is_kept_once_and_leaves_out_whoever_has_no_room(world, client, bus):
+    server, other, full = world.server, world.client(), world.client()
+    bus.visit(other).visit(full).visit(server)
+    server.set_quota(1000, client=full.id)
+    content, names = bytes(range(256)) * 10, {client.id: "one", other.id: "other", full.id: None}
+    assert server.send_to_each(names, "A", content) == {client.id: 1, other.id: 1}
+    for receiver in (client, other):
+        assert len(server._database.read(lambda tx: tx.all(schema.outbox_adus))) == 1
+        bus.round_trip(receiver, times=2)
+        assert [(each.name, each.read()) for each in receiver.receive("A")] == [(names[receiver.id], content)]
+    assert not server._database.read(lambda tx: tx.all(schema.outbox_adus))
