@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
-# One more than there are cores, since many tests wait for a process or a window.
-WORKERS ?= $(shell $(PYTHON) -c 'import os; print(min(8, os.cpu_count() + 1))')
+# Two more than there are cores, since many tests wait for a process or a window.
+WORKERS ?= $(shell $(PYTHON) -c 'import os; print(min(8, os.cpu_count() + 2))')
 SECONDS_OF_FUZZING ?= 600
 
 # The tests start hundreds of processes, each of which would compile the source again.

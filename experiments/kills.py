@@ -98,6 +98,7 @@ class _Killer:
 
 def run(trial: Trial) -> None:
     with rigged(trial) as rig:
+        empty = (rig.folder / "client" / "ddd.sqlite").stat().st_size
         rig.trip()
         killer = _Killer(rig)
         for done in range(1, 40):
@@ -111,7 +112,7 @@ def run(trial: Trial) -> None:
         for role in ("client", "server"):
             size = (rig.folder / role / "ddd.sqlite").stat().st_size
             trial.check(
-                size < 1_000_000,
+                size <= empty,
                 f"the {role}'s database is back to {size // 1000} kB: no killed send left anything",
             )
     _pull_sticks(trial)

@@ -7,6 +7,7 @@ from experiments.trial import Trial
 
 
 @pytest.mark.needs("nncp-file", "mariadb-install-db")
-def test_benchmark_runs_and_its_results_are_right(tmp_path):
-    outcome = runner.run_one("speed", Trial(tmp_path, quick=True))
+@pytest.mark.parametrize("name", [each for each in runner.NAMES if each.startswith("speed-")])
+def test_benchmark_runs_and_its_results_are_right(name, tmp_path):
+    outcome = runner.run_one(name, Trial(tmp_path, quick=True))
     assert (outcome.verdict, [claim for holds, claim in outcome.trial.checks if not holds]) == ("HOLDS", [])
