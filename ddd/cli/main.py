@@ -40,6 +40,7 @@ def demo(files: tuple[Path, ...], home: Path | None) -> None:
     """
     from ddd.demo import run
 
+    logging.getLogger("ddd").setLevel(logging.WARNING)  # Its server's log would break into the story.
     run(list(files), home)
 
 

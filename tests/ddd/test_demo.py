@@ -5,7 +5,9 @@ from ddd import demo
 
 
 def test_demo_carries_its_samples_there_and_back(site):
-    told = site.run(None, "demo")
+    done = site.attempt(None, "demo")
+    told = done.stdout
+    assert (done.returncode, done.stderr) == (0, "")
     assert told.count("identical: ") == 6
     assert "is lost" in told
     assert "a second time" in told
