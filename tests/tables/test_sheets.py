@@ -102,6 +102,8 @@ def test_what_only_looks_like_a_number_stays_text(read):
         ("id;n;due\n1;1,250;3.2027\n", "--decimal", {"decimal": ","}, 1.25),
         ("Sorted by;id\nid;n\n1;4\n", "row 1 or row 2.*--header", {"header": 2}, 4),
         ("id;n\n1;1.250\n", "--decimal", {"decimal": ","}, 1250),
+        ('id,n,kg\n1,1.250,"0,5"\n', "--decimal", {"decimal": ","}, 1250),
+        ('id,n,wards\n1,1.250,"1,2"\n', "--decimal", {"decimal": "."}, 1.25),
         ("id,n\n1,Марля\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, "Марля"),
         ("id,n\n1,Łódź\n".encode("cp1250"), "--encoding", {"encoding": "cp1250"}, "Łódź"),
         ("id,n\n1,Café\n".encode("mac-roman"), "--encoding", {"encoding": "mac-roman"}, "Café"),
@@ -113,6 +115,13 @@ def test_ambiguous_file_names_the_option_that_settles_it(read, content, cause, o
     with pytest.raises(InputError, match=cause):
         read(content)
     assert read(content, **option)["1"]["n"] == value
+
+
+def test_workbook_takes_the_decimal_mark_of_its_texts_from_the_others_or_asks(read):
+    assert read(workbook(["id", "n", "kg"], ["a", "1.500", "0,5"]))["a"]["n"] == 1500
+    assert read(workbook(["id", "n", "kg"], ["a", "1.500", "0.5"]))["a"]["n"] == 1.5
+    with pytest.raises(InputError, match="--decimal"):
+        read(workbook(["id", "n"], ["a", 40], ["b", "1.500"]))
 
 
 def test_workbook_with_two_likely_sheets_needs_one_named(read):
@@ -197,7 +206,7 @@ def test_no_exported_cell_is_a_formula_and_all_come_back(district, rows, tmp_pat
 
 
 def test_other_columns_and_formats_do_not_change_a_value(read, caplog):
-    assert read('id,kg,wards\nA,1.250,"1,2"\n')["A"]["kg"] == 1.25
+    assert read("id,kg,wards\nA,1.250,1;2\n")["A"]["kg"] == 1.25
     found = read("id,n\na,2\nb,(3)\nc,4-\nd,.5\ne,$6\n")
     assert [row["n"] for row in found.values()] == [2, -3, -4, 0.5, "$6"]
     assert "in row 6, 'n' is the text '$6'" in caplog.text

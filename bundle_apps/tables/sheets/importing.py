@@ -84,7 +84,7 @@ class Sheet:
                 self._spool_row(line, cells, grid)
         in_file = set[str]().union(*(each.marks for each in self._columns.values() if not each.is_text))
         for each in self._columns.values():
-            each.decide(self._options.decimal, in_file, grid.separator or ",")
+            each.decide(self._options.decimal, in_file, grid.separator)
 
     def _spool_row(self, line: int, cells: list[Cell], grid: Grid) -> None:
         for at, cell in enumerate(cells):

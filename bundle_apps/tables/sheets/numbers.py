@@ -66,13 +66,16 @@ class Column:
             elif len(found) == 1:
                 self.marks.update(found)
 
-    def decide(self, told: str | None, in_file: set[str], separator: str) -> None:
-        """Other columns count only where the separator agrees: theirs may be lists or dates."""
-        usual = {",": {"."}, ";": {","}}.get(separator, in_file)
+    def decide(self, told: str | None, in_file: set[str], separator: str | None) -> None:
+        """Other columns count only where the separator agrees: theirs may be lists or dates.
+
+        Commas between cells mean decimal points, unless some cell may have a decimal comma.
+        """
+        usual = {",": {"."}, ";": {","}}.get(separator or "", in_file)
         marks = {told} if told else self.marks or (in_file if in_file == usual else set())
         if len(marks) == 1:
             [self.mark] = marks
-        elif self.doubt and not self.is_text and (separator != "," or "," in (*self.marks, *self.doubt[1])):
+        elif self.doubt and not self.is_text and (separator != "," or "," in (*in_file, *self.doubt[1])):
             line, text = self.doubt
             raise InputError(
                 f"in row {line}, {self.name!r} is {text}, where the sign may mark decimals or thousands. "
