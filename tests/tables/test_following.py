@@ -242,3 +242,12 @@ def test_limit_carries_over_to_the_write_after_one_that_fails(district, pair, ro
 def test_model_catches_a_planted_fault(monkeypatch, owner, name, fault):
     monkeypatch.setattr(owner, name, fault)
     assert any(tables.play(seed)[1] for seed in range(1, 4))
+
+
+def test_empty_answer_points_out_a_column_that_no_row_has(pair, rows, caplog):
+    ana, _ = pair
+    assert rows(ana, "a = 2") == rows(ana, "A = 1", table="empty") == {}
+    assert list(rows(ana, "c is null")) == ["k"]
+    assert caplog.text == ""
+    assert rows(ana, "A = 1 and b = 1") == {}
+    assert "no row of your copy has a column 'A'" in caplog.text

@@ -1,6 +1,7 @@
 """The three kinds of read, and the tally of them that the server chooses a cache by."""
 
 import heapq
+import logging
 import time
 from collections.abc import Iterator
 from itertools import groupby
@@ -15,14 +16,21 @@ from bundle_apps.tables.rows import Reading
 from ddd import PendingError
 from shared.stubs.tables_pb2 import Request
 
+log = logging.getLogger("ddd")
+
 Consistency: TypeAlias = Literal["uncommitted", "committed", "own-order"]
 
 
 def read(copy: Copy, where: str, consistency: Consistency) -> Reading:
     tree = language.parse(where)
+    named, seen = set(meaning.columns(tree)), set[str]()
 
     def matches(key: str, value: str | None, _: int) -> bool:
-        return value is not None and (not where or meaning.matches(tree, rules.matchable(key, value)))
+        if value is None or not where:
+            return value is not None
+        row = rules.matchable(key, value)
+        seen.update(row.keys() & {"key", *named})  # Every row has a key, so this is empty only with no rows.
+        return meaning.matches(tree, row)
 
     def rows() -> Iterator[tuple[str, str, int]]:
         committed = ((key, row.value, row.version) for key, row in copy.rows())
@@ -37,7 +45,10 @@ def read(copy: Copy, where: str, consistency: Consistency) -> Reading:
             if last_matches:
                 yield key, str(last[1]), last[2]
 
-    return Reading(rows(), copy.as_of(tree), copy.client.home)
+    found = Reading(rows(), copy.as_of(tree), copy.client.home)
+    if not found and seen and (unknown := named - seen):
+        log.warning("no row of your copy has a column %r. Check its spelling and letter case.", min(unknown))
+    return found
 
 
 def tally(copy: Copy, where: str) -> None:
