@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
+from itertools import pairwise
 from unittest import mock
 
 from bundle_apps.predicates import language, meaning
@@ -87,6 +88,11 @@ def run(trial: Trial) -> None:
     lines = {each: [100 * misses[each, day] / reads for day in range(days)] for each in policies}
     trial.show(
         Plot("Misses, by what is pushed", "day", "% of reads", [str(day + 1) for day in range(days)], lines)
+    )
+    late = [sum(lines[each][days // 2 :]) for each in policies]
+    trial.check(
+        all(less > more for less, more in pairwise(late)),
+        "in the second half, pushing more still misses less",
     )
     for policy, budget in budgets.items():
         most = max(pushed[each.clerk.id] for each in everybody if each.policy == policy)

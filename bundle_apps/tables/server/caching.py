@@ -9,6 +9,7 @@ several. A candidate's *cost* is the bytes a day of its rows' changes, and of se
 The best value for its cost is taken, again and again, until the budget is spent.
 """
 
+import hashlib
 import json
 import time
 from collections.abc import Iterable, Iterator
@@ -28,7 +29,7 @@ _MOST_CANDIDATES = 200
 _SAMPLE = 2000
 _DISCOUNT = 0.75
 _ROW_OVERHEAD = 14
-_MARGIN = 0.9  # The costs are estimates.
+_MARGIN = 0.75  # The costs are estimates, and running out drops ranges that were paid for.
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,19 +82,29 @@ def choose(reader: Reader, rows: Iterable[tuple[str, Stored]], lane: int) -> lis
     def worth(text: str) -> float:
         daily, once = costs(text)
         value = sum(repeated[each] + novel[each] * (1 - 1 / len(covered[text])) for each in covered[text])
-        fits = daily <= daily_room and once <= room
-        return value / (1 + daily + once / rules.MEMORY_DAYS) if fits else 0
+        fits = daily <= daily_room and once <= room and len(beside(text)) < _MOST_RANGES
+        # Each day's mark names it. So a range with no row in the sample is not free.
+        return value / (_ROW_OVERHEAD + len(text) + daily + once / rules.MEMORY_DAYS) if fits else 0
+
+    def beside(text: str) -> list[str]:
+        """The chosen ranges that it would not replace."""
+        return [each for each in chosen if text not in wider[each]]
 
     chosen: list[str] = []
-    daily_room, room = reader.wishes.budget * _MARGIN, _credit(reader) * _MARGIN
-    while trees and len(chosen) < _MOST_RANGES and worth(best := max(trees, key=worth)) > 0:
+    wider: dict[str, set[str]] = {}
+    # Changes are paid for when their wait ends: all at once, and some of them perhaps the next moment.
+    wait = lane / rules.DAY
+    daily_room = reader.wishes.budget * SAVED_DAYS / max(SAVED_DAYS, wait) * _MARGIN
+    room = max(0, _credit(reader) * _MARGIN - sum(sample[each].daily for each in held - taken) * wait)
+    while trees and worth(best := max(trees, key=worth)) > 0:
         daily, once = costs(best)
         daily_room, room, taken = daily_room - daily, room - once, taken | members[best]
         for each in covered[best]:
             repeated[each], novel[each] = 0, novel[each] / len(covered[best])
         wide = trees.pop(best)
-        chosen = [*(each for each in chosen if not meaning.covers(wide, language.parse(each))), best]
+        chosen = [*beside(best), best]
         trees = {text: tree for text, tree in trees.items() if not meaning.covers(wide, tree)}
+        wider[best] = {text for text, tree in trees.items() if meaning.covers(tree, wide)}
     return sorted(chosen)
 
 
@@ -103,16 +114,20 @@ def _credit(reader: Reader) -> float:
 
 
 def _sample(rows: Iterable[tuple[str, Stored]], lane: int) -> list[_Sampled]:
-    """Evenly spaced rows, each standing for those that were passed over."""
-    kept: list[tuple[str, Stored]] = []
+    """Each row stands for those that were passed over.
+
+    They are drawn by hash: where keys are regular, taking every other one would miss whole ranges.
+    """
+    kept: list[tuple[int, str, Stored]] = []
     stride = 1
-    for number, each in enumerate(rows):
-        if number % stride == 0:
-            kept.append(each)
+    for key, row in rows:
+        if (lot := int.from_bytes(hashlib.sha256(key.encode()).digest()[:8])) % stride == 0:
+            kept.append((lot, key, row))
         if len(kept) > _SAMPLE:
-            kept, stride = kept[::2], stride * 2
+            stride *= 2
+            kept = [each for each in kept if each[0] % stride == 0]
     sample = []
-    for key, row in kept:
+    for _, key, row in kept:
         size = (len(key) + len(row.value.encode()) + _ROW_OVERHEAD) * stride
         changes = rules.faded(row.heat, time.time() - row.written / 1e6) / rules.MEMORY_DAYS
         sent = changes / (1 + changes * lane / rules.DAY)  # Those that share a wait are sent as one.
