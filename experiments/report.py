@@ -15,11 +15,12 @@ from experiments.trial import Diagram, Plot
 if TYPE_CHECKING:
     from experiments.runner import Outcome
 
+_MOST_LABELS = 14
 _STYLE = Style(
     background="white",
     plot_background="white",
     foreground="#333",
-    colors=("#0b6bcb", "#d9730d"),
+    colors=("#0b6bcb", "#d9730d", "#1a8a4a", "#a23bb5", "#555555"),
     font_family="sans-serif",
     label_font_size=13,
     major_label_font_size=13,
@@ -44,6 +45,7 @@ def _draw(exhibit: Diagram | Plot) -> Markup:
         return Markup(diagram.draw(exhibit.events))
     values = [value for line in exhibit.lines.values() for value in line if value is not None]
     logarithmic = bool(values) and 0 < 50 * min(values) < max(values)
+    every = -(-len(exhibit.x_labels) // _MOST_LABELS)
     chart = pygal.Line(
         width=460,
         height=330,
@@ -54,14 +56,15 @@ def _draw(exhibit: Diagram | Plot) -> Markup:
         logarithmic=logarithmic,
         include_x_axis=not logarithmic,
         legend_at_bottom=True,
+        legend_at_bottom_columns=2,
         truncate_legend=-1,
         truncate_label=-1,
-        dots_size=4,
+        dots_size=4 if every == 1 else 2,
         stroke_style={"width": 2},
         max_scale=6,
         disable_xml_declaration=True,
     )
-    chart.x_labels = exhibit.x_labels
+    chart.x_labels = ["" if at % every else label for at, label in enumerate(exhibit.x_labels)]
     for name, line in exhibit.lines.items():
         chart.add(name, line)
     tree = chart.render_tree()
