@@ -94,7 +94,7 @@ class _Story:
         value = None if luck.random() < 0.1 else self.edited(seen)
         how = luck.choice(["blind", "conditional", "conditional", *(["merge"] * 2 if value else [])])
         team = luck.choice([*[None] * 12, "", "", *_TEAMS])
-        self.model.queue(Write(clerk.id, key, value, how, team, seen))
+        self.model.queue(Write(clerk.id, key, value, how, team if value else None, seen))
         if value is None:
             clerk.delete("t", key, if_unchanged=how != "blind")
         else:

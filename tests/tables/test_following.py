@@ -236,12 +236,16 @@ def test_limit_carries_over_to_the_write_after_one_that_fails(district, pair, ro
     [
         (rules, "judge", lambda write, *_, **__: (Outcome.APPLIED, rules.value_of(write))),
         (rules.Viewer, "may_see", lambda *_: True),
-        (feed.Feed, "_flush", lambda self, lane: self._ledger.agenda.done(self._job(lane))),
+        (feed.Feed, "_flush", lambda self, lane, _: self._ledger.agenda.done(self._job(lane))),
     ],
 )
 def test_model_catches_a_planted_fault(monkeypatch, owner, name, fault):
     monkeypatch.setattr(owner, name, fault)
     assert any(tables.play(seed)[1] for seed in range(1, 4))
+
+
+def test_model_is_told_of_no_limit_with_a_delete_which_cannot_set_one():
+    assert tables.play(20)[1] is None
 
 
 def test_empty_answer_points_out_a_column_that_no_row_has(pair, rows, caplog):
