@@ -6,7 +6,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from experiments.load import Load
-from experiments.mariadb import GALERA, MariaDB, free_port
+from experiments.mariadb import GALERA, MariaDB
+from experiments.ports import reserve_port
 from experiments.processes import Site, stop
 from experiments.trial import Trial, UnavailableError
 
@@ -60,12 +61,11 @@ def _start_cluster(stack: ExitStack, folder: Path) -> list[MariaDB]:
     """The nodes start from copies of one, so that none needs a snapshot of another."""
     (folder / "wsrep_sst_copied").write_text(_NOTHING_TO_COPY)
     (folder / "wsrep_sst_copied").chmod(0o700)
-    ports = [free_port() for _ in range(3)]
+    ports = [reserve_port() for _ in range(3)]
     nodes: list[MariaDB] = []
     for number, port in enumerate(ports):
-        provider = (
-            f"gmcast.listen_addr=tcp://127.0.0.1:{port};ist.recv_addr=127.0.0.1:{free_port()};gcache.size=32M"
-        )
+        catch_up = f"ist.recv_addr=127.0.0.1:{reserve_port()}"
+        provider = f"gmcast.listen_addr=tcp://127.0.0.1:{port};{catch_up};gcache.size=32M"
         options = [
             *(
                 "--wsrep-on",

@@ -4,6 +4,7 @@ from contextlib import closing
 
 from experiments.load import Load
 from experiments.mariadb import MariaDB
+from experiments.ports import reserve_port
 from experiments.processes import Site, stop
 from experiments.trial import Trial
 
@@ -11,7 +12,7 @@ from experiments.trial import Trial
 def run(trial: Trial) -> None:
     with closing(MariaDB(trial.folder() / "data")) as database, closing(Site(trial.folder())) as site:
         site.environment["DDD_DB"] = database.start().create("ddd")
-        server, address = site.start("server")
+        server, address = site.start("server", listen=f"127.0.0.1:{reserve_port()}")
         with Load(site, [address], trial) as load:
             for _ in range(1 if trial.quick else 5):
                 load.wait_for(20)

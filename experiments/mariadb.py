@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import socket
 import subprocess
 import time
 from collections.abc import Sequence
@@ -12,6 +11,7 @@ from typing import Any
 
 import pymysql
 
+from experiments.ports import reserve_port
 from experiments.processes import processor_seconds, stop
 from experiments.trial import UnavailableError
 
@@ -20,18 +20,13 @@ GALERA = Path("/usr/lib/galera/libgalera_smm.so")
 _PATH = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"])
 
 
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
-
-
 class MariaDB:
     def __init__(self, folder: Path, *options: str, like: "MariaDB | None" = None) -> None:
         """`like` is a stopped one, whose data is copied."""
         programs = [shutil.which(name, path=_PATH) for name in ("mariadbd", "mariadb-install-db")]
         if not all(programs):
             raise UnavailableError("the program `mariadbd`")
-        self.folder, self.port = folder, free_port()
+        self.folder, self.port = folder, reserve_port()
         self._process: subprocess.Popen[str] | None = None
         basics = [
             "--no-defaults",

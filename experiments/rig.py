@@ -14,6 +14,7 @@ from typing import Any
 
 from experiments import forking
 from experiments.checker import BreachError, Checker
+from experiments.ports import reserve_port
 from experiments.processes import Site, stop
 from experiments.trial import Trial, UnavailableError
 
@@ -58,9 +59,8 @@ class Rig(Site):
     def serve(self, role: str, prefix: Sequence[str] = ()) -> None:
         """Starts that role's program, killing the one before it. It keeps its address."""
         self.kill(role)
-        self._running[role], self.addresses[role] = self.start(
-            role, None, self.addresses.get(role, "127.0.0.1:0"), prefix
-        )
+        address = self.addresses.get(role) or f"127.0.0.1:{reserve_port()}"
+        self._running[role], self.addresses[role] = self.start(role, None, address, prefix)
 
     def kill(self, role: str) -> None:
         if process := self._running.pop(role, None):

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
-from experiments.mariadb import free_port
+from experiments.ports import reserve_port
 from experiments.world import take
 from shared.rpc import grpc
 
@@ -42,7 +42,7 @@ class Adapter:
     """Like the Java ones, it confirms only what is in the request, and keeps its own ADUs until they are."""
 
     def __init__(self):
-        self.address, self.server = f"127.0.0.1:{free_port()}", None
+        self.address, self.server = f"127.0.0.1:{reserve_port()}", None
         self.got, self.outbox, self.fails_on = defaultdict(list), defaultdict(list), None
 
     def start(self):

@@ -15,7 +15,8 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from prometheus_client.parser import text_string_to_metric_families
 
 from ddd import Application
-from experiments.mariadb import MariaDB, free_port
+from experiments.mariadb import MariaDB
+from experiments.ports import reserve_port
 from experiments.processes import stop
 from experiments.trial import UnavailableError
 from shared.address import Address
@@ -27,7 +28,7 @@ ROOT = Path(__file__).parents[2]
 def test_operators_guide_gets_from_nothing_to_an_answer(site, mariadb, until):
     """All but the installation, which `.ci/check-install` covers. Only the ports differ."""
     guide = (ROOT / "docs/server.md").read_text().replace("0.0.0.0", "127.0.0.1")
-    for documented, free in ((3306, mariadb.port), (7733, free_port()), (8080, 0)):
+    for documented, free in ((3306, mariadb.port), (7733, reserve_port()), (8080, 0)):
         guide = guide.replace(f":{documented}", f":{free}")
     _, prepare, serve, echo, client = re.findall(r"```sh\n(.*?)```", guide, re.DOTALL)
     sudo = f'sudo() {{ "$1" --no-defaults -h 127.0.0.1 -P {mariadb.port} -u root "${{@:2}}"; }}\n'
@@ -57,7 +58,7 @@ def test_operators_guide_gets_from_nothing_to_an_answer(site, mariadb, until):
 
 
 def test_flag_overrides_environment_overrides_a_file_from_notepad(site):
-    ports = [free_port() for _ in range(3)]
+    ports = [reserve_port() for _ in range(3)]
     (site.folder / "server").mkdir()
     (site.folder / "server/ddd.toml").write_text(f'# é\r\nlisten = "127.0.0.1:{ports[0]}"\r\n', "utf-16")
     for port, flags in zip(ports, ([], [], ["--listen", f"127.0.0.1:{ports[2]}"]), strict=True):

@@ -2,11 +2,12 @@
 
 import pwd
 import shutil
-import socket
 import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
+
+from experiments.ports import reserve_port
 
 SERVICES = """
 pickup unix n - n 60 1 pickup
@@ -29,14 +30,9 @@ postlog unix-dgram n - n - 1 postlogd
 """
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
 class Postfix:
     def __init__(self, folder, gateway_port):
-        self.folder, self.port, nobody = folder, free_port(), pwd.getpwnam("nobody")
+        self.folder, self.port, nobody = folder, reserve_port(), pwd.getpwnam("nobody")
         for name, owner in (("queue", "root"), ("data", "postfix"), ("mail", "nobody"), ("etc", "root")):
             (folder / name).mkdir()
             shutil.chown(folder / name, owner)

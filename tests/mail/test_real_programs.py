@@ -12,6 +12,7 @@ from contextlib import suppress
 import pytest
 
 from bundle_apps.mail.listening import listening
+from experiments.ports import reserve_port
 from experiments.processes import stop
 from experiments.rig import rigged
 from experiments.trial import Trial
@@ -71,7 +72,7 @@ def mbsync(rig, port):
 
 @pytest.mark.needs("postfix", "mbsync", "curl", "root")
 def test_mail_comes_in_and_a_reply_goes_out_through_a_carrier_that_loses_a_bundle(rig, until):
-    port = postfix.free_port()
+    port = reserve_port()
     with postfix.running(port) as world:
         curl(world.port, FAR, "ANA@village.test", "Subject: Price?\r\n\r\n.Maíz\r\n".encode())
         until(lambda: "status=deferred" in world.log())
@@ -125,7 +126,7 @@ def pour(port, sender, recipient, accepted, tried, login=None):
 @pytest.mark.needs("mbsync")
 def test_killing_the_gateway_or_the_client_loses_nothing_that_got_a_250(rig, outside, stack, until):
     [(_, relay_port)] = stack.enter_context(listening([(("127.0.0.1", 0), outside.protocol())]))
-    port, login = postfix.free_port(), json.loads(rig.run("client", "mail", "login", "--json"))
+    port, login = reserve_port(), json.loads(rig.run("client", "mail", "login", "--json"))
     inward, outward, chance = ([], []), ([], []), random.Random(1)
     outside.replies[FAR] = "450 4.2.1 Later"  # Its own window for duplicates is not what is tested here.
     for _ in range(3):
