@@ -25,7 +25,6 @@ _STYLE = Style(
     label_font_size=13,
     major_label_font_size=13,
     title_font_size=13,
-    legend_font_size=14,
     guide_stroke_color="#ccc",
     major_guide_stroke_color="#ccc",
     opacity=1,
@@ -37,7 +36,12 @@ def render(outcomes: "Sequence[Outcome]") -> str:
     template = Environment(autoescape=True).from_string(
         files("experiments").joinpath("report.html").read_text("utf-8")
     )
-    return template.render(outcomes=outcomes, draw=_draw, kind=lambda exhibit: type(exhibit).__name__.lower())
+    return template.render(
+        outcomes=outcomes,
+        draw=_draw,
+        colours=_STYLE.colors,
+        kind=lambda exhibit: type(exhibit).__name__.lower(),
+    )
 
 
 def _draw(exhibit: Diagram | Plot) -> Markup:
@@ -48,16 +52,14 @@ def _draw(exhibit: Diagram | Plot) -> Markup:
     every = -(-len(exhibit.x_labels) // _MOST_LABELS)
     chart = pygal.Line(
         width=460,
-        height=330,
+        height=300,
         style=_STYLE,
         js=[],
         x_title=exhibit.x_title,
         y_title=exhibit.y_title + " (log scale)" * logarithmic,
         logarithmic=logarithmic,
         include_x_axis=not logarithmic,
-        legend_at_bottom=True,
-        legend_at_bottom_columns=2,
-        truncate_legend=-1,
+        show_legend=False,  # The page has it, since pygal's does not wrap.
         truncate_label=-1,
         dots_size=4 if every == 1 else 2,
         stroke_style={"width": 2},

@@ -3,9 +3,9 @@ import re
 import pytest
 
 from ddd import Error
-from experiments import runner, thesis
+from experiments import report, runner, thesis
 from experiments.checker import BreachError, Checker
-from experiments.trial import Trial, UnavailableError
+from experiments.trial import Plot, Trial, UnavailableError
 
 
 @pytest.mark.parametrize("name", runner.DEFAULT)
@@ -18,10 +18,19 @@ def test_experiment_holds(name, tmp_path):
 
 def test_report_is_one_file_that_refers_to_no_other(site):
     assert "thesis: HOLDS" in site.run(None, "experiments", "thesis", "--out", "out")
-    [report] = (site.folder / "out").iterdir()
-    page = report.read_text()
+    [file] = (site.folder / "out").iterdir()
+    page = file.read_text()
     assert "<svg" in page
     assert not re.findall(r"<script|<link|\ssrc=|href=\"(?!#)", page)
+
+
+def test_legend_names_every_line_in_its_colour(tmp_path):
+    trial = Trial(tmp_path)
+    trial.show(Plot("title", "x", "y", ["1", "2"], {f"line {n}": [n, n + 1] for n in range(5)}))
+    page = report.render([runner.Outcome("name", "about", trial, 0, None)])
+    legend = re.findall(r'color: (#\w+)">■</span> line (\d)', page)
+    assert len(legend) == 5
+    assert all(re.search(rf"\.color-{n},[^{{]*{{stroke:{colour}", page) for colour, n in legend)
 
 
 @pytest.mark.parametrize("run", [lambda trial: trial.check(False, "<it>"), lambda _: 1 / 0, lambda _: None])
