@@ -149,8 +149,10 @@ def _endless(pulled: list[int]) -> Iterator[bytes]:
 
 
 def _flood_the_server(rig: Rig) -> None:
+    """`server run` hosts apps, which note every few seconds that they are alive. This server has none."""
     database = rig.folder / "server" / "ddd.sqlite"
-    with _server(rig) as server:
+    rig.kill("server")
+    with Server(database.parent) as alone, alone.serve(rig.addresses["server"]), _server(rig) as server:
         before, pulled = database.read_bytes(), list[int]()
         rig.trial.check(_refused(lambda: server.deliver(b"", 0, [])), "a stranger with no ticket is refused")
         server.go_direct(b"a stranger's secret")
@@ -160,6 +162,7 @@ def _flood_the_server(rig: Rig) -> None:
         rig.trial.check(
             database.read_bytes() == before, "and the server's database is unchanged, to the byte"
         )
+    rig.serve("server")
 
 
 def _bomb(rig: Rig) -> None:
