@@ -26,6 +26,13 @@ def _exchange(rig: Rig) -> None:
     rig.settle("before the fault")
 
 
+def _back_up(rig: Rig, role: str) -> None:
+    rig.kill(role)  # Even an idle server writes, which would tear the copy.
+    shutil.copytree(rig.folder / role, rig.folder / "backup")
+    if role == "server":
+        rig.serve("server")
+
+
 def _put_back(rig: Rig, role: str) -> None:
     rig.kill(role)
     shutil.rmtree(rig.folder / role)
@@ -42,7 +49,7 @@ def _restore(rig: Rig, role: str) -> None:
     configure(rig.folder / "client", window=window)
     _exchange(rig)
     pending = rig.send(role)
-    shutil.copytree(rig.folder / role, rig.folder / "backup")
+    _back_up(rig, role)
     rig.checker.sender_backed_up(role)
     recorded: dict[Path, bytes] = {}
     rig.send(role)
@@ -90,7 +97,7 @@ def _restore(rig: Rig, role: str) -> None:
 
 
 def _restore_from_before_enrolment(rig: Rig) -> None:
-    shutil.copytree(rig.folder / "server", rig.folder / "backup")
+    _back_up(rig, "server")
     rig.client = rig.run("client", "client", "join", "--afresh", rig.run("server", "server", "invite"))
     _exchange(rig)
     _put_back(rig, "server")
