@@ -1,6 +1,8 @@
 import pytest
 
+from experiments.rig import rigged
 from experiments.town import Town
+from experiments.trial import Trial
 
 
 @pytest.fixture
@@ -15,3 +17,11 @@ def trio(town):
     ana.create("news", subscribers=["ben", "cy"])
     town.tour(times=3)
     return ana, ben, cy
+
+
+@pytest.fixture
+def rig(tmp_path):
+    with rigged(Trial(tmp_path)) as made:
+        for name in ("ana", "ben", "cy"):
+            made.join("client", name)
+        yield made

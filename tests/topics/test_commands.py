@@ -1,48 +1,36 @@
 """Real processes, with the relay that `ddd server run` starts."""
 
-import json
+import os
+import re
+import sqlite3
+import subprocess
+import sys
 import time
+from contextlib import closing
 
 import pytest
 
-from experiments.rig import rigged
-from experiments.trial import Trial
+from experiments.processes import stop
+from tests.topics.commands import converse, introduce, items, publish, received, tour
+
+BROWSE = """
+import queue
+from zeroconf import ServiceBrowser, Zeroconf
+
+mdns, names, kind = Zeroconf(interfaces=["10.77.1.1"]), queue.Queue(), "_ddd-topics._tcp.local."
+ServiceBrowser(mdns, kind, handlers=[lambda name, **_: names.put(name)])
+found = mdns.get_service_info(kind, names.get(timeout=60), 60_000)
+print(found.name, found.server, found.properties)
+"""
 
 
-def received(site, home, topic):
-    lines = site.run(home, "topic", "recv", topic, "--out", f"{home}-out", "--json").splitlines()
-    return [(site.folder / json.loads(line)["path"]).read_text() for line in lines]
+def stored_at_the_server(rig, table, column):
+    with closing(sqlite3.connect(rig.folder / "server/ddd.sqlite", timeout=60)) as database:
+        return database.execute(f"SELECT total(length({column})) FROM {table}").fetchone()[0]
 
 
-def publish(site, home, topic, text, *options):
-    (site.folder / "item.txt").write_text(text)
-    return site.run(home, "topic", "publish", topic, "item.txt", *options)
-
-
-def introduce(site, one, other):
-    for adder, added in ((one, other), (other, one)):
-        site.run(adder, "contact", "add", site.run(added, "contact", "card"), "--name", added)
-
-
-@pytest.fixture
-def rig(tmp_path):
-    with rigged(Trial(tmp_path)) as made:
-        for name in ("ana", "ben", "cy"):
-            made.join("client", name)
-        yield made
-
-
-def tour(rig, *homes):
-    """One `transport sync` between two visits."""
-    for home in homes:
-        rig.run(home, *rig.syncing())
-    rig.run("transport", "transport", "sync")
-    for home in homes:
-        rig.run(home, *rig.syncing())
-
-
-def items(rig, home, topic):
-    return [json.loads(line) for line in rig.run(home, "topic", "items", topic, "--json").splitlines()]
+def carried(rig, rack):
+    return sum(file.stat().st_size for file in (rig.folder / "transport" / rack).iterdir())
 
 
 def test_white_list_filter_superseding_receipts_and_removal(rig):
@@ -104,6 +92,77 @@ def test_pairing_notices_and_revocation(rig):
     publish(rig, "ana", "photos", "new")
     tour(rig, *everybody)
     assert [received(rig, home, "ana/photos") for home in ("ben", "cy")] == [["old", "new"], []]
+
+
+def test_item_for_many_is_uploaded_and_kept_once_and_only_the_owner_names_members(rig):
+    everybody, size = ("ana", "ben", "cy"), 300_000
+    introduce(rig, "ana", "ben"), introduce(rig, "ana", "cy")
+    rig.run("ana", "topic", "create", "news", "--subscriber", "ben", "--subscriber", "cy")
+    tour(rig, *everybody)
+    (rig.folder / "film").write_bytes(os.urandom(size))
+    assert "only the owner" in rig.attempt("ben", "topic", "remove", "ana/news", "ana").stderr
+    assert "may not publish" in rig.attempt("ben", "topic", "publish", "ana/news", "film").stderr
+    rig.run("ana", "topic", "publish", "news", "film")
+    rig.run("ana", *rig.syncing())
+    assert 1 < carried(rig, "to-server") / size < 1.05
+    for reader, copies in (("ben", 1), ("cy", 0)):
+        tour(rig, reader), tour(rig, reader)
+        assert round(stored_at_the_server(rig, "outbox_adus", "data") / size, 1) == copies
+        rig.run(reader, "topic", "recv", "ana/news", "--out", f"{reader}-out")
+        assert (rig.folder / f"{reader}-out/film").read_bytes() == (rig.folder / "film").read_bytes()
+
+
+def test_what_comes_ahead_of_its_white_listing_is_held_within_the_quota(rig):
+    rig.run("ana", "contact", "add", rig.run("ben", "contact", "card"), "--name", "ben")
+    rig.run("ana", "topic", "create", "news", "--subscriber", "ben")
+    contents = [os.urandom(size) for size in (1_000_000, 19_500_000)]
+    for number, content in enumerate(contents):
+        (rig.folder / str(number)).write_bytes(content)
+        rig.run("ana", "topic", "publish", "news", number)
+    tour(rig, "ana", "ben")
+    assert 1_000_000 < stored_at_the_server(rig, "records", "value") < 1_100_000
+    assert carried(rig, "to-client") < 50_000 and "no room" in rig.attempt("ana", "topic", "list").stderr
+    rig.run("ben", "contact", "add", rig.run("ana", "contact", "card"), "--name", "ana")
+    converse(rig, "ana", "ben", legs=4)
+    rig.run("ben", "topic", "recv", "ana/news", "--out", "out")
+    assert [(rig.folder / "out" / name).read_bytes() for name in "01"] == contents
+
+
+@pytest.mark.needs("ip", "root")
+def test_direct_copy_is_not_shown_again_and_a_local_topic_stays_off_the_carrier(rig, hosts, until):
+    introduce(rig, "ana", "ben")
+    rig.run("ana", "topic", "create", "news", "--subscriber", "ben")
+    tour(rig, "ana", "ben")
+    queued = rig.status("client", "ana")["unacknowledged"]
+    rig.run("ana", "topic", "create", "family", "--subscriber", "ben", "--local")
+    publish(rig, "ana", "family", "private")
+    assert rig.status("client", "ana")["unacknowledged"] == queued
+    publish(rig, "ana", "news", "one")
+    rig.run("ana", *rig.syncing())
+    serving = [
+        rig.spawn(home, "topic", "serve", "--listen", "0.0.0.0:0", prefix=hosts[host])
+        for home, host in (("ana", "client"), ("ben", "transport"))
+    ]
+    assert until(lambda: received(rig, "ben", "ana/news")) == ["one"]
+    until(lambda: "ana/family (local): 1 unread" in rig.run("ben", "topic", "list"))
+    for process in serving:
+        stop(process)
+    publish(rig, "ana", "news", "two")
+    tour(rig, "ana", "ben")
+    assert [received(rig, "ben", f"ana/{topic}") for topic in ("news", "family")] == [["two"], ["private"]]
+
+
+@pytest.mark.needs("ip", "root")
+def test_announcement_has_a_new_random_name_each_time_and_nothing_else(site, hosts):
+    site.join("client", "ana", "--address", "127.0.0.1:9")
+    heard = set()
+    for _ in range(2):
+        process = site.spawn("ana", "topic", "serve", "--listen", "10.77.1.2:0", prefix=hosts["client"])
+        site.listening(process, "ana")
+        heard.add(subprocess.check_output([*hosts["transport"], sys.executable, "-c", BROWSE], text=True))
+        stop(process)
+    pattern = r"([0-9a-f]{16})\._ddd-topics\._tcp\.local\. \1\.local\. \{\}\n"
+    assert [bool(re.fullmatch(pattern, each)) for each in heard] == [True, True]
 
 
 @pytest.mark.needs("ip", "root")

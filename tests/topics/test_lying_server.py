@@ -4,6 +4,7 @@ import base64
 import io
 import os
 import shutil
+import sys
 
 import pytest
 
@@ -11,8 +12,24 @@ from bundle_apps.topics import frames, people, sealing
 from bundle_apps.topics.book import topic_id
 from bundle_apps.topics.device import Device, Sending
 from bundle_apps.topics.posting import Posting
+from ddd import Client, Server
 from experiments.town import Phone
 from shared.stubs.topics_pb2 import Change, Delivery, Fact, Letter, Ticket
+from tests.topics.commands import converse, introduce, publish, received, tour
+
+WITHHOLDING = """
+import sys
+import ddd.__main__
+
+def withhold(server, names, app, content, **_):
+    with open("withheld", "a") as file:
+        print(*names.values(), content.read().hex(), file=file)
+    return dict.fromkeys(names, 1)
+
+ddd.Server.send_to_each = withhold
+del sys.argv[1:4]  # python -m ddd
+ddd.__main__.main()
+"""
 
 
 @pytest.fixture
@@ -74,14 +91,60 @@ def test_withheld_item_is_noticed_and_asked_for_again(town, trio, caught):
     assert trio[1].take("ana/news") == [b"two", b"three"]
 
 
-def test_server_cannot_write_as_the_owner_and_so_add_a_member(town, trio):
-    ben, keys = trio[1], sealing.Keys(os.urandom(64))
-    owner, [peer] = device_of(trio[0], lambda ana: (ana.me, ana.peers(ana.book.contact("ben"))))
+def new_member(owners_phone):
+    """The name and content of a letter to Ben, as if from Ana, that lets the server into `news`."""
+    keys = sealing.Keys(os.urandom(64))
+    owner, [peer] = device_of(owners_phone, lambda ana: (ana.me, ana.peers(ana.book.contact("ben"))))
     member = Fact.Member(topic=topic_id(owner, "news"), person=keys.id, reads=True, writes=True)
     post = Sending(Letter(facts=[Fact(version=2**55, member=member)]), [(peer, Ticket())]).sealed(keys, owner)
     content = frames.frame(Delivery(sender=owner, sender_person=owner, box=post.box))
-    assert "forged" in deliver(town, ben, (base64.b64encode(post.copies[0].key).decode(), content))
-    assert ben.status()[0].publishers == ["ana"]
+    return base64.b64encode(post.copies[0].key).decode(), content
+
+
+def test_server_cannot_write_as_the_owner_and_so_add_a_member(town, trio):
+    assert "forged" in deliver(town, trio[1], new_member(trio[0]))
+    assert trio[1].status()[0].publishers == ["ana"]
+
+
+def test_each_lie_of_a_real_server_process_is_detected_and_what_it_withholds_is_repaired(rig):
+    introduce(rig, "ana", "ben")
+    rig.run("ana", "topic", "create", "news", "--subscriber", "ben")
+    tour(rig, "ana", "ben"), tour(rig, "ana", "ben")
+    for text in ("one", "two", "three"):
+        publish(rig, "ana", "news", text)
+    rig.serve("server", [sys.executable, "-c", WITHHOLDING])
+    tour(rig, "ana")
+    rig.serve("server")
+    one, two, _ = (
+        (name, bytes.fromhex(content))
+        for name, content in map(str.split, (rig.folder / "withheld").read_text().splitlines())
+    )
+    ben = rig.status("client", "ben")["id"]
+
+    def warnings():
+        return rig.attempt("ben", "topic", "list").stderr.splitlines()
+
+    def warnings_after(*messages):
+        earlier = len(warnings())
+        with Server(rig.folder / "server") as server:
+            for name, content in messages:
+                server.send(ben, frames.APP, content, name=name)
+        tour(rig, "ben")
+        return " ".join(warnings()[earlier:])
+
+    assert warnings_after() == ""
+    members = rig.run("ben", "topic", "list")
+    with Client(rig.folder / "ana") as ana:
+        assert "forged" in warnings_after(new_member(Phone(ana, "ana")))
+    assert rig.run("ben", "topic", "list") == members
+    assert "forged or altered" in warnings_after((one[0], one[1][:-1] + bytes([one[1][-1] ^ 1])))
+    assert received(rig, "ben", "ana/news") == []
+    assert "reordered items of ana" in warnings_after(two, one)
+    assert "replayed an item of ana" in warnings_after(one)
+    assert received(rig, "ben", "ana/news") == ["one", "two"]
+    rig.run("ben", "device", "repair")
+    converse(rig, "ana", "ben", legs=4)  # A greeting, a summary, a request, and the item.
+    assert received(rig, "ben", "ana/news") == ["three"]
 
 
 def test_server_cannot_give_a_member_a_device(town, trio):
