@@ -18,21 +18,14 @@ def introduce(site, one, other):
         site.run(adder, "contact", "add", site.run(added, "contact", "card"), "--name", added)
 
 
-def tour(rig, *homes):
+def tour(rig, *homes, times=1):
     """One `transport sync` between two visits."""
-    for home in homes:
-        rig.run(home, *rig.syncing())
-    rig.run("transport", "transport", "sync")
-    for home in homes:
-        rig.run(home, *rig.syncing())
-
-
-def converse(rig, *homes, legs):
-    """Tours, after each of which everybody answers what it has brought."""
-    for _ in range(legs):
-        tour(rig, *homes)
+    for _ in range(times):
         for home in homes:
-            rig.run(home, "topic", "list")
+            rig.run(home, *rig.syncing())
+        rig.run("transport", "transport", "sync")
+        for home in homes:
+            rig.run(home, *rig.syncing())
 
 
 def items(rig, home, topic):

@@ -11,7 +11,7 @@ from contextlib import closing
 import pytest
 
 from experiments.processes import stop
-from tests.topics.commands import converse, introduce, items, publish, received, tour
+from tests.topics.commands import introduce, items, publish, received, tour
 
 BROWSE = """
 import queue
@@ -85,7 +85,7 @@ def test_pairing_notices_and_revocation(rig):
     tour(rig, *everybody)
     assert (rig.run("cy", "contact", "list"), received(rig, "cy", "ana/photos")) == ("ana", ["old"])
     rig.run("cy", "topic", "retrieve", "ana/photos", items(rig, "cy", "ana/photos")[0]["id"])
-    tour(rig, *everybody), tour(rig, *everybody)
+    tour(rig, *everybody, times=2)
     assert received(rig, "cy", "ana/photos") == ["a very large one"]
     rig.run("ben", "device", "revoke", "tablet")
     tour(rig, "ben")
@@ -106,7 +106,7 @@ def test_item_for_many_is_uploaded_and_kept_once_and_only_the_owner_names_member
     rig.run("ana", *rig.syncing())
     assert 1 < carried(rig, "to-server") / size < 1.05
     for reader, copies in (("ben", 1), ("cy", 0)):
-        tour(rig, reader), tour(rig, reader)
+        tour(rig, reader, times=2)
         assert round(stored_at_the_server(rig, "outbox_adus", "data") / size, 1) == copies
         rig.run(reader, "topic", "recv", "ana/news", "--out", f"{reader}-out")
         assert (rig.folder / f"{reader}-out/film").read_bytes() == (rig.folder / "film").read_bytes()
@@ -123,7 +123,7 @@ def test_what_comes_ahead_of_its_white_listing_is_held_within_the_quota(rig):
     assert 1_000_000 < stored_at_the_server(rig, "records", "value") < 1_100_000
     assert carried(rig, "to-client") < 50_000 and "no room" in rig.attempt("ana", "topic", "list").stderr
     rig.run("ben", "contact", "add", rig.run("ana", "contact", "card"), "--name", "ana")
-    converse(rig, "ana", "ben", legs=4)
+    tour(rig, "ana", "ben", times=4)
     rig.run("ben", "topic", "recv", "ana/news", "--out", "out")
     assert [(rig.folder / "out" / name).read_bytes() for name in "01"] == contents
 
