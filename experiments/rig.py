@@ -102,6 +102,15 @@ class Rig(Site):
         self.run("client", *self.syncing(via))
         self.run("transport", "transport", "sync")
 
+    def tour(self, *homes: str, times: int = 1) -> None:
+        """One `transport sync` between two visits to those clients."""
+        for _ in range(times):
+            for home in homes:
+                self.run(home, *self.syncing())
+            self.run("transport", "transport", "sync")
+            for home in homes:
+                self.run(home, *self.syncing())
+
     def read(self, role: str) -> list[Any]:
         lines = self.recv(role, "A", f"{role}-inbox")
         self.note_read(role, lines)

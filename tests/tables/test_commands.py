@@ -35,13 +35,6 @@ def test_one_sync_takes_effect_before_its_download_through_a_killed_server(tmp_p
         rig.join("client", "stranger")
         homes = "client", "member", "stranger"
 
-        def trip():
-            for home in homes:
-                rig.run(home, *rig.syncing())
-            rig.run("transport", "transport", "sync")
-            for home in homes:
-                rig.run(home, *rig.syncing())
-
         def lines(home, *words):
             return [json.loads(line) for line in rig.run(home, "table", *words, "--json").splitlines()]
 
@@ -49,7 +42,7 @@ def test_one_sync_takes_effect_before_its_download_through_a_killed_server(tmp_p
         rig.run("client", "table", "put", "stock", "k", '{"a": 1, "b": 1}')
         for home in homes:
             rig.run(home, "table", "follow", "stock")
-        trip()
+        rig.tour(*homes)
         row = {"key": "k", "value": {"a": 1, "b": 1}}
         assert [lines(home, "get", "stock", "--committed") for home in homes] == [[row], [row], []]
 
@@ -58,12 +51,12 @@ def test_one_sync_takes_effect_before_its_download_through_a_killed_server(tmp_p
         rig.trip()
         rig.run("member", "table", "put", "stock", "k", '{"a": 1, "b": 2}', "--if-unchanged")
         assert rig.attempt("member", "table", "get", "stock", "--own-order").returncode == 1
-        trip()
+        rig.tour(*homes)
         assert lines("member", "conflicts", "stock") == [
             {"key": "k", "base": {"a": 1, "b": 1}, "mine": {"a": 1, "b": 2}, "theirs": {"a": 2, "b": 1}}
         ]
         rig.run("member", "table", "resolve", "stock", "k", "--keep", "both")
-        trip()
+        rig.tour(*homes)
         assert lines("client", "get", "stock") == [{"key": "k", "value": {"a": 2, "b": 2}}]
         assert [lines(home, "status")[0]["right"] for home in homes] == ["admin", "write", None]
 

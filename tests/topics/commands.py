@@ -18,15 +18,5 @@ def introduce(site, one, other):
         site.run(adder, "contact", "add", site.run(added, "contact", "card"), "--name", added)
 
 
-def tour(rig, *homes, times=1):
-    """One `transport sync` between two visits."""
-    for _ in range(times):
-        for home in homes:
-            rig.run(home, *rig.syncing())
-        rig.run("transport", "transport", "sync")
-        for home in homes:
-            rig.run(home, *rig.syncing())
-
-
 def items(rig, home, topic):
     return [json.loads(line) for line in rig.run(home, "topic", "items", topic, "--json").splitlines()]

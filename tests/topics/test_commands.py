@@ -11,7 +11,7 @@ from contextlib import closing
 import pytest
 
 from experiments.processes import stop
-from tests.topics.commands import introduce, items, publish, received, tour
+from tests.topics.commands import introduce, items, publish, received
 
 BROWSE = """
 import queue
@@ -40,7 +40,7 @@ def test_white_list_filter_superseding_receipts_and_removal(rig):
     rig.run("ana", "topic", "create", "prices", "--subscriber", "ben", "--subscriber", "cy")
     publish(rig, "ana", "prices", "early")
     rig.run("ben", "topic", "filter", "ana/prices", "kind = 'maize' and price < 40")
-    tour(rig, *everybody)
+    rig.tour(*everybody)
     assert (received(rig, "ben", "ana/prices"), rig.status("client", "cy")["apps"]) == (["early"], [])
     rig.run("cy", "contact", "add", rig.run("ana", "contact", "card"), "--name", "ana")
     for price in (45, 39, 38):
@@ -59,11 +59,11 @@ def test_white_list_filter_superseding_receipts_and_removal(rig):
     publish(rig, "ana", "prices", "gone", "--expires-in", "1")
     rig.serve("server")  # It is killed first.
     time.sleep(2)
-    tour(rig, *everybody)
+    rig.tour(*everybody)
     assert [received(rig, home, "ana/prices") for home in ("ben", "cy")] == [["38"], ["early", "38"]]
     rig.run("ana", "topic", "remove", "prices", "cy")
     publish(rig, "ana", "prices", "private", "--attr", "kind=maize", "--attr", "price=1")
-    tour(rig, *everybody)
+    rig.tour(*everybody)
     assert [received(rig, home, "ana/prices") for home in ("ben", "cy")] == [["private"], []]
     assert items(rig, "ana", "prices")[2]["received_by"] == ["ben", "cy"]
     assert "for 0 subscribers" in publish(rig, "ana", "prices", "unwanted")
@@ -77,20 +77,20 @@ def test_pairing_notices_and_revocation(rig):
     rig.run("ana", "topic", "create", "photos", "--subscriber", "ben")
     rig.run("ben", "topic", "filter", "ana/photos", "--notify-above", 10)
     publish(rig, "ana", "photos", "old")
-    tour(rig, "ana", "ben")
+    rig.tour("ana", "ben")
     card = rig.run("ben", "device", "add", rig.run("cy", "device", "request"), "--name", "tablet")
     rig.run("cy", "device", "join", card.upper())
-    tour(rig, *everybody)
+    rig.tour(*everybody)
     publish(rig, "ana", "photos", "a very large one")
-    tour(rig, *everybody)
+    rig.tour(*everybody)
     assert (rig.run("cy", "contact", "list"), received(rig, "cy", "ana/photos")) == ("ana", ["old"])
     rig.run("cy", "topic", "retrieve", "ana/photos", items(rig, "cy", "ana/photos")[0]["id"])
-    tour(rig, *everybody, times=2)
+    rig.tour(*everybody, times=2)
     assert received(rig, "cy", "ana/photos") == ["a very large one"]
     rig.run("ben", "device", "revoke", "tablet")
-    tour(rig, "ben")
+    rig.tour("ben")
     publish(rig, "ana", "photos", "new")
-    tour(rig, *everybody)
+    rig.tour(*everybody)
     assert [received(rig, home, "ana/photos") for home in ("ben", "cy")] == [["old", "new"], []]
 
 
@@ -98,7 +98,7 @@ def test_item_for_many_is_uploaded_and_kept_once_and_only_the_owner_names_member
     everybody, size = ("ana", "ben", "cy"), 300_000
     introduce(rig, "ana", "ben"), introduce(rig, "ana", "cy")
     rig.run("ana", "topic", "create", "news", "--subscriber", "ben", "--subscriber", "cy")
-    tour(rig, *everybody)
+    rig.tour(*everybody)
     (rig.folder / "film").write_bytes(os.urandom(size))
     assert "only the owner" in rig.attempt("ben", "topic", "remove", "ana/news", "ana").stderr
     assert "may not publish" in rig.attempt("ben", "topic", "publish", "ana/news", "film").stderr
@@ -106,7 +106,7 @@ def test_item_for_many_is_uploaded_and_kept_once_and_only_the_owner_names_member
     rig.run("ana", *rig.syncing())
     assert 1 < carried(rig, "to-server") / size < 1.05
     for reader, copies in (("ben", 1), ("cy", 0)):
-        tour(rig, reader, times=2)
+        rig.tour(reader, times=2)
         assert round(stored_at_the_server(rig, "outbox_adus", "data") / size, 1) == copies
         rig.run(reader, "topic", "recv", "ana/news", "--out", f"{reader}-out")
         assert (rig.folder / f"{reader}-out/film").read_bytes() == (rig.folder / "film").read_bytes()
@@ -119,11 +119,11 @@ def test_what_comes_ahead_of_its_white_listing_is_held_within_the_quota(rig):
     for number, content in enumerate(contents):
         (rig.folder / str(number)).write_bytes(content)
         rig.run("ana", "topic", "publish", "news", number)
-    tour(rig, "ana", "ben")
+    rig.tour("ana", "ben")
     assert 1_000_000 < stored_at_the_server(rig, "records", "value") < 1_100_000
     assert carried(rig, "to-client") < 50_000 and "no room" in rig.attempt("ana", "topic", "list").stderr
     rig.run("ben", "contact", "add", rig.run("ana", "contact", "card"), "--name", "ana")
-    tour(rig, "ana", "ben", times=4)
+    rig.tour("ana", "ben", times=4)
     rig.run("ben", "topic", "recv", "ana/news", "--out", "out")
     assert [(rig.folder / "out" / name).read_bytes() for name in "01"] == contents
 
@@ -132,7 +132,7 @@ def test_what_comes_ahead_of_its_white_listing_is_held_within_the_quota(rig):
 def test_direct_copy_is_not_shown_again_and_a_local_topic_stays_off_the_carrier(rig, hosts, until):
     introduce(rig, "ana", "ben")
     rig.run("ana", "topic", "create", "news", "--subscriber", "ben")
-    tour(rig, "ana", "ben")
+    rig.tour("ana", "ben")
     queued = rig.status("client", "ana")["unacknowledged"]
     rig.run("ana", "topic", "create", "family", "--subscriber", "ben", "--local")
     publish(rig, "ana", "family", "private")
@@ -148,7 +148,7 @@ def test_direct_copy_is_not_shown_again_and_a_local_topic_stays_off_the_carrier(
     for process in serving:
         stop(process)
     publish(rig, "ana", "news", "two")
-    tour(rig, "ana", "ben")
+    rig.tour("ana", "ben")
     assert [received(rig, "ben", f"ana/{topic}") for topic in ("news", "family")] == [["two"], ["private"]]
 
 

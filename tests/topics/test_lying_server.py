@@ -15,7 +15,7 @@ from bundle_apps.topics.posting import Posting
 from ddd import Client, Server
 from experiments.town import Phone
 from shared.stubs.topics_pb2 import Change, Delivery, Fact, Letter, Ticket
-from tests.topics.commands import introduce, publish, received, tour
+from tests.topics.commands import introduce, publish, received
 
 WITHHOLDING = """
 import sys
@@ -109,11 +109,11 @@ def test_server_cannot_write_as_the_owner_and_so_add_a_member(town, trio):
 def test_each_lie_of_a_real_server_process_is_detected_and_what_it_withholds_is_repaired(rig):
     introduce(rig, "ana", "ben")
     rig.run("ana", "topic", "create", "news", "--subscriber", "ben")
-    tour(rig, "ana", "ben", times=2)
+    rig.tour("ana", "ben", times=2)
     for text in ("one", "two", "three"):
         publish(rig, "ana", "news", text)
     rig.serve("server", [sys.executable, "-c", WITHHOLDING])
-    tour(rig, "ana")
+    rig.tour("ana")
     rig.serve("server")
     one, two, _ = (
         (name, bytes.fromhex(content))
@@ -129,7 +129,7 @@ def test_each_lie_of_a_real_server_process_is_detected_and_what_it_withholds_is_
         with Server(rig.folder / "server") as server:
             for name, content in messages:
                 server.send(ben, frames.APP, content, name=name)
-        tour(rig, "ben")
+        rig.tour("ben")
         return " ".join(warnings()[earlier:])
 
     assert warnings_after() == ""
@@ -143,7 +143,7 @@ def test_each_lie_of_a_real_server_process_is_detected_and_what_it_withholds_is_
     assert "replayed an item of ana" in warnings_after(one)
     assert received(rig, "ben", "ana/news") == ["one", "two"]
     rig.run("ben", "device", "repair")
-    tour(rig, "ana", "ben", times=4)  # A greeting, a summary, a request, and the item.
+    rig.tour("ana", "ben", times=4)  # A greeting, a summary, a request, and the item.
     assert received(rig, "ben", "ana/news") == ["three"]
 
 
