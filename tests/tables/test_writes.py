@@ -2,10 +2,11 @@ import threading
 
 import pytest
 
-from bundle_apps.tables import APP, rules
+from bundle_apps.tables import APP, rules, values
 from bundle_apps.tables.server import requests
 from ddd import Conflict, InputError, PendingError, RefusedError, Server, StorageError, TableServer
-from shared.stubs.tables_pb2 import Request, Write
+from experiments.processes import stop
+from shared.stubs.tables_pb2 import Request, Update, Write
 
 BASE = {"a": 1, "b": 1}
 
@@ -120,13 +121,23 @@ def test_dropped_table_empties_every_copy_and_its_name_is_free(district, pair, r
     ]
 
 
+def queue_counts(district, clerks, total):
+    for clerk in clerks:
+        for count in range(total):
+            clerk.put("t", clerk.id, {"count": count}, if_unchanged=True)  # A swap would fail.
+        district.bus.visit(clerk.client)
+    district.bus.visit(district.world.server)
+
+
+def count_answers(district, clerk):
+    """A write that is repeated shows only here: its second answer is a failure, which a client ignores."""
+    district.bus.visit(district.world.server).visit(clerk.client)
+    return sum(values.decoded(Update, each).HasField("answer") for each in clerk.client.receive(APP))
+
+
 @pytest.mark.both_databases
 def test_several_servers_apply_each_write_once_and_in_order(world, district, pair, rows):
-    for clerk in pair:
-        for count in range(25):
-            clerk.put("t", clerk.id, {"count": count}, if_unchanged=True)  # A repeat or a swap would fail.
-        district.bus.visit(clerk.client)
-    district.bus.visit(world.server)
+    queue_counts(district, pair, 25)
 
     def serve():
         with Server(world.server.home) as server:
@@ -136,12 +147,34 @@ def test_several_servers_apply_each_write_once_and_in_order(world, district, pai
     for step in (threading.Thread.start, threading.Thread.join):
         list(map(step, threads))
     assert not list(world.server.receive(APP))
+    assert [count_answers(district, clerk) for clerk in pair] == [25, 25]
     district.tour()
     for clerk in pair:
         assert (list(clerk.conflicts("t")), rows(clerk, "count = 24").keys()) == (
             [],
             {each.id for each in pair},
         )
+
+
+@pytest.mark.both_databases
+def test_server_processes_apply_each_write_once_though_they_are_killed(world, district, pair, site, until):
+    queue_counts(district, pair, 150)
+    [(before, _, _)] = district.office.changes("t")
+    for is_far_enough in (
+        lambda: list(district.office.changes("t", before)),
+        lambda: not next(world.server.receive(APP), None),
+    ):
+        servers = [
+            site.spawn(str(world.server.home), "server", "run", "--listen", "127.0.0.1:0") for _ in range(3)
+        ]
+        until(is_far_enough)
+        for process in servers:
+            stop(process)
+    last = {key: row.value for _, key, row in district.office.changes("t", before)}
+    assert last == {clerk.id: {"count": 149} for clerk in pair}
+    assert [count_answers(district, clerk) for clerk in pair] == [150, 150]
+    district.tour()
+    assert [list(clerk.conflicts("t")) for clerk in pair] == [[], []]
 
 
 def test_application_server_writes_on_condition_and_follows_changes(district, pair):
