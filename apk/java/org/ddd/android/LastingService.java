@@ -8,7 +8,6 @@ import android.app.NotificationManager;
 import android.app.PendingIntent;
 import android.content.Context;
 import android.content.Intent;
-import android.os.Bundle;
 import android.util.Log;
 import java.io.File;
 import java.io.FileOutputStream;
@@ -16,10 +15,11 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.StandardCopyOption;
 import org.kivy.android.PythonService;
+import org.kivy.android.PythonUtil;
 
 /**
- * The base of the service that python-for-android generates. It is wanted from begin to end, across
- * boots: for that long a file holds the words of its notification.
+ * Runs service.py. It is wanted from begin to end, across boots: for that long a file holds the words
+ * of its notification.
  */
 public class LastingService extends PythonService {
     public static void begin(Context context, String title, String text) throws IOException {
@@ -73,16 +73,32 @@ public class LastingService extends PythonService {
             stopSelf();
             return START_NOT_STICKY;
         }
-        return super.onStartCommand(null, flags, startId); // With no intent, it makes up the right one.
+        return super.onStartCommand(settings(), flags, startId);
     }
 
     @Override
-    protected void doStartForeground(Bundle extras) {}
+    public int startType() {
+        return START_STICKY;
+    }
 
     @Override
     public void run() {
-        Sources.unpack(this);
-        super.run();
+        if (Sources.unpack(this)) super.run();
+        else stopSelf();
+    }
+
+    /** What PythonService needs to start Python. */
+    private Intent settings() {
+        String root = PythonUtil.getAppRoot(this);
+        return new Intent()
+                .putExtra("androidPrivate", getFilesDir().getAbsolutePath())
+                .putExtra("androidArgument", root)
+                .putExtra("pythonHome", root)
+                .putExtra("pythonPath", root)
+                .putExtra("pythonName", "ddd")
+                .putExtra("pythonServiceArgument", "")
+                .putExtra("serviceEntrypoint", "service.pyc")
+                .putExtra("serviceStartAsForeground", "false"); // We have done that, with our own words.
     }
 
     private static File words(Context context) {
@@ -90,6 +106,6 @@ public class LastingService extends PythonService {
     }
 
     private static Intent intent(Context context) {
-        return new Intent().setClassName(context, context.getPackageName() + ".ServiceDdd");
+        return new Intent(context, LastingService.class);
     }
 }

@@ -13,6 +13,13 @@ public class Screen extends PythonActivity {
         super.onCreate(state);
     }
 
+    /** With this action from any other app, PythonActivity would run that app's Python with our keys. */
+    @Override
+    public Intent getIntent() {
+        Intent intent = super.getIntent();
+        return intent != null && "org.kivy.LAUNCH".equals(intent.getAction()) ? new Intent() : intent;
+    }
+
     @Override
     protected void onNewIntent(Intent intent) {
         setIntent(intent); // For Python to find, if it is not listening yet.

@@ -1,28 +1,53 @@
 package org.ddd.android;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import android.content.Context;
+import android.util.Log;
 import java.io.File;
 import java.io.FileOutputStream;
 import java.io.IOException;
-import java.io.UncheckedIOException;
+import java.nio.file.Files;
 import org.kivy.android.PythonUtil;
+import org.renpy.android.AssetExtract;
 
 /**
- * python-for-android unpacks the Python code only when the screen opens, so after an update the
- * service would run the old code. Here both processes unpack it, one at a time.
+ * Unpacks the Python code. python-for-android does that only when the screen opens, so after an update the
+ * service would run the old code. It also counts it done when the disk was full, and never tries again.
  */
 final class Sources {
     private Sources() {}
 
-    static void unpack(Context context) {
+    /** Both processes call it, and take turns. False if the code is not whole. */
+    static synchronized boolean unpack(Context context) {
         File root = new File(PythonUtil.getAppRoot(context));
+        String version = PythonUtil.getResourceString(context, "private_version");
+        File whole = new File(root, version + ".whole");
         try (FileOutputStream lock = new FileOutputStream(root + ".lock")) {
             lock.getChannel().lock();
-            PythonUtil.unpackAsset(context, "private", root, true);
-            String bundle = context.getApplicationInfo().nativeLibraryDir + "/libpybundle";
-            PythonUtil.unpackPyBundle(context, bundle, root, false);
+            if (whole.exists()) return true;
+            delete(root);
+            Files.createDirectories(root.toPath());
+            AssetExtract archives = new AssetExtract(context);
+            String compiled = context.getApplicationInfo().nativeLibraryDir + "/libpybundle.so";
+            if (!archives.extractTar("private.tar", root.getPath(), "private")
+                    || !archives.extractTar(compiled, root.getPath(), "pybundle")) {
+                throw new IOException("the disk may be full");
+            }
+            // These tell python-for-android that it has nothing to do.
+            for (String name : new String[] {"private.version", "libpybundle.version"}) {
+                Files.write(new File(root, name).toPath(), version.getBytes(UTF_8));
+            }
+            return whole.createNewFile();
         } catch (IOException error) {
-            throw new UncheckedIOException(error);
+            Log.e("ddd", "cannot unpack the app", error);
+            return false;
         }
+    }
+
+    private static void delete(File file) {
+        File[] inside = file.listFiles();
+        if (inside != null) for (File each : inside) delete(each);
+        file.delete();
     }
 }
