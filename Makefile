@@ -36,7 +36,6 @@ lint: .venv/has-lint
 
 stubs: .venv-stubs/ready
 	.venv-stubs/bin/python -m grpc_tools.protoc -Ishared/stubs=proto --python_out=$(STUBS) --pyi_out=$(STUBS) proto/*.proto
-	.venv-stubs/bin/python -m grpc_tools.protoc -Ishared/stubs=proto --grpc_python_out=$(STUBS) $$(grep -l '^service' proto/*.proto)
 
 check-stubs:
 	fresh=$$(mktemp -d) && trap 'rm -r "$$fresh"' EXIT && $(MAKE) stubs STUBS="$$fresh" && \

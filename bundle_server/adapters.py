@@ -8,11 +8,10 @@ again, under the same ids.
 import logging
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing
 from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sql
 
@@ -28,9 +27,10 @@ from adm.transaction import Transaction
 from bundle_server import listeners, registry
 from bundle_server.listeners import POLL_SECONDS, Listener
 from shared.errors import ContactError, Error, InputError, StorageError
-from shared.rpc import SILENCE_SECONDS, grpc
+from shared.link import on_grpcio, tuning
+from shared.link.methods import methods_of, parsed
+from shared.link.statuses import Status, StatusError
 from shared.stubs import adapter_pb2 as api
-from shared.stubs.adapter_pb2_grpc import ServiceAdapterServiceStub
 
 if TYPE_CHECKING:
     from bundle_server.server import Server
@@ -43,11 +43,7 @@ _BATCH_BYTES, _BATCH = 3 * 1024 * 1024, 500  # Unless told otherwise, gRPC serve
 _ASK_SECONDS = 1.0
 _LONGEST_REST = 60.0
 _OF_STREAM = UNREAD.where(inbox.c.stream == sql.bindparam("of")).order_by(inbox.c.seq).limit(_BATCH)
-_OPTIONS = [
-    ("grpc.max_receive_message_length", 2 * LARGEST),
-    ("grpc.enable_http_proxy", 0),
-    ("grpc.use_local_subchannel_pool", 1),  # So that the back-off is ours alone.
-]
+_METHODS = methods_of(api.DESCRIPTOR.services_by_name["ServiceAdapterService"])
 
 
 class _DownError(ContactError):
@@ -94,8 +90,7 @@ class _Dialler:
     def run(self) -> None:
         while not self._stop.is_set():
             try:
-                with grpc.insecure_channel(f"dns:///{self._address}", _OPTIONS) as channel:
-                    self._stub = ServiceAdapterServiceStub(channel)
+                with closing(on_grpcio.connect_plainly(self._address, 2 * LARGEST)) as self._channel:
                     self._pending()  # Only an adapter that answers is worth a transport's waiting.
                     self._serve()
             except Error as error:
@@ -184,8 +179,7 @@ class _Dialler:
         request = api.ExchangeADUsRequest(clientId=client, lastADUIdReceived=received)
         for row in rows:
             request.adus.add(aduId=row.seq, data=Message(self._database, row).read())
-        with self._explained():
-            response = self._stub.exchangeADUs(request, timeout=SILENCE_SECONDS)
+        response = self._call("exchangeADUs", request)
         answers = {adu.aduId: adu for adu in response.adus if adu.aduId > received}
         taken = [row for row in rows if row.seq <= response.lastADUIdReceived]
         with Draft(self._database, self._server.home) as draft:
@@ -204,25 +198,21 @@ class _Dialler:
 
     def _pending(self) -> list[str]:
         try:
-            with self._explained():
-                return list(
-                    self._stub.pendingDataCheck(
-                        api.PendingDataCheckRequest(), timeout=SILENCE_SECONDS
-                    ).clientId
-                )
+            return list(self._call("pendingDataCheck", api.PendingDataCheckRequest()).clientId)
         except _DownError:
             raise
         except ContactError:
             return []  # An adapter that only ever answers need not implement it.
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _call(self, name: str, request: Any) -> Any:
+        method = _METHODS[name]
         try:
-            yield
-        except grpc.RpcError as error:
-            code = error.code()  # Its details are left out of the log: they may quote a message.
-            is_down = code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED)
-            raise (_DownError if is_down else ContactError)(f"the call ended with {code.name}.") from error
+            call = self._channel.start(method, [request.SerializeToString()], {}, tuning.SILENCE_SECONDS)
+            return parsed(method.response, next(call.responses()))
+        except StatusError as error:
+            status = error.status  # Its text is left out of the log: it may quote a message.
+            is_down = status in (Status.UNAVAILABLE, Status.DEADLINE_EXCEEDED)
+            raise (_DownError if is_down else ContactError)(f"the call ended with {status.name}.") from error
 
     def _warn(self, error: Error, failures: int, whose: str = "") -> None:
         if failures.bit_count() <= 1:  # Ever more rarely.

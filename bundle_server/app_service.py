@@ -17,11 +17,10 @@ from adm.schema import outgoing, peers
 from adm.transaction import Transaction
 from bundle_server import apps
 from bundle_server.listeners import POLL_SECONDS, Listener
-from shared import rpc
 from shared.contact import SHORT
 from shared.errors import ContactError, FullError, InputError
+from shared.link.interface import Caller
 from shared.stubs import application_pb2 as api
-from shared.stubs.application_pb2_grpc import ApplicationServicer
 
 if TYPE_CHECKING:
     from bundle_server.server import Server
@@ -41,49 +40,46 @@ _CONFIRMED = (
 )
 
 
-class AppService(ApplicationServicer):
+class AppService:
     def __init__(self, server: "Server", stopping: threading.Event) -> None:
         self._server, self._database, self._stopping = server, server._database, stopping
         self._calls: list[str] = []
         self._lock = threading.Lock()
 
-    def Send(self, requests: Iterator[api.Sending], context: rpc.Context) -> api.Sent:
-        with rpc.answering(context) as watchdog:
-            app, parts = self._app(context), rpc.unbroken(requests, watchdog)
-            first = next(parts, api.Sending(last=True))
-            name, key, seconds = (_optional(first, field) for field in ("name", "key", "expires_in_seconds"))
-            content = cast(BinaryIO, io.BufferedReader(_Content(first, parts)))
-            options = {"name": name, "key": key, "expires_in": seconds}
-            seq = self._server.send(
-                first.client, app, content, **options, idempotency_key=first.idempotency_key or None
-            )
-            return api.Sent(seq=seq)
+    def Send(self, requests: Iterator[api.Sending], caller: Caller) -> api.Sent:
+        app = self._app(caller)
+        first = next(requests, api.Sending(last=True))
+        name, key, seconds = (_optional(first, field) for field in ("name", "key", "expires_in_seconds"))
+        content = cast(BinaryIO, io.BufferedReader(_Content(first, requests)))
+        options = {"name": name, "key": key, "expires_in": seconds}
+        seq = self._server.send(
+            first.client, app, content, **options, idempotency_key=first.idempotency_key or None
+        )
+        return api.Sent(seq=seq)
 
-    def Receive(self, request: api.Receiving, context: rpc.Context) -> Iterator[api.Arrival]:
-        with self._endless(context) as (app, turns), Listener(self._database, app) as listener:
+    def Receive(self, request: api.Receiving, caller: Caller) -> Iterator[api.Arrival]:
+        with self._endless(caller) as (app, turns), Listener(self._database, app) as listener:
             for _ in turns:
                 yield from map(_arrival, listener.claim(min(request.window or 1, _MOST_OUT)))
 
-    def Read(self, request: api.Reading, context: rpc.Context) -> Iterator[api.Content]:
-        with rpc.explaining(context):
-            found = messages.find(self._database, self._app(context), request.id)
-            if found is None:
-                raise InputError("this app has no such message. It may have been acknowledged.")
-            yield from (api.Content(data=chunk) for chunk in found._chunks_from(request.offset))
+    def Read(self, request: api.Reading, caller: Caller) -> Iterator[api.Content]:
+        found = messages.find(self._database, self._app(caller), request.id)
+        if found is None:
+            raise InputError("this app has no such message. It may have been acknowledged.")
+        yield from (api.Content(data=chunk) for chunk in found._chunks_from(request.offset))
 
-    def Acknowledge(self, request: api.MessageId, context: rpc.Context) -> api.Acknowledged:
-        with rpc.explaining(context):
-            if found := messages.find(self._database, self._app(context), request.id):
-                found.acknowledge()
-            return api.Acknowledged()
+    def Acknowledge(self, request: api.MessageId, caller: Caller) -> api.Acknowledged:
+        if found := messages.find(self._database, self._app(caller), request.id):
+            found.acknowledge()
+        return api.Acknowledged()
 
-    def WatchConfirmations(self, request: api.Watching, context: rpc.Context) -> Iterator[api.Confirmation]:
+    def WatchConfirmations(self, request: api.Watching, caller: Caller) -> Iterator[api.Confirmation]:
         def changes(since: float, tx: Transaction) -> Any:
             return tx.run(_CONFIRMED, app=app, since=since).all()
 
         told: dict[str, int] = {}
         looked_at = swept_at = 0.0
-        with self._endless(context) as (app, turns):
+        with self._endless(caller) as (app, turns):
             for _ in turns:
                 if not 0 <= (now := time.time()) - swept_at < _SWEEP_SECONDS:
                     looked_at, swept_at = 0, now
@@ -96,39 +92,37 @@ class AppService(ApplicationServicer):
                 looked_at = now
                 self._stopping.wait(2 * POLL_SECONDS)
 
-    def _app(self, context: rpc.Context) -> str:
-        header = next((value for key, value in context.invocation_metadata() if key == "authorization"), "")
-        token = str(header).partition(" ")[2]
+    def _app(self, caller: Caller) -> str:
+        token = str(caller.metadata.get("authorization", "")).partition(" ")[2]
         return str(self._database.read(lambda tx: apps.authenticate(tx, token)).app)
 
     @contextmanager
-    def _endless(self, context: rpc.Context) -> Iterator[tuple[str, Iterator[None]]]:
+    def _endless(self, caller: Caller) -> Iterator[tuple[str, Iterator[None]]]:
         """Gives the app, and a turn whenever there may be news, while the call and its token last."""
 
         def turns() -> Iterator[None]:
             checked_at = time.monotonic()
-            while context.is_active():
+            while caller.is_waiting():
                 if self._stopping.is_set():
                     raise ContactError("it is stopping. Call again.")
                 if time.monotonic() - checked_at > _CHECK_SECONDS:
                     checked_at = time.monotonic()
-                    self._app(context)
+                    self._app(caller)
                 commits = self._database.commits
                 yield
                 self._database.wait(commits, POLL_SECONDS)
 
-        with rpc.explaining(context):
-            app = self._app(context)
+        app = self._app(caller)
+        with self._lock:
+            if self._calls.count(app) >= _MOST_CALLS_OF_AN_APP or len(self._calls) >= _MOST_CALLS:
+                raise FullError("it has too many calls that receive or watch. Use fewer.")
+            self._calls.append(app)
+        log.info("app %s is listening.", app, extra={"event": "app_listening", "app": app})
+        try:
+            yield app, turns()
+        finally:
             with self._lock:
-                if self._calls.count(app) >= _MOST_CALLS_OF_AN_APP or len(self._calls) >= _MOST_CALLS:
-                    raise FullError("it has too many calls that receive or watch. Use fewer.")
-                self._calls.append(app)
-            log.info("app %s is listening.", app, extra={"event": "app_listening", "app": app})
-            try:
-                yield app, turns()
-            finally:
-                with self._lock:
-                    self._calls.remove(app)
+                self._calls.remove(app)
 
 
 class _Content(io.RawIOBase):

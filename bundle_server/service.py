@@ -11,9 +11,11 @@ from bundle_server import registry
 from bundle_server.endpoint import Endpoint
 from bundle_server.keys import ServerKeys
 from bundle_server.traffic import Tally
-from shared import ids, rpc, sighting, tls
+from shared import ids, sighting, tls
 from shared.errors import RefusedError
 from shared.ids import keyed_hash
+from shared.link.answering import first_and_data, streamed
+from shared.link.interface import Caller
 from shared.remote_server import DIRECT, TICKET, sign_in_text
 from shared.settings import Settings
 from shared.stubs.carrier_pb2 import Chunk, Range
@@ -30,7 +32,6 @@ from shared.stubs.uplink_pb2 import (
     Verdict,
     Verdicts,
 )
-from shared.stubs.uplink_pb2_grpc import UplinkServicer
 
 log = logging.getLogger("ddd")
 
@@ -38,79 +39,68 @@ _NONCE_SECONDS = 600
 _TICKET_SECONDS = 24 * 3600
 
 
-class Service(UplinkServicer):
+class Service:
     def __init__(self, database: Database, keys: ServerKeys, settings: Settings, tally: Tally) -> None:
         self._database, self._keys, self._settings, self._tally = database, keys, settings, tally
 
-    def Challenge(self, request: ChallengeRequest, context: rpc.Context) -> Nonce:
+    def Challenge(self, request: ChallengeRequest, caller: Caller) -> Nonce:
         return Nonce(value=self._vouch("nonce", os.urandom(16)))
 
-    def SignIn(self, request: Credentials, context: rpc.Context) -> Ticket:
-        with rpc.explaining(context):
-            self._check("nonce", request.nonce, _NONCE_SECONDS)
-            if not tls.verify(
-                request.public_key, sign_in_text(self._keys.pin, request.nonce), request.signature
-            ):
-                raise RefusedError("the signature is not that transport's.")
-            transport = ids.id_of("transport", request.public_key)
-            self._database.write(
-                lambda tx: registry.admit_transport(tx, self._keys.secret, transport, request.token)
-            )
-            return Ticket(value=self._vouch("ticket", transport.encode()))
+    def SignIn(self, request: Credentials, caller: Caller) -> Ticket:
+        self._check("nonce", request.nonce, _NONCE_SECONDS)
+        if not tls.verify(request.public_key, sign_in_text(self._keys.pin, request.nonce), request.signature):
+            raise RefusedError("the signature is not that transport's.")
+        transport = ids.id_of("transport", request.public_key)
+        self._database.write(
+            lambda tx: registry.admit_transport(tx, self._keys.secret, transport, request.token)
+        )
+        return Ticket(value=self._vouch("ticket", transport.encode()))
 
-    def Deliver(self, requests: Iterator[Delivery], context: rpc.Context) -> Verdict:
-        with rpc.answering(context) as watchdog:
-            endpoint = self._endpoint(context)
-            first, chunks = rpc.first_and_data(requests, watchdog)
-            self._tally.add("received", len(first.head))
-            verdict = endpoint.deliver(first.head, first.start, self._tally.counted("received", chunks))
-            self._tally.add(Verdict.Outcome.Name(verdict.outcome).lower())
-            return verdict
+    def Deliver(self, requests: Iterator[Delivery], caller: Caller) -> Verdict:
+        endpoint = self._endpoint(caller)
+        first, chunks = first_and_data(requests)
+        self._tally.add("received", len(first.head))
+        verdict = endpoint.deliver(first.head, first.start, self._tally.counted("received", chunks))
+        self._tally.add(Verdict.Outcome.Name(verdict.outcome).lower())
+        return verdict
 
-    def DeliverAll(self, request: Bundles, context: rpc.Context) -> Verdicts:
-        with rpc.explaining(context):
-            verdicts = self._endpoint(context).deliver_all(request.bundles)
+    def DeliverAll(self, request: Bundles, caller: Caller) -> Verdicts:
+        verdicts = self._endpoint(caller).deliver_all(request.bundles)
         self._tally.add("received", sum(map(len, request.bundles)))
         for verdict in verdicts:
             self._tally.add(Verdict.Outcome.Name(verdict.outcome).lower())
         return Verdicts(verdicts=verdicts)
 
-    def TakeStock(self, request: Inventory, context: rpc.Context) -> Orders:
-        with rpc.explaining(context):
-            endpoint = self._endpoint(context)
-            orders = endpoint.take_stock(request)
-            self._tally.add("visits")
-            facts = {
-                "transport": endpoint.transport,
-                "offers": len(orders.offers),
-                "deletions": len(orders.deletion_set),
-            }
-            if orders.offers or orders.deletion_set:
-                log.info(
-                    "%(transport)s gets %(offers)d and deletes %(deletions)d.",
-                    facts,
-                    extra={"event": "visit", **facts},
-                )
-            if not endpoint.direct:
-                orders.sighting = sighting.sign(self._keys.tls, endpoint.transport, time.time())
-            return orders
-
-    def Download(self, request: Range, context: rpc.Context) -> Iterator[Chunk]:
-        def blocks() -> Iterator[bytes]:
-            return self._tally.counted(
-                "sent", self._endpoint(context).download(request.name, request.start, request.end)
+    def TakeStock(self, request: Inventory, caller: Caller) -> Orders:
+        endpoint = self._endpoint(caller)
+        orders = endpoint.take_stock(request)
+        self._tally.add("visits")
+        facts = {
+            "transport": endpoint.transport,
+            "offers": len(orders.offers),
+            "deletions": len(orders.deletion_set),
+        }
+        if orders.offers or orders.deletion_set:
+            log.info(
+                "%(transport)s gets %(offers)d and deletes %(deletions)d.",
+                facts,
+                extra={"event": "visit", **facts},
             )
+        if not endpoint.direct:
+            orders.sighting = sighting.sign(self._keys.tls, endpoint.transport, time.time())
+        return orders
 
-        return rpc.streamed(context, blocks)
+    def Download(self, request: Range, caller: Caller) -> Iterator[Chunk]:
+        blocks = self._endpoint(caller).download(request.name, request.start, request.end)
+        return streamed(self._tally.counted("sent", blocks), caller)
 
-    def DownloadAll(self, request: Names, context: rpc.Context) -> Bundles:
-        with rpc.explaining(context):
-            return Bundles(
-                bundles=self._tally.counted("sent", self._endpoint(context).download_all(request.names))
-            )
+    def DownloadAll(self, request: Names, caller: Caller) -> Bundles:
+        return Bundles(
+            bundles=self._tally.counted("sent", self._endpoint(caller).download_all(request.names))
+        )
 
-    def _endpoint(self, context: rpc.Context) -> Endpoint:
-        metadata = {key: value for key, value in context.invocation_metadata() if isinstance(value, bytes)}
+    def _endpoint(self, caller: Caller) -> Endpoint:
+        metadata = {key: value for key, value in caller.metadata.items() if isinstance(value, bytes)}
         if DIRECT in metadata:
             direct = ids.id_of("direct", metadata[DIRECT])
             return Endpoint(self._database, self._keys, self._settings, direct, direct=True)

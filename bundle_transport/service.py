@@ -2,24 +2,22 @@
 
 from collections.abc import Iterator
 
-from shared import rpc
+from shared.link.answering import first_and_data, streamed
+from shared.link.interface import Caller
 from shared.shelf import Shelf
 from shared.stubs.carrier_pb2 import Chunk, Greeting, Holdings, Range, Receipt, Upload
-from shared.stubs.carrier_pb2_grpc import CarrierServicer
 
 
-class Service(CarrierServicer):
+class Service:
     def __init__(self, shelf: Shelf) -> None:
         self._shelf = shelf
 
-    def Greet(self, request: Greeting, context: rpc.Context) -> Holdings:
-        with rpc.explaining(context):
-            return self._shelf.greet(request)
+    def Greet(self, request: Greeting, caller: Caller) -> Holdings:
+        return self._shelf.greet(request)
 
-    def Fetch(self, request: Range, context: rpc.Context) -> Iterator[Chunk]:
-        return rpc.streamed(context, lambda: self._shelf.fetch(request.name, request.start, request.end))
+    def Fetch(self, request: Range, caller: Caller) -> Iterator[Chunk]:
+        return streamed(self._shelf.fetch(request.name, request.start, request.end), caller)
 
-    def Hand(self, requests: Iterator[Upload], context: rpc.Context) -> Receipt:
-        with rpc.answering(context) as watchdog:
-            self._shelf.hand(*rpc.first_and_data(requests, watchdog))
-            return Receipt()
+    def Hand(self, requests: Iterator[Upload], caller: Caller) -> Receipt:
+        self._shelf.hand(*first_and_data(requests))
+        return Receipt()

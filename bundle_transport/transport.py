@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -145,11 +144,11 @@ class Transport:
 
     def _listening(self, listen: str | None) -> AbstractContextManager[Address]:
         from bundle_transport.service import Service
-        from shared import rpc
-        from shared.stubs.carrier_pb2_grpc import add_CarrierServicer_to_server
+        from shared.link.answering import serving
+        from shared.stubs.carrier_pb2 import DESCRIPTOR
 
-        add = partial(add_CarrierServicer_to_server, Service(self._shelf))
-        return rpc.serving(Address.parse(listen or _LISTEN), _identity(self._home), add)
+        services = {DESCRIPTOR.services_by_name["Carrier"]: Service(self._shelf)}
+        return serving(Address.parse(listen or _LISTEN), _identity(self._home), services)
 
     def _advert(self, port: int) -> Advert:
         seen = b""

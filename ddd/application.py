@@ -14,9 +14,8 @@ from adm.content import Content, Outgoing
 from shared.address import Address
 from shared.errors import ContactError, InputError
 from shared.invite import Invite
-from shared.rpc import Link
+from shared.link.calling import Link
 from shared.stubs import application_pb2 as api
-from shared.stubs.application_pb2_grpc import ApplicationStub
 
 log = logging.getLogger("ddd")
 
@@ -48,7 +47,7 @@ class Application:
             ) from error
         self._address = Address.parse(address) if address else self._token.address
         self._patience, self._is_closed = patience, False
-        self._connection: tuple[Link, Any] | None = None
+        self._link: Link | None = None
 
     def send(
         self,
@@ -73,11 +72,11 @@ class Application:
         )
         rewind = contents.rewinder(content)
 
-        def send(link: Link, stub: Any) -> int:
+        def send(link: Link) -> int:
             if rewind:
                 rewind()
             blocks = (part for part, _ in contents.parts(content))
-            return int(link.upload(stub.Send, first, blocks, api.Sending(last=True)).seq)
+            return int(link.upload("Send", first, blocks, api.Sending(last=True)).seq)
 
         return self._patiently(send, self._patience if rewind else 0)
 
@@ -95,8 +94,8 @@ class Application:
 
     def close(self) -> None:
         self._is_closed = True
-        if self._connection:
-            self._connection[0].close()
+        if self._link:
+            self._link.close()
 
     def __enter__(self) -> Self:
         return self
@@ -104,20 +103,22 @@ class Application:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _connected(self) -> tuple[Link, Any]:
-        if self._connection is None:
-            link = Link(self._address, "server", self._token.pin)
-            link.metadata = (("authorization", f"Bearer {self._token}"),)
-            self._connection = link, ApplicationStub(link.channel)
-        return self._connection
+    def _connected(self) -> Link:
+        if self._link is None:
+            link = Link(
+                self._address, "server", api.DESCRIPTOR.services_by_name["Application"], self._token.pin
+            )
+            link.metadata = {"authorization": f"Bearer {self._token}"}
+            self._link = link
+        return self._link
 
-    def _patiently(self, call: Callable[[Link, Any], T], patience: float) -> T:
+    def _patiently(self, call: Callable[[Link], T], patience: float) -> T:
         deadline = time.monotonic() + patience
         for failures in count():
             if self._is_closed:
                 break
             try:
-                return call(*self._connected())
+                return call(self._connected())
             except ContactError:
                 if time.monotonic() >= deadline:
                     raise
@@ -128,16 +129,12 @@ class Application:
         failures = 0
         while not self._is_closed:
             try:
-                link, stub = self._connected()
-                for item in link.follow(getattr(stub, method), request):
+                for item in self._connected().follow(method, request):
                     failures = 0
                     yield item
             except ContactError as error:
                 if not failures and not self._is_closed:
                     log.warning("%s", error)
-            except ValueError:  # gRPC's word for a channel that has just been closed.
-                if not self._is_closed:
-                    raise
             _rest(failures)
             failures += 1
 
@@ -166,8 +163,8 @@ class AppMessage:
             return
         offset, application = 0, self._application
 
-        def begin(link: Link, stub: Any) -> tuple[bytes, Iterator[Any]]:
-            parts = link.follow(stub.Read, api.Reading(id=self.id, offset=offset))
+        def begin(link: Link) -> tuple[bytes, Iterator[Any]]:
+            parts = link.follow("Read", api.Reading(id=self.id, offset=offset))
             return next(parts).data, parts
 
         while offset < self.size:
@@ -183,7 +180,7 @@ class AppMessage:
     def acknowledge(self) -> None:
         """Deletes the message. Call it after all that the message causes has been done."""
         request, application = api.MessageId(id=self.id), self._application
-        application._patiently(lambda link, stub: link.call(stub.Acknowledge, request), application._patience)
+        application._patiently(lambda link: link.call("Acknowledge", request), application._patience)
 
     def __repr__(self) -> str:
         return f"<AppMessage {self.seq} from {self.client}: {self.name!r}, {self.size} bytes>"

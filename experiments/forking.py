@@ -10,9 +10,12 @@ from collections.abc import Sequence
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
+from shared.link.stacks import FORCED
+
 _PRELOADED = [
     *("ddd.cli.main", "bundle_client.client", "bundle_client.syncing", "bundle_client.remote_transport"),
     *("bundle_server.server", "bundle_transport.transport", "shared.remote_server", "adm.migrations"),
+    *("shared.link.on_grpcio", "shared.link.on_grpclib"),
     *("filelock", "pathvalidate", "sqlalchemy.dialects.sqlite"),
 ]
 
@@ -23,14 +26,16 @@ def fork(words: Sequence[str], folder: Path, output: Path) -> BaseProcess:
     context.set_forkserver_preload(_PRELOADED)
     for suffix in (".out", ".err"):
         output.with_suffix(suffix).write_bytes(b"")
-    process = context.Process(target=_run, args=(words, folder, output), daemon=True)
+    stack = os.environ.get(FORCED, "")  # A fork has the environment of the first one.
+    process = context.Process(target=_run, args=(words, folder, output, stack), daemon=True)
     process.start()
     return process
 
 
-def _run(words: Sequence[str], folder: Path, output: Path) -> None:
+def _run(words: Sequence[str], folder: Path, output: Path, stack: str) -> None:
     from ddd.cli.main import main
 
+    os.environ[FORCED] = stack
     os.chdir(folder)
     for descriptor, suffix in ((1, ".out"), (2, ".err")):
         os.dup2(os.open(output.with_suffix(suffix), os.O_WRONLY), descriptor)

@@ -9,9 +9,10 @@ from shared import tls
 from shared.address import Address
 from shared.errors import Error
 from shared.invite import Invite
-from shared.rpc import Link
+from shared.link.calling import Link
 from shared.stubs.carrier_pb2 import Range
 from shared.stubs.uplink_pb2 import (
+    DESCRIPTOR,
     Bundles,
     ChallengeRequest,
     Credentials,
@@ -21,7 +22,6 @@ from shared.stubs.uplink_pb2 import (
     Orders,
     Verdict,
 )
-from shared.stubs.uplink_pb2_grpc import UplinkStub
 
 TICKET = "ddd-ticket-bin"
 DIRECT = "ddd-direct-bin"
@@ -47,38 +47,37 @@ class RemoteServer:
 
     def _connect(self, invite: Invite) -> None:
         self.invite = invite  # With the address that worked.
-        self._link = Link(invite.address, "server", invite.pin)
-        self._stub = UplinkStub(self._link.channel)
+        self._link = Link(invite.address, "server", DESCRIPTOR.services_by_name["Uplink"], invite.pin)
 
     def close(self) -> None:
         self._link.close()
 
     def sign_in(self, identity: tls.Identity) -> None:
-        nonce = self._link.call(self._stub.Challenge, ChallengeRequest()).value
+        nonce = self._link.call("Challenge", ChallengeRequest()).value
         credentials = Credentials(
             public_key=identity.public_key,
             token=self.invite.token,
             nonce=nonce,
             signature=identity.sign(sign_in_text(self.invite.pin, nonce)),
         )
-        self._link.metadata = ((TICKET, self._link.call(self._stub.SignIn, credentials).value),)
+        self._link.metadata = {TICKET: self._link.call("SignIn", credentials).value}
 
     def go_direct(self, secret: bytes) -> None:
-        self._link.metadata = ((DIRECT, secret),)
+        self._link.metadata = {DIRECT: secret}
 
     def deliver(self, head: bytes, start: int, chunks: Iterable[bytes]) -> Verdict:
-        return cast(Verdict, self._link.upload(self._stub.Deliver, Delivery(head=head, start=start), chunks))
+        return cast(Verdict, self._link.upload("Deliver", Delivery(head=head, start=start), chunks))
 
     def deliver_all(self, bundles: Sequence[bytes]) -> Sequence[Verdict]:
-        return list(self._link.call(self._stub.DeliverAll, Bundles(bundles=bundles), _STOCK_SECONDS).verdicts)
+        return list(self._link.call("DeliverAll", Bundles(bundles=bundles), _STOCK_SECONDS).verdicts)
 
     def take_stock(self, inventory: Inventory) -> Orders:
-        orders = cast(Orders, self._link.call(self._stub.TakeStock, inventory, _STOCK_SECONDS))
+        orders = cast(Orders, self._link.call("TakeStock", inventory, _STOCK_SECONDS))
         self.moved_to = orders.address
         return orders
 
     def download(self, name: str, start: int, end: int) -> Iterator[bytes]:
-        return self._link.download(self._stub.Download, Range(name=name, start=start, end=end))
+        return self._link.download("Download", Range(name=name, start=start, end=end))
 
     def download_all(self, names: Sequence[str]) -> Sequence[bytes]:
-        return list(self._link.call(self._stub.DownloadAll, Names(names=names), _STOCK_SECONDS).bundles)
+        return list(self._link.call("DownloadAll", Names(names=names), _STOCK_SECONDS).bundles)

@@ -12,6 +12,7 @@ from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import (
+    BestAvailableEncryption,
     Encoding,
     NoEncryption,
     PrivateFormat,
@@ -68,6 +69,11 @@ class Identity:
     def sign(self, text: bytes) -> bytes:
         return self._loaded.sign(text, _SIGNATURE)
 
+    def sealed_key(self, password: bytes) -> bytes:
+        return self._loaded.private_bytes(
+            Encoding.PEM, PrivateFormat.PKCS8, BestAvailableEncryption(password)
+        )
+
     @cached_property
     def _loaded(self) -> ec.EllipticCurvePrivateKey:
         key = load_pem_private_key(self.key.encode(), None)
@@ -112,14 +118,19 @@ def pin_of(public_key: bytes) -> bytes:
     return hashlib.sha256(public_key).digest()
 
 
-def fetch_certificate(address: Address, timeout: float) -> str:
-    """Unchecked. gRPC cannot check a peer by its key, so the caller does, and makes it the only root."""
+def unchecked_context() -> ssl.SSLContext:
+    """The peer proves that it has its certificate's key. Whether that is the right one, the caller checks."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname = False
     context.verify_mode = ssl.CERT_NONE
     context.set_alpn_protocols(["h2"])
+    return context
+
+
+def fetch_certificate(address: Address, timeout: float) -> str:
+    """Unchecked. grpcio cannot check a peer by its key, so the caller does, and then takes no other."""
     with (
         socket.create_connection((address.host, address.port), timeout) as plain,
-        context.wrap_socket(plain, server_hostname=HOST_NAME) as secured,
+        unchecked_context().wrap_socket(plain, server_hostname=HOST_NAME) as secured,
     ):
         return ssl.DER_cert_to_PEM_cert(secured.getpeercert(binary_form=True) or b"")

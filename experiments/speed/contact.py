@@ -15,7 +15,7 @@ from experiments.speed.scores import Scores, ratios, repeats, timed
 from experiments.trial import Trial
 from experiments.world import take
 from shared import tls
-from shared.rpc import grpc
+from shared.link.on_grpcio import grpc
 
 _ROUND_TRIP = 0.2  # Seconds, added by a proxy.
 _BLOCK = bytes(256 * 1024)

@@ -8,7 +8,7 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
 from experiments.ports import reserve_port
 from experiments.world import take
-from shared.rpc import grpc
+from shared.link.on_grpcio import grpc
 
 
 def _messages():

@@ -75,9 +75,9 @@ def test_send_that_breaks_off_queues_nothing(world, client, bus, connect, token)
     app = connect(token)
     with pytest.raises(InputError, match="gone"):
         app.send(client.id, Dying(os.urandom(10_000_000)))
-    link, stub = app._connected()
+    link = app._connected()
     with pytest.raises(ContactError, match="before a message with `last`"):
-        link.upload(stub.Send, api.Sending(client=client.id), [b"half"])
+        link.upload("Send", api.Sending(client=client.id), [b"half"])
     assert app.send(client.id, b"whole") == 1
     assert world.server._database.read(lambda tx: len(tx.all(schema.outbox_adus))) == 1
 
@@ -114,13 +114,13 @@ def test_wrong_and_revoked_tokens_get_nothing(world, client, bus, connect, token
     forged = replace(Invite.parse(token), token=b"guess")
     promoted = replace(Invite.parse(world.client_invite), kind="app")
     for app in map(connect, (token, replaced, str(forged), str(promoted))):
-        link, stub = app._connected()
+        link = app._connected()
         for attempt in (
             lambda: next(app.receive()),  # noqa: B023
             lambda: next(app.confirmations()),  # noqa: B023
             lambda: app.send(client.id, b"x"),  # noqa: B023
-            lambda: next(link.follow(stub.Read, api.Reading(id=message.id))),  # noqa: B023
-            lambda: link.call(stub.Acknowledge, api.MessageId(id=message.id)),  # noqa: B023
+            lambda: next(link.follow("Read", api.Reading(id=message.id))),  # noqa: B023
+            lambda: link.call("Acknowledge", api.MessageId(id=message.id)),  # noqa: B023
         ):
             with pytest.raises(RefusedError, match="wrong or revoked"):
                 attempt()
@@ -132,11 +132,11 @@ def test_another_apps_token_gets_nothing_even_in_another_letter_case(world, clie
     client.send("a", b"its own")
     bus.round_trip(client)
     [private], other = world.server.receive("A"), connect(world.server.add_app("a"))
-    link, stub = other._connected()
+    link = other._connected()
     assert next(other.receive(window=10)).read() == b"its own"
     with pytest.raises(InputError, match="no such message"):
-        next(link.follow(stub.Read, api.Reading(id=private.id)))
-    link.call(stub.Acknowledge, api.MessageId(id=private.id))
+        next(link.follow("Read", api.Reading(id=private.id)))
+    link.call("Acknowledge", api.MessageId(id=private.id))
     assert take(world.server, "A") == [b"private"]
     stored = repr(world.server._database.read(lambda tx: tx.all(schema.apps)))
     assert Invite.parse(token).token.hex() not in stored and token[-30:] not in stored

@@ -10,8 +10,9 @@ import pytest
 
 from ddd import Client, ContactError, InputError, RefusedError, Server, StorageError, Transport
 from experiments.world import take
-from shared import rpc, tls
+from shared import tls
 from shared.invite import Invite
+from shared.link import tuning
 from shared.remote_server import RemoteServer
 from shared.stubs.uplink_pb2 import Inventory, Verdict
 
@@ -171,7 +172,7 @@ def test_server_is_not_mistaken_for_a_transport(net):
 
 
 def test_listener_that_never_speaks_is_given_up_on(net, monkeypatch):
-    monkeypatch.setattr(rpc, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(tuning, "CONNECT_SECONDS", 0.3)
     with (
         socket.create_server(("127.0.0.1", 0)) as silent,
         pytest.raises(ContactError, match="does not answer"),
@@ -187,7 +188,7 @@ def test_peer_that_falls_silent_in_any_call_is_given_up_on(net, monkeypatch, cal
     net.transport.sync()
     release = threading.Event()
     with monkeypatch.context() as stalled:
-        stalled.setattr(rpc, "SILENCE_SECONDS", 2)
+        stalled.setattr(tuning, "SILENCE_SECONDS", 2)
         stalled.setattr(net.transport._shelf, call, lambda *_: release.wait(60) and [])
         with pytest.raises(ContactError, match=r"went silent|broke"):
             net.client.sync(net.via)

@@ -11,7 +11,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
-from grpc_health.v1 import health_pb2, health_pb2_grpc
+from grpc_health.v1 import health_pb2
 from prometheus_client.parser import text_string_to_metric_families
 
 from ddd import Application
@@ -20,9 +20,10 @@ from experiments.ports import reserve_port
 from experiments.processes import stop
 from experiments.trial import UnavailableError
 from shared.address import Address
-from shared.rpc import Link
+from shared.link.calling import Link
 
 ROOT = Path(__file__).parents[2]
+HEALTH = health_pb2.DESCRIPTOR.services_by_name["Health"]
 
 
 def test_operators_guide_gets_from_nothing_to_an_answer(site, mariadb, until):
@@ -126,10 +127,8 @@ def test_metrics_health_logs_and_a_clean_stop(site, until):
                 return {" ".join([s.name, *s.labels.values()]): s.value for s in samples}
 
         def is_serving():
-            with closing(Link(Address.parse(address), "server")) as link:
-                answer = link.call(
-                    health_pb2_grpc.HealthStub(link.channel).Check, health_pb2.HealthCheckRequest()
-                )
+            with closing(Link(Address.parse(address), "server", HEALTH)) as link:
+                answer = link.call("Check", health_pb2.HealthCheckRequest())
                 return answer.status == health_pb2.HealthCheckResponse.SERVING
 
         now = metrics()

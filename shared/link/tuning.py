@@ -1,0 +1,26 @@
+"""The limits of a link, the same on both stacks. They are read when a connection or a call begins."""
+
+from shared import limits
+
+CONNECT_SECONDS = 10.0
+SILENCE_SECONDS = 30.0
+
+# Calls that wait for news have no deadline. Pings notice that the other end has gone.
+PING_SECONDS = 30.0
+PING_ANSWER_SECONDS = 60.0
+
+IDLE_SECONDS = 600.0
+"""A server closes a connection that has had no call for so long."""
+GRACE_SECONDS = 2.0
+"""What a server that stops gives its calls to finish."""
+
+LARGEST_MESSAGE = 8 * limits.HEAD_SIZE
+WINDOW = 256 * 1024
+"""How far a sender may run ahead of the message that is being read.
+
+When a link breaks, grpcio drops what it has read ahead. A small window keeps that loss small, and memory too.
+"""
+
+WORKERS = 192
+MOST_CALLS = 3 * WORKERS
+"""With those that wait for a worker. A server refuses any more."""
