@@ -10,6 +10,7 @@ import pytest
 from experiments.processes import Site
 from experiments.trial import UnavailableError
 from experiments.world import World, scratch_folder
+from shared.link.stacks import FORCED
 
 
 @pytest.fixture(autouse=True)
@@ -17,8 +18,18 @@ def _no_real_home(tmp_path, monkeypatch):
     monkeypatch.setenv("DDD_HOME", str(tmp_path / "default"))
 
 
+@pytest.fixture(autouse=True)
+def stacks(request, monkeypatch):
+    """Which stack calls and which answers, here and in child processes."""
+    if chosen := getattr(request, "param", None):
+        monkeypatch.setenv(FORCED, chosen)
+    return chosen
+
+
 def pytest_generate_tests(metafunc):
     """The tests of storage and delivery run on both kinds of database. A phone has only one."""
+    if metafunc.definition.get_closest_marker("every_stack"):
+        metafunc.parametrize("stacks", ["grpcio", "grpclib", "grpcio/grpclib", "grpclib/grpcio"], indirect=True)
     if "db" in metafunc.fixturenames:
         is_storage = metafunc.definition.path.parent.name in ("adm", "delivery", "bundle_server")
         is_storage = is_storage or metafunc.definition.get_closest_marker("both_databases")

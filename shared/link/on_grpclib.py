@@ -44,7 +44,7 @@ from shared.address import Address
 from shared.link import tuning
 from shared.link.interface import Call, Channel, Handler, Metadata
 from shared.link.methods import Method
-from shared.link.statuses import Status, StatusError, too_large
+from shared.link.statuses import Status, StatusError
 
 _Headers: TypeAlias = list[tuple[str, str]]
 
@@ -167,7 +167,8 @@ class _Call:
             if is_compressed:
                 raise self._refuse(StatusError(Status.INTERNAL, "a message is compressed."))
             if length > tuning.LARGEST_MESSAGE:
-                raise self._refuse(too_large(length))
+                text = f"Received message larger than max ({length} vs. {tuning.LARGEST_MESSAGE})"
+                raise self._refuse(StatusError(Status.RESOURCE_EXHAUSTED, text))
             if (owed := owed + _PREFIX.size + length) >= tuning.WINDOW // 4:
                 self._loop.post(self.widen, owed)
                 owed = 0
@@ -586,6 +587,8 @@ class _Server:
 
     async def stop(self) -> None:
         for listener in self._listeners:
+            asyncio.get_running_loop().remove_reader(listener.sockets[0])
+            await asyncio.sleep(0)  # asyncio leaks a socket that it has accepted in the turn before `close`.
             listener.close()
         connections = list(self.loop.connections)
         for connection in connections:

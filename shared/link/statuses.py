@@ -1,6 +1,7 @@
 """How our errors cross a link as gRPC's statuses, and what a caller makes of each status."""
 
 import logging
+import re
 from enum import IntEnum
 
 from shared.contact import one_line
@@ -15,7 +16,6 @@ from shared.errors import (
     StorageError,
     TokenError,
 )
-from shared.link import tuning
 
 log = logging.getLogger("ddd")
 
@@ -56,6 +56,8 @@ _STATUSES: dict[type[Error], Status] = {  # A subclass stands before its base.
     ContactError: Status.ABORTED,
     InputError: Status.INVALID_ARGUMENT,
 }
+# In gRPC's words, around which each version of grpcio puts others.
+_TOO_LARGE = re.compile(r"Received message larger than max \(([0-9]{1,10}) vs\. ([0-9]{1,10})\)")
 
 
 def status_of(error: Exception) -> StatusError:
@@ -74,6 +76,11 @@ def status_of(error: Exception) -> StatusError:
 
 
 def error_of(failure: StatusError, peer: str) -> Error:
+    if failure.status == Status.RESOURCE_EXHAUSTED and (sizes := _TOO_LARGE.search(failure.text)):
+        length, most = map(int, sizes.groups())
+        return FullError(
+            f"a message of {length:,} bytes is too large for the link to {peer}. The most is {most:,}."
+        )
     for kind, status in _STATUSES.items():
         if failure.status == status:
             return kind(f"{peer} says: {one_line(failure.text)}")
@@ -91,8 +98,3 @@ def cause_of(error: Exception) -> str:
     if isinstance(error, OSError) and type(error).__module__ != "ssl":
         return (error.strerror or str(error)).lower()
     return "it does not speak DDD's TLS"
-
-
-def too_large(length: int) -> StatusError:
-    text = f"a message of {length:,} bytes is too large. The most is {tuning.LARGEST_MESSAGE:,}."
-    return StatusError(Status.RESOURCE_EXHAUSTED, text)
