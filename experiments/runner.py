@@ -27,6 +27,7 @@ NAMES = (
     "speed",
     "speed-stick",
     "speed-contact",
+    "speed-phone",
     "speed-crowd",
     "speed-memory",
     "speed-filters",

@@ -4,10 +4,10 @@ Each figure is a median, with its least and greatest. A missed target is reporte
 wrong results are. `speed-stick`, `speed-contact` and so on run one part each.
 """
 
-from experiments.speed import contact, crowd, filters, memory, stick, tables
+from experiments.speed import contact, crowd, filters, memory, phone, stick, tables
 from experiments.trial import Trial
 
 
 def run(trial: Trial) -> None:
-    for part in (stick, contact, crowd, memory, filters, tables):
+    for part in (stick, contact, phone, crowd, memory, filters, tables):
         part.run(trial)

@@ -8,12 +8,11 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
-from ddd import Client, Server, Transport
-from experiments.processes import Site
+from ddd import Client
 from experiments.proxy import Proxy
+from experiments.speed.ends import meeting
 from experiments.speed.scores import Scores, ratios, repeats, timed
 from experiments.trial import Trial
-from experiments.world import take
 from shared import tls
 from shared.link.on_grpcio import grpc
 
@@ -23,61 +22,34 @@ _BLOCK = bytes(256 * 1024)
 
 def run(trial: Trial) -> None:
     scores, size = Scores(), (3 if trial.quick else 95) * 10**6
-    with closing(Site(trial.folder())) as site, closing(_BareStream()) as bare:
-        site.start("server")
-        site.join("client")
-        site.join("transport")
-        via, carrier = site.start("transport")[1], Transport(site.folder / "transport")
-        with Client(site.folder / "client") as client, Server(site.folder / "server") as server:
-
-            def queue(way: str, content: bytes) -> None:
-                if way == "up":
-                    client.send("A", content)
-                else:
-                    server.send(client.id, "A", content)
-                    carrier.sync()
-
-            def settle() -> list[bytes]:
-                for _ in range(2):
-                    carrier.sync()
-                    client.sync(via)
-                return take(server, "A") + take(client, "A")
-
-            settle()
-            content = trial.random.randbytes(size)
-            for way in ("up", "down"):
-                ours, theirs, arrived = [], [], []
-                for _ in repeats(trial):
-                    queue(way, content)
-                    ours.append(timed(partial(client.sync, via)))
-                    theirs.append(timed(partial(bare.carry, way, size)))
-                    arrived.append(settle() == [content])
-                trial.check(all(arrived), f"{size:,} bytes went {way} intact")
-                scores.add(f"{way}: bare gRPC over TLS", [size / 1e6 / each for each in theirs], "MB/s")
-                scores.add(f"{way}: a contact", [size / 1e6 / each for each in ours], "MB/s")
-                scores.add(f"{way}: a contact ÷ bare gRPC", ratios(theirs, ours), least=0.6)
-                queue(way, content[:500_000])
-                after, in_all = _first_byte(client, via, way)
-                scores.add(
-                    f"{way}: from the handshake to the first byte of payload", [after], "round trips", most=4
-                )
-                scores.add(f"{way}: the same from the first packet", [in_all], "round trips")
-                settle()
-
-            queue("down", content[:500_000])
-            queue("up", content[:500_000])
-            client.sync(via)
-            [again] = client.sync(via)
+    with meeting(trial.folder()) as ends, closing(_BareStream()) as bare:
+        content = trial.random.randbytes(size)
+        for way in ("up", "down"):
+            ours, theirs, arrived = [], [], []
+            for _ in repeats(trial):
+                ends.queue(way, content)
+                ours.append(timed(ends.sync))
+                theirs.append(timed(partial(bare.carry, way, size)))
+                arrived.append(ends.settle() == [content])
+            trial.check(all(arrived), f"{size:,} bytes went {way} intact")
+            scores.add(f"{way}: bare gRPC over TLS", [size / 1e6 / each for each in theirs], "MB/s")
+            scores.add(f"{way}: a contact", [size / 1e6 / each for each in ours], "MB/s")
+            scores.add(f"{way}: a contact ÷ bare gRPC", ratios(theirs, ours), least=0.6)
+            ends.queue(way, content[:500_000])
+            after, in_all = _first_byte(ends.client, ends.via, way)
             scores.add(
-                "a second contact, with 500 kB each way already across",
-                [again.sent + again.received],
-                "bytes",
-                most=1500,
+                f"{way}: from the handshake to the first byte of payload", [after], "round trips", most=4
             )
-            settle()
-            carrier.sync()
-            [idle] = client.sync(via)
-            scores.add("a contact with nothing new", [idle.sent + idle.received], "bytes", most=1500)
+            scores.add(f"{way}: the same from the first packet", [in_all], "round trips")
+            ends.settle()
+
+        ends.queue("down", content[:500_000])
+        ends.queue("up", content[:500_000])
+        ends.sync()
+        scores.add("a second contact, with 500 kB each way already across", [ends.sync()], "bytes", most=1500)
+        ends.settle()
+        ends.carrier.sync()
+        scores.add("a contact with nothing new", [ends.sync()], "bytes", most=1500)
     scores.show(trial, "Between a client and a transport")
 
 

@@ -379,6 +379,10 @@ class _Wire(asyncio.Transport):
 
 
 class _H2(H2Connection):
+    def _receive_frame(self, frame: Any) -> list[events.Event]:
+        frame._body_repr = str  # h2 would spell all its data in hex, for a log that is off.
+        return super()._receive_frame(frame)
+
     def _receive_goaway_frame(self, frame: GoAwayFrame) -> tuple[list[Any], list[events.Event]]:
         """h2 would take no frame after this one, though the calls that have begun may go on."""
         return [], [events.ConnectionTerminated()]
