@@ -6,38 +6,57 @@ A command then takes a tenth of the time, and a kill at a random moment hits its
 import multiprocessing
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from multiprocessing.process import BaseProcess
 from pathlib import Path
-
-from shared.link.stacks import FORCED
 
 _PRELOADED = [
     *("ddd.cli.main", "bundle_client.client", "bundle_client.syncing", "bundle_client.remote_transport"),
     *("bundle_server.server", "bundle_transport.transport", "shared.remote_server", "adm.migrations"),
-    *("shared.link.on_grpcio", "shared.link.on_grpclib"),
-    *("filelock", "pathvalidate", "sqlalchemy.dialects.sqlite"),
+    *("bundle_server.serving", "bundle_apps.hosted", "shared.discovery", "shared.link.on_grpclib"),
+    *("filelock", "pathvalidate", "sqlalchemy.dialects.sqlite", "sqlite3", "ctypes", "cryptography.x509"),
+    *("grpc._channel", "grpc._server"),
 ]
 
 
-def fork(words: Sequence[str], folder: Path, output: Path) -> BaseProcess:
-    """The command runs in `folder`, and prints to `output` with the suffixes `.out` and `.err`."""
+def fork(
+    words: Sequence[str],
+    folder: Path,
+    environment: Mapping[str, str],
+    out: Path,
+    err: Path,
+    program: Sequence[str] = (),
+) -> BaseProcess:
+    """The command runs in `folder`, and adds what it prints to `out` and `err`.
+
+    `program` is another one that stands for `ddd`. That has to start from nothing.
+    """
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(_PRELOADED)
-    for suffix in (".out", ".err"):
-        output.with_suffix(suffix).write_bytes(b"")
-    stack = os.environ.get(FORCED, "")  # A fork has the environment of the first one.
-    process = context.Process(target=_run, args=(words, folder, output, stack), daemon=True)
+    for path in (out, err):
+        path.touch()
+    process = context.Process(target=_run, args=(words, folder, environment, out, err, program), daemon=True)
     process.start()
     return process
 
 
-def _run(words: Sequence[str], folder: Path, output: Path, stack: str) -> None:
-    from ddd.cli.main import main
+def _run(
+    words: Sequence[str],
+    folder: Path,
+    environment: Mapping[str, str],
+    out: Path,
+    err: Path,
+    program: Sequence[str],
+) -> None:
+    from ddd.__main__ import main
 
-    os.environ[FORCED] = stack
     os.chdir(folder)
-    for descriptor, suffix in ((1, ".out"), (2, ".err")):
-        os.dup2(os.open(output.with_suffix(suffix), os.O_WRONLY), descriptor)
+    for name in os.environ.keys() - environment.keys() - {"GRPC_VERBOSITY"}:
+        del os.environ[name]
+    os.environ.update(environment)
+    for descriptor, path in ((1, out), (2, err)):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND), descriptor)
+    if program:
+        os.execv(program[0], [*program, *words])
     sys.argv = ["ddd", *words]
     main()

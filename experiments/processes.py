@@ -13,6 +13,9 @@ from typing import Any
 
 COMMAND = (sys.executable, "-m", "ddd")
 
+PROGRAMS: dict[str, Sequence[str]] = {}
+"""For tests that mix versions: what stands for `COMMAND` in the homes of these names."""
+
 _SECONDS = 180
 
 
@@ -30,6 +33,11 @@ def processor_seconds(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+def running(role: str, listen: str) -> list[object]:
+    """A transport that is started so never syncs by itself."""
+    return [role, "run", "--listen", listen, *(("--sync-every", 0) if role == "transport" else ())]
+
+
 class Site:
     """Homes in one folder, each named by a word. Its programs are killed when it closes."""
 
@@ -45,7 +53,7 @@ class Site:
         return [*map(str, words), *(("--home", str(self.folder / home)) if home else ())]
 
     def words(self, home: str | None, words: Sequence[object], prefix: Sequence[str] = ()) -> list[str]:
-        return [*prefix, *COMMAND, *self.arguments(home, words)]
+        return [*prefix, *PROGRAMS.get(home or "", COMMAND), *self.arguments(home, words)]
 
     def attempt(
         self, home: str | None, *words: object, stdin: bytes = b"", prefix: Sequence[str] = ()
@@ -88,9 +96,8 @@ class Site:
     def start(
         self, role: str, home: str | None = None, listen: str = "127.0.0.1:0", prefix: Sequence[str] = ()
     ) -> tuple[subprocess.Popen[str], str]:
-        """Starts `run`, and waits for its address. A transport started so never syncs by itself."""
-        options = ("--sync-every", 0) if role == "transport" else ()
-        process = self.spawn(home or role, role, "run", "--listen", listen, *options, prefix=prefix)
+        """Starts `run`, and waits for its address."""
+        process = self.spawn(home or role, *running(role, listen), prefix=prefix)
         return process, self.listening(process, home or role)
 
     def listening(self, process: subprocess.Popen[str], home: str) -> str:

@@ -4,9 +4,11 @@ import json
 import os
 import shutil
 import subprocess
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -15,7 +17,7 @@ from typing import Any
 from experiments import forking
 from experiments.checker import BreachError, Checker
 from experiments.ports import reserve_port
-from experiments.processes import Site, stop
+from experiments.processes import PROGRAMS, Site, running, stop
 from experiments.trial import Trial, UnavailableError
 
 _SECONDS = 180
@@ -45,7 +47,7 @@ class Rig(Site):
         self.trial, self.checker = trial, Checker()
         self._numbers = count(1)
         self._gaps: set[str] = set()
-        self._running: dict[str, subprocess.Popen[str]] = {}
+        self._running: dict[str, Callable[[], None]] = {}  # How to kill each.
         self.addresses: dict[str, str] = {}
         self.client = ""
 
@@ -60,15 +62,31 @@ class Rig(Site):
         """Starts that role's program, killing the one before it. It keeps its address."""
         self.kill(role)
         address = self.addresses.get(role) or f"127.0.0.1:{reserve_port()}"
-        self._running[role], self.addresses[role] = self.start(role, None, address, prefix)
+        self.addresses[role] = address
+        if prefix or role in PROGRAMS:
+            self._running[role] = partial(stop, self.start(role, None, address, prefix)[0])
+            return
+        out, log = self.folder / f"command-{next(self._numbers)}.out", self.folder / f"{role}.log"
+        words = self.arguments(role, running(role, address))
+        process = forking.fork(words, self.folder, self.environment, out, log)
+        self._running[role] = partial(_kill, process)
+        self._stack.callback(_kill, process)
+        deadline = time.monotonic() + _SECONDS
+        while not out.read_text().startswith("listening on "):
+            if not process.is_alive() or time.monotonic() > deadline:
+                raise AssertionError(f"{role} did not start: {log.read_text()}")
+            time.sleep(0.01)
 
     def kill(self, role: str) -> None:
-        if process := self._running.pop(role, None):
-            stop(process)
+        if kill := self._running.pop(role, None):
+            kill()
 
     def launch(self, home: str | None, *words: object) -> Command:
         output = self.folder / f"command-{next(self._numbers)}"
-        return Command(forking.fork(self.arguments(home, words), self.folder, output), output)
+        out, err = output.with_suffix(".out"), output.with_suffix(".err")
+        program = PROGRAMS.get(home or "", ())
+        process = forking.fork(self.arguments(home, words), self.folder, self.environment, out, err, program)
+        return Command(process, output)
 
     def attempt(
         self, home: str | None, *words: object, stdin: bytes = b"", prefix: Sequence[str] = ()
@@ -156,6 +174,11 @@ class Rig(Site):
             clear,
             f'{claim}: says "{cause}"' if clear else f"{claim}: exit {done.returncode}, {done.stderr!r}",
         )
+
+
+def _kill(process: BaseProcess) -> None:
+    process.kill()
+    process.join()
 
 
 @contextmanager

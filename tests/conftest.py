@@ -10,7 +10,7 @@ import pytest
 from experiments.processes import Site
 from experiments.trial import UnavailableError
 from experiments.world import World, scratch_folder
-from shared.link.stacks import FORCED
+from tests import mixes
 
 
 @pytest.fixture(autouse=True)
@@ -19,22 +19,35 @@ def _no_real_home(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def stacks(request, monkeypatch):
-    """Which stack calls and which answers, here and in child processes."""
-    if chosen := getattr(request, "param", None):
-        monkeypatch.setenv(FORCED, chosen)
+def mix(request, monkeypatch):
+    """Which programs meet in this test. `tests/mixes.py` has the choices."""
+    chosen = getattr(request, "param", mixes.Mix())
+    chosen.apply(monkeypatch)
     return chosen
+
+
+def pytest_addoption(parser):
+    parser.addoption("--every-mix", action="store_true", help="run each network test in every mix: for hours")
 
 
 def pytest_generate_tests(metafunc):
     """The tests of storage and delivery run on both kinds of database. A phone has only one."""
-    if metafunc.definition.get_closest_marker("every_stack"):
-        metafunc.parametrize("stacks", ["grpcio", "grpclib", "grpcio/grpclib", "grpclib/grpcio"], indirect=True)
+    marker = metafunc.definition.get_closest_marker("network")
+    chosen = (
+        mixes.chosen(metafunc.config.getoption("every_mix"), *marker.args, **marker.kwargs) if marker else []
+    )
     if "db" in metafunc.fixturenames:
         is_storage = metafunc.definition.path.parent.name in ("adm", "delivery", "bundle_server")
         is_storage = is_storage or metafunc.definition.get_closest_marker("both_databases")
         both = is_storage and find_spec("pymysql") and not metafunc.definition.get_closest_marker("sqlite")
-        metafunc.parametrize("db", ["sqlite", "mariadb"] if both else ["sqlite"], indirect=True)
+        databases = ["sqlite", "mariadb"] if both else ["sqlite"]
+        if chosen:  # The link knows nothing of the database, so one mix is enough for the second.
+            pairs = [("sqlite", each) for each in chosen] + [(each, chosen[0]) for each in databases[1:]]
+            metafunc.parametrize(("db", "mix"), pairs, indirect=True, ids=str)
+        else:
+            metafunc.parametrize("db", databases, indirect=True)
+    elif chosen:
+        metafunc.parametrize("mix", chosen, indirect=True, ids=str)
 
 
 @pytest.fixture(scope="session")

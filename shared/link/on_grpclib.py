@@ -184,12 +184,12 @@ class _Call:
             return not self._is_over
 
     def finish(self, status: StatusError) -> None:
+        """Follows the last message."""
         self._loop.post(self._outgoing.put_nowait, status)
 
     def cancel(self) -> None:
         with self._changed:
-            self._arrived.clear()
-            self._ending = StatusError(Status.CANCELLED)
+            self._arrived, self._ending = bytearray(), StatusError(Status.CANCELLED)
             self._changed.notify_all()
         if not self._is_over:
             self._loop.post(self.end, Status.CANCELLED)
@@ -209,6 +209,7 @@ class _Call:
             return b""
 
     def _refuse(self, failure: StatusError) -> StatusError:
+        """A message is not taken. Gives what its reader raises."""
         return failure
 
     # For the loop.
@@ -423,7 +424,8 @@ class _Connection(H2Protocol, AbstractHandler):
             _http2_max_pings_without_data=0,
             _http2_min_sent_ping_interval_without_data=tuning.PING_SECONDS / 2,
         )
-        super().__init__(self, config, H2Configuration(client_side=not server, header_encoding="latin-1"))
+        h2_config = H2Configuration(not server, header_encoding="latin-1", validate_inbound_headers=False)
+        super().__init__(self, config, h2_config)
         self.calls: dict[Stream, _Call] = {}
         self.takes_calls = False
         self.dropped = asyncio.Event()

@@ -7,7 +7,10 @@ import sys
 
 import pytest
 
-pytestmark = pytest.mark.needs("Xvfb", "xdotool", "xclip", "ip", "root")
+pytestmark = [
+    pytest.mark.needs("Xvfb", "xdotool", "xclip", "ip", "root"),
+    pytest.mark.network(released=["server"]),
+]
 
 
 def test_join_send_a_file_and_read_the_reply(site, server, window, hosts):

@@ -10,6 +10,8 @@ from experiments.ports import reserve_port
 from experiments.world import take
 from shared.link.on_grpcio import grpc
 
+pytestmark = pytest.mark.network
+
 
 def _messages():
     field = descriptor_pb2.FieldDescriptorProto

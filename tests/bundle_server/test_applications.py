@@ -15,6 +15,9 @@ from ddd import Application, Confirmation, ContactError, FullError, InputError, 
 from experiments.world import take
 from shared.invite import Invite
 from shared.stubs import application_pb2 as api
+from tests.mixes import STACKS
+
+pytestmark = pytest.mark.network(*STACKS)
 
 ROOT = Path(__file__).parents[2]
 

@@ -110,6 +110,7 @@ def test_pages_show_the_village_and_fit_a_phone(world, client, village, page, ur
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, path
 
 
+@pytest.mark.network
 def test_invite_is_printed_and_used_a_name_stays_text_and_revoking_works(world, page, url, address):
     log_in(world, page, url)
     page.get_by_role("link", name="Invites").click()

@@ -10,6 +10,7 @@ from adm.database import Database
 from ddd import InputError, RefusedError, Server, StorageError, Transport
 from experiments.proxy import Proxy
 from experiments.world import take
+from tests.mixes import STACKS
 
 
 @pytest.fixture
@@ -124,6 +125,7 @@ def test_database_in_the_settings_is_never_served_empty_half_copied_or_moved(
 
 
 @pytest.mark.sqlite
+@pytest.mark.network(*STACKS)
 def test_revoked_transport_joins_again_under_a_new_id_with_what_it_carries(world, client, address):
     invite = world.server.invite(transport=True)
     stick = Transport.join(invite, world.folder / "stick")
@@ -161,6 +163,7 @@ def test_lost_phones_messages_follow_those_of_its_replacement(world, client, bus
 
 
 @pytest.mark.sqlite
+@pytest.mark.network(*STACKS)
 def test_everybody_follows_the_server_to_a_new_address(world, address):
     server = world.server
     with closing(Proxy(address)) as old:

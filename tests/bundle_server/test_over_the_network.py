@@ -4,6 +4,7 @@ import os
 import socket
 import threading
 from contextlib import ExitStack, closing
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -15,16 +16,29 @@ from shared.invite import Invite
 from shared.link import tuning
 from shared.remote_server import RemoteServer
 from shared.stubs.uplink_pb2 import Inventory, Verdict
+from tests import released
+from tests.mixes import ROLES, STACKS
+
+pytestmark = pytest.mark.network(*STACKS, released=ROLES)
 
 
 @pytest.fixture
-def net(tmp_path):
+def net(tmp_path, mix, site):
+    """In a mix with the released program, that does all of its role's talking, from the same home."""
     with ExitStack() as stack:
+
+        def serve(role, end, **options):
+            if role == mix.released:
+                return site.start(role)[1]
+            return stack.enter_context(end.serve("127.0.0.1:0", **options))
+
         server = stack.enter_context(Server.create(tmp_path / "server"))
-        address = stack.enter_context(server.serve("127.0.0.1:0"))
+        address = serve("server", server)
         client = stack.enter_context(Client.join(server.invite(), tmp_path / "client"))
         transport = Transport.join(server.invite(transport=True), tmp_path / "transport")
-        via = stack.enter_context(transport.serve("127.0.0.1:0", sync_every=0))
+        via = serve("transport", transport, sync_every=0)
+        if caller := {"client": client, "transport": transport}.get(mix.released):
+            caller.sync = partial(released.call, type(caller).__name__, caller.home, "sync")
         yield SimpleNamespace(server=server, address=address, client=client, transport=transport, via=via)
 
 
@@ -67,6 +81,7 @@ def test_answer_of_a_listening_app_leaves_with_the_same_visit(net):
     assert take(net.client, "echo") == [b"FIRST", b"SECOND"]
 
 
+@pytest.mark.network(*STACKS, released=["client", "transport"])  # It breaks the server from within.
 def test_upload_is_deleted_only_after_the_server_has_committed_it(net, monkeypatch):
     net.client.send("A", b"one")
     net.client.sync(net.via)
@@ -171,6 +186,7 @@ def test_server_is_not_mistaken_for_a_transport(net):
         net.client.sync(net.address)
 
 
+@pytest.mark.network(*STACKS)  # It shortens the wait from within.
 def test_listener_that_never_speaks_is_given_up_on(net, monkeypatch):
     monkeypatch.setattr(tuning, "CONNECT_SECONDS", 0.3)
     with (
@@ -181,6 +197,7 @@ def test_listener_that_never_speaks_is_given_up_on(net, monkeypatch):
 
 
 @pytest.mark.parametrize("call", ["greet", "fetch", "hand"])
+@pytest.mark.network(*STACKS)  # It stalls the transport from within.
 def test_peer_that_falls_silent_in_any_call_is_given_up_on(net, monkeypatch, call):
     net.client.sync(direct=True)
     net.client.sync(net.via)

@@ -26,6 +26,7 @@ ROOT = Path(__file__).parents[2]
 HEALTH = health_pb2.DESCRIPTOR.services_by_name["Health"]
 
 
+@pytest.mark.network
 def test_operators_guide_gets_from_nothing_to_an_answer(site, mariadb, until):
     """All but the installation, which `.ci/check-install` covers. Only the ports differ."""
     guide = (ROOT / "docs/server.md").read_text().replace("0.0.0.0", "127.0.0.1")
@@ -84,6 +85,7 @@ def test_wrong_setting_is_named(site, line, variable, named):
     assert (done.returncode, named in done.stderr, done.stderr.count("\n")) == (1, True, 1)
 
 
+@pytest.mark.network
 def test_metrics_health_logs_and_a_clean_stop(site, until):
     try:
         database = MariaDB(site.folder / "data")

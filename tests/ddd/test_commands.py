@@ -8,10 +8,22 @@ import signal
 import socket
 import stat
 import subprocess
+from contextlib import closing
 
 import pytest
 
+from experiments.rig import Rig
+from experiments.trial import Trial
+from tests.mixes import ROLES
+
 FILES = {"été 2026.txt": "línea\r\n".encode() * 50, "photo.bin": random.randbytes(3_000_000), "empty": b""}
+
+
+@pytest.fixture
+def site(tmp_path):
+    """Its commands have their imports done already. test_readme.py starts them from nothing."""
+    with closing(Rig(Trial(tmp_path))) as made:
+        yield made
 
 
 @pytest.fixture
@@ -27,6 +39,7 @@ def received(site, role, out):
 
 
 @pytest.mark.parametrize("carrier", ["process", "stick"])
+@pytest.mark.network(released=ROLES)
 def test_files_go_there_and_back(site, files, carrier):
     site.start("server")
     client, transport = site.join("client"), site.join("transport")
@@ -74,6 +87,7 @@ def test_files_go_there_and_back(site, files, carrier):
             assert stat.S_IMODE(path.stat().st_mode) & 0o077 == 0
 
 
+@pytest.mark.network(released=ROLES)
 def test_standard_input_cancel_and_direct(site):
     site.start("server")
     site.join("client")
@@ -85,6 +99,7 @@ def test_standard_input_cancel_and_direct(site):
     assert (line["seq"], line["name"], (site.folder / line["path"]).read_bytes()) == (2, None, b"\0piped\xff")
 
 
+@pytest.mark.network(released=ROLES)
 def test_home_remembers_its_address_and_database_and_stops_cleanly(site):
     first = site.spawn(
         "server", "server", "run", "--listen", "127.0.0.1:0", "--db", "sqlite:///elsewhere.sqlite"
@@ -108,6 +123,7 @@ def test_ddd_home_is_the_default_and_an_invite_may_come_in_pieces(site):
     assert site.run("default", "client", "join", "-", stdin=f"{invite}\r\n".encode("utf-16")) == client
 
 
+@pytest.mark.network(released=ROLES)
 def test_bad_input_gets_one_line_and_loses_nothing(site, files):
     with socket.create_server(("127.0.0.1", 0)) as taken, socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -153,6 +169,7 @@ def test_wrong_usage_exits_2(site, words):
     assert site.attempt(None, *words).returncode == 2
 
 
+@pytest.mark.network(released=ROLES)
 def test_damaged_and_foreign_files_are_warnings(site, files):
     site.start("server")
     site.join("client")
@@ -233,6 +250,7 @@ def test_bars_and_qr_codes_go_only_to_a_terminal(site, files):
     assert site.attempt("client", "client", "send", "--app", "notes", "photo.bin").stderr == ""
 
 
+@pytest.mark.network(released=ROLES)
 def test_name_that_is_not_utf8_is_sent_and_printed(site):
     site.start("server")
     site.join("client")

@@ -4,6 +4,7 @@ import ddd
 from ddd import demo
 
 
+@pytest.mark.network
 def test_demo_carries_its_samples_there_and_back(site):
     done = site.attempt(None, "demo")
     told = done.stdout

@@ -2,7 +2,9 @@
 
 import pytest
 
-pytestmark = pytest.mark.needs("ip", "root")
+from tests.mixes import ROLES
+
+pytestmark = [pytest.mark.needs("ip", "root"), pytest.mark.network(released=ROLES)]
 
 
 @pytest.mark.parametrize("listen", ["10.77.1.1:0", "0.0.0.0:0"])

@@ -6,9 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 README = (Path(__file__).parents[2] / "README.md").read_text()
 
 
+@pytest.mark.network
 def test_walk_through_and_python_example(site):
     _, serving, walk_through = re.findall(r"```sh\n(.*?)```", README, re.DOTALL)[:3]
     assert serving == "ddd server run --listen 127.0.0.1:7733 --home server\n"

@@ -6,11 +6,31 @@ from ddd import Error
 from experiments import report, runner, thesis
 from experiments.checker import BreachError, Checker
 from experiments.trial import Plot, Trial, UnavailableError
+from tests.mixes import ROLES
+
+IN_MEMORY = "thesis", "simulation", "planted", "search", "village", "growth", "topics", "tables", "caching"
+ABOUT_LINKS = "cuts", "clocks"
 
 
-@pytest.mark.parametrize("name", runner.DEFAULT)
+@pytest.mark.parametrize("name", IN_MEMORY)
 def test_experiment_holds(name, tmp_path):
-    outcome = runner.run_one(name, Trial(tmp_path / name, quick=True))
+    assert_holds(name, tmp_path)
+
+
+@pytest.mark.network("grpcio", "grpclib", released=ROLES)
+@pytest.mark.parametrize("name", ABOUT_LINKS)
+def test_experiment_with_bad_links_or_clocks_holds(name, tmp_path):
+    assert_holds(name, tmp_path)
+
+
+@pytest.mark.network(released=ROLES)
+@pytest.mark.parametrize("name", [each for each in runner.DEFAULT if each not in IN_MEMORY + ABOUT_LINKS])
+def test_experiment_with_real_processes_holds(name, tmp_path):
+    assert_holds(name, tmp_path)
+
+
+def assert_holds(name, folder):
+    outcome = runner.run_one(name, Trial(folder / name, quick=True))
     if outcome.verdict == "SKIPPED":
         pytest.skip(f"needs {outcome.unavailable}")
     assert (outcome.verdict, [claim for holds, claim in outcome.trial.checks if not holds]) == ("HOLDS", [])

@@ -22,8 +22,10 @@ from shared.link import tuning
 from shared.link.answering import first_and_data, serving, streamed
 from shared.link.calling import Link
 from shared.stubs.carrier_pb2 import DESCRIPTOR, Chunk, Greeting, Holdings, Range, Receipt, Upload
+from tests.mixes import STACKS
 
-pytestmark = pytest.mark.every_stack
+pytestmark = pytest.mark.network(*STACKS)
+
 
 CARRIER = DESCRIPTOR.services_by_name["Carrier"]
 IDENTITY = tls.Identity.generate()

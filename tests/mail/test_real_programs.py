@@ -17,6 +17,7 @@ from experiments.processes import stop
 from experiments.rig import rigged
 from experiments.trial import Trial
 from tests.mail import postfix
+from tests.mixes import ROLES
 
 ANA, FAR = "ana@village.test", "far@world.test"
 
@@ -71,6 +72,7 @@ def mbsync(rig, port):
 
 
 @pytest.mark.needs("postfix", "mbsync", "curl", "root")
+@pytest.mark.network(released=ROLES)
 def test_mail_comes_in_and_a_reply_goes_out_through_a_carrier_that_loses_a_bundle(rig, until):
     port = reserve_port()
     with postfix.running(port) as world:
@@ -124,6 +126,7 @@ def pour(port, sender, recipient, accepted, tried, login=None):
 
 
 @pytest.mark.needs("mbsync")
+@pytest.mark.network(released=ROLES)
 def test_killing_the_gateway_or_the_client_loses_nothing_that_got_a_250(rig, outside, stack, until):
     [(_, relay_port)] = stack.enter_context(listening([(("127.0.0.1", 0), outside.protocol())]))
     port, login = reserve_port(), json.loads(rig.run("client", "mail", "login", "--json"))

@@ -154,6 +154,7 @@ def test_stick_that_is_in_at_the_start_is_used_and_each_app_hears_of_its_arrival
 
 
 @pytest.mark.parametrize("role", ["client", "transport"])
+@pytest.mark.network("grpcio", "grpclib/grpcio")
 def test_server_is_reached_when_the_internet_appears_but_not_by_mobile_data(world, running, role, until):
     with world.server.serve("127.0.0.1:0"):
         client = world.client(world.server.invite())

@@ -7,8 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from experiments.rig import rigged
 from experiments.trial import Trial
+
+pytestmark = pytest.mark.network(released=["transport", "server"])
 
 PAGE = (Path(__file__).parents[2] / "docs/tables.md").read_text()
 

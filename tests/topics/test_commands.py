@@ -33,6 +33,7 @@ def carried(rig, rack):
     return sum(file.stat().st_size for file in (rig.folder / "transport" / rack).iterdir())
 
 
+@pytest.mark.network(released=["transport", "server"])
 def test_white_list_filter_superseding_receipts_and_removal(rig):
     everybody = "ana", "ben", "cy"
     introduce(rig, "ana", "ben")
@@ -71,6 +72,7 @@ def test_white_list_filter_superseding_receipts_and_removal(rig):
     assert not rig.trial.breached
 
 
+@pytest.mark.network(released=["transport", "server"])
 def test_pairing_notices_and_revocation(rig):
     everybody = "ana", "ben", "cy"  # Cy's home becomes Ben's tablet.
     introduce(rig, "ana", "ben")
@@ -94,6 +96,7 @@ def test_pairing_notices_and_revocation(rig):
     assert [received(rig, home, "ana/photos") for home in ("ben", "cy")] == [["old", "new"], []]
 
 
+@pytest.mark.network(released=["transport", "server"])
 def test_item_for_many_is_uploaded_and_kept_once_and_only_the_owner_names_members(rig):
     everybody, size = ("ana", "ben", "cy"), 300_000
     introduce(rig, "ana", "ben"), introduce(rig, "ana", "cy")
@@ -112,6 +115,7 @@ def test_item_for_many_is_uploaded_and_kept_once_and_only_the_owner_names_member
         assert (rig.folder / f"{reader}-out/film").read_bytes() == (rig.folder / "film").read_bytes()
 
 
+@pytest.mark.network(released=["transport", "server"])
 def test_what_comes_ahead_of_its_white_listing_is_held_within_the_quota(rig):
     rig.run("ana", "contact", "add", rig.run("ben", "contact", "card"), "--name", "ben")
     rig.run("ana", "topic", "create", "news", "--subscriber", "ben")
@@ -129,6 +133,7 @@ def test_what_comes_ahead_of_its_white_listing_is_held_within_the_quota(rig):
 
 
 @pytest.mark.needs("ip", "root")
+@pytest.mark.network(released=["transport", "server"])
 def test_direct_copy_is_not_shown_again_and_a_local_topic_stays_off_the_carrier(rig, hosts, until):
     introduce(rig, "ana", "ben")
     rig.run("ana", "topic", "create", "news", "--subscriber", "ben")

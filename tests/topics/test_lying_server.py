@@ -106,6 +106,7 @@ def test_server_cannot_write_as_the_owner_and_so_add_a_member(town, trio):
     assert trio[1].status()[0].publishers == ["ana"]
 
 
+@pytest.mark.network
 def test_each_lie_of_a_real_server_process_is_detected_and_what_it_withholds_is_repaired(rig):
     introduce(rig, "ana", "ben")
     rig.run("ana", "topic", "create", "news", "--subscriber", "ben")
