@@ -12,6 +12,8 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from h2.connection import H2Connection
+from h2.events import StreamEnded, StreamReset
 
 from experiments.ports import reserve_port
 from experiments.proxy import Proxy
@@ -466,3 +468,27 @@ def test_what_is_not_grpc_is_dropped_quietly(stack):
                 while stranger.recv(4096):
                     pass
     assert is_answered(stack.enter_context(linked(address)))
+
+
+@pytest.mark.network("grpcio", "grpclib")
+@pytest.mark.parametrize(
+    ("body", "is_sound"),
+    [(bytes(5), True), (b"", False), (bytes(3), False), (b"\0\0\0\0\x09short", False)],
+    ids=["sound", "empty", "short prefix", "short message"],
+)
+def test_request_that_is_not_one_whole_message_never_reaches_a_handler(stack, body, is_sound):
+    heard, events, http = [], [], H2Connection()
+    address = stack.enter_context(served(Greet=lambda *call: heard.append(call) or echo(*call)))
+    headers = {":method": "POST", ":scheme": "https", ":path": "/ddd.v1.Carrier/Greet", ":authority": "ddd"}
+    http.initiate_connection()
+    http.send_headers(1, [*headers.items(), ("te", "trailers"), ("content-type", "application/grpc")])
+    http.send_data(1, body, end_stream=True)
+    with tls.unchecked_context().wrap_socket(
+        socket.create_connection((address.host, address.port), 30)
+    ) as raw:
+        raw.sendall(http.data_to_send())
+        while not any(isinstance(each, StreamEnded | StreamReset) for each in events):
+            assert (data := raw.recv(4096))
+            events += http.receive_data(data)
+    is_ok = any((b"grpc-status", b"0") in getattr(each, "headers", ()) for each in events)
+    assert (is_ok, bool(heard)) == (is_sound, is_sound)
