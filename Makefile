@@ -19,8 +19,8 @@ test: .venv/has-test examples/node/node_modules
 test-android: .venv/has-android
 	$(BIN)/pytest -n auto --dist loadfile tests/android
 
-apk: .venv/has-apk
-	$(BIN)/python -m apk.build
+apk: .venv-apk/ready $(if $(filter 1,$(FETCH_SDK)),.venv-apk/has-buildozer)
+	.venv-apk/bin/python -m apk
 
 fuzz: .venv/has-fuzz
 	$(BIN)/python -m tests.fuzz.run $(SECONDS_OF_FUZZING)
@@ -56,7 +56,18 @@ $(BIN)/python:
 examples/node/node_modules: examples/node/package.json
 	if command -v npm >/dev/null; then cd $(@D) && npm install --silent --no-package-lock --no-audit; fi
 
-# Stubs from a later generator refuse the grpcio that phones get. This one pins an old protobuf,
+# The system's packages are looked for first, so that one message names all that is missing.
+.venv-apk/ready: apk/tools.txt
+	@$(PYTHON) -m apk.system
+	$(PYTHON) -m venv --clear .venv-apk
+	.venv-apk/bin/python -m pip install --quiet --disable-pip-version-check --only-binary :all: --require-hashes -r $<
+	touch $@
+
+.venv-apk/has-buildozer: .venv-apk/ready
+	.venv-apk/bin/python -m pip install --quiet --disable-pip-version-check buildozer==1.6.0
+	touch $@
+
+# Stubs from a later generator refuse the oldest protobuf that we allow. This one pins an old protobuf,
 # so it has an environment of its own.
 .venv-stubs/ready:
 	$(PYTHON) -m venv .venv-stubs

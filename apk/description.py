@@ -17,6 +17,7 @@ _FIRST_VERSION = datetime(2026, 1, 1, tzinfo=UTC)
 MIN_API: int = _DESCRIPTION["min_api"]
 TARGET_API: int = _DESCRIPTION["target_api"]
 COLOUR: str = _DESCRIPTION["colour"]
+UNUSED: dict[str, list[str]] = _DESCRIPTION["unused"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +30,9 @@ class Version:
         """The code counts the seconds from 2026 to the last commit, so it grows with no number to raise."""
         project = checkout / "pyproject.toml"
         if (checkout / ".git").exists():
-            made = int(run("git", "-c", f"safe.directory={checkout}", "log", "-1", "--format=%ct", cwd=checkout))
+            made = int(
+                run("git", "-c", f"safe.directory={checkout}", "log", "-1", "--format=%ct", cwd=checkout)
+            )
         else:  # An archive of a commit gives every file that commit's time.
             made = int(project.stat().st_mtime)
         name = tomllib.loads(project.read_text())["project"]["version"]

@@ -77,12 +77,16 @@ def _from_pypi(pin: Pin, folder: Path) -> Path:
     from unearth import PackageFinder, TargetPython
 
     version = tuple(map(int, PYTHON.split(".")))
-    finder = PackageFinder(target_python=TargetPython(version), no_binary=[pin.name] * (pin.registry == "sdist"))
+    finder = PackageFinder(
+        target_python=TargetPython(version), no_binary=[pin.name] * (pin.registry == "sdist")
+    )
     links = [match.link for match in finder.find_matches(f"{pin.name}=={pin.wanted}")]
     if not links:
         raise BuildError(f"PyPI cannot be reached, or has no {pin.name} {pin.wanted}.")
     # The pinned file, or for a new version the wheel that has no compiled parts.
-    link = max(links, key=lambda each: (pin.sha256 in (each.hashes or {}).values(), "none-any" in each.filename))
+    link = max(
+        links, key=lambda each: (pin.sha256 in (each.hashes or {}).values(), "none-any" in each.filename)
+    )
     with finder.session.get_stream(link.normalized) as response, (folder / link.filename).open("wb") as out:
         response.raise_for_status()
         out.writelines(response.iter_bytes())
@@ -94,7 +98,16 @@ def _from_maven(pin: Pin, folder: Path) -> Path:
     versions = (MAVEN_PLUGINS / "org/apache/maven/plugins/maven-dependency-plugin").glob("3.*")
     plugin = f"org.apache.maven.plugins:maven-dependency-plugin:{max(versions).name}:copy"
     options = f"-Dmaven.repo.local={folder}/repository", f"-DoutputDirectory={folder}/out"
-    command = "mvn", "-q", "-B", "-f", ROOT / "apk/repositories.xml", *options, plugin, f"-Dartifact={pin.wanted}"
+    command = (
+        "mvn",
+        "-q",
+        "-B",
+        "-f",
+        ROOT / "apk/repositories.xml",
+        *options,
+        plugin,
+        f"-Dartifact={pin.wanted}",
+    )
     try:
         run(*command)
     except BuildError:

@@ -5,6 +5,8 @@ import platform
 import shlex
 import shutil
 import subprocess
+import sys
+import sysconfig
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -27,6 +29,8 @@ PACKAGES: dict[str, str | Path] = {
     "llvm-19": LLVM / "bin/llvm-ar",
     "maven": "mvn",
     "patch": "patch",
+    "python3-venv": Path(sysconfig.get_path("stdlib"), "ensurepip"),
+    "xz-utils": "xz",
     "zipalign": "zipalign",
 }
 
@@ -66,10 +70,13 @@ def run(*command: object, cwd: Path | None = None, env: Mapping[str, object] | N
         errors="replace",
     )
     if done.returncode:
-        printed = (done.stdout + done.stderr).strip()[-6000:]
+        printed = (done.stdout[-3000:] + done.stderr[-6000:]).strip()
         raise BuildError(f"this command failed: {shlex.join(words)[:2000]}\n{printed}")
     return done.stdout
 
 
-if __name__ == "__main__":
-    print(*missing(PACKAGES))
+if __name__ == "__main__":  # Before there is an environment to build in.
+    try:
+        require(PACKAGES)
+    except BuildError as error:
+        sys.exit(f"error: {error}")
