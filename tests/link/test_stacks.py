@@ -488,7 +488,8 @@ def test_request_that_is_not_one_whole_message_never_reaches_a_handler(stack, bo
     ) as raw:
         raw.sendall(http.data_to_send())
         while not any(isinstance(each, StreamEnded | StreamReset) for each in events):
-            assert (data := raw.recv(4096))
+            data = raw.recv(4096)
+            assert data
             events += http.receive_data(data)
     is_ok = any((b"grpc-status", b"0") in getattr(each, "headers", ()) for each in events)
     assert (is_ok, bool(heard)) == (is_sound, is_sound)
