@@ -15,7 +15,7 @@ _RULES = """
 -keep class org.ddd.**, org.jnius.**, org.kivy.**, org.libsdl.**, org.renpy.** { *; }
 -keep class !**.ScanContract, com.google.zxing.client.android.**, com.journeyapps.** { *; }
 -dontwarn androidx.annotation.**
--keepattributes EnclosingMethod, Exceptions, InnerClasses, LineNumberTable, Signature, SourceFile
+-keepattributes EnclosingMethod, InnerClasses, LineNumberTable, SourceFile
 -dontobfuscate
 -dontoptimize
 """
@@ -49,7 +49,7 @@ def classes(generated: Path) -> Path:
             sources = [path for root in roots for path in sorted(root.rglob("*.java"))]
             sources += bootstraps.glob("_sdl_common/**/Project.java")
             path = f"{framework}:{libraries[0]}"
-            options = "--release", "8", "-encoding", "utf8", "-proc:none", "-g", "-cp", path
+            options = "--release", "8", "-encoding", "utf8", "-proc:none", "-cp", path
             run("javac", *options, "-d", scratch / "out", *sources)
             run("jar", "--create", "--file", scratch / "all.jar", "-C", scratch / "out", ".")
 

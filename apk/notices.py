@@ -54,7 +54,9 @@ _BUILT_IN: dict[str, list[str | tuple[str, str]]] = {
 def write(app: App, root: Path) -> None:
     (root / FOLDER).mkdir()
     for title, parts in _notices(app):
-        (root / FOLDER / f"{title}.txt").write_text("\n\n".join(part.strip() for part in parts) + "\n")
+        (root / FOLDER / f"{title}.txt").write_text(
+            "\n\n".join(part.strip() for part in parts) + "\n", "utf-8"
+        )
 
 
 def _notices(app: App) -> Iterator[tuple[str, list[str]]]:
@@ -64,8 +66,11 @@ def _notices(app: App) -> Iterator[tuple[str, list[str]]]:
     for wheel in app.wheels:
         (about,) = unpacked(wheel).glob("*.dist-info")
         yield wheel, [f"{wheel} {PINS[wheel].wanted}, whose source is on PyPI.", *_texts_in(about.rglob("*"))]
-    for name in (_linked_crates() / "names").read_text().split():
-        yield f"Rust crate {name}", _texts_in((rust.crates() / name).iterdir())
+    users: dict[str, list[str]] = {}  # Most crates have the very same text.
+    for crate in (_linked_crates() / "names").read_text().split():
+        for text in _texts_in((rust.crates() / crate).iterdir()):
+            users.setdefault(text, []).append(crate)
+    yield "Rust crates", [f"For {', '.join(crates)}:\n\n{text}" for text, crates in users.items()]
 
 
 def _text(download: str, pattern: str) -> str:

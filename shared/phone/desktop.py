@@ -24,6 +24,7 @@ class Desktop:
     """Both a `Foreground` and a `Background`. What only a phone has is absent here, or does nothing."""
 
     is_phone = False
+    licences: Path | None = None
 
     def __init__(
         self,

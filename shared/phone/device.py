@@ -125,6 +125,9 @@ class Foreground(Device, Protocol):
     is_phone: bool
     """If not, there is no camera and no picker: the app shows its own."""
 
+    licences: Path | None
+    """The folder with the licences of all that came with the app. A desktop's come with pip's packages."""
+
     def is_dark(self) -> bool: ...
 
     def mend(self, obstacle: Obstacle) -> None:

@@ -3,6 +3,7 @@
 import errno
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import BinaryIO
 
 from shared.phone.android import content, downloads, permissions, sharing
@@ -30,6 +31,7 @@ class AndroidForeground(AndroidDevice):
     def __init__(self, role: str) -> None:
         self._activity = PythonActivity.mActivity
         super().__init__(role, self._activity.getApplicationContext())
+        self.licences: Path | None = self._files / "app/licences"
         self._resolver = self._context.getContentResolver()
         self._prompts = Prompts(self._activity)
         self._take_shared: Callable[[Shared], None] | None = None

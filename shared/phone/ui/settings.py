@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from shared.phone import journal
+from shared.phone.ui.licences import LicencesPage
 from shared.phone.ui.parts import Button, Parts, Row, Switch, Text
 from shared.phone.ui.shell import Page, Shell
 from shared.phone.words import LANGUAGES, _
@@ -17,6 +18,8 @@ class SettingsPage(Page):
         return _("Settings")
 
     def body(self) -> Parts:
+        shell, folder = self._shell, self._shell.device.licences
+        licences = [Button(_("Licences"), lambda: shell.show(LicencesPage(shell, folder)))] if folder else []
         return [
             *self._own(),
             Text(_("Language"), "muted"),
@@ -24,6 +27,7 @@ class SettingsPage(Page):
             Text(_("Colours"), "muted"),
             self._options("theme", {"": _("Automatic"), "light": _("Light"), "dark": _("Dark")}),
             Button(_("Save the log for a helper"), self._export),
+            *licences,
         ]
 
     def _options(self, name: str, labels: dict[str, str]) -> Row:
