@@ -22,6 +22,10 @@ import org.kivy.android.PythonUtil;
  * of its notification.
  */
 public class LastingService extends PythonService {
+    // The ids of notifications. Python's news is 2.
+    private static final int LASTING = 1;
+    private static final int FULL = 3;
+
     public static void begin(Context context, String title, String text) throws IOException {
         File part = new File(words(context) + ".part");
         try (FileOutputStream out = new FileOutputStream(part)) {
@@ -53,6 +57,7 @@ public class LastingService extends PythonService {
                 .setSmallIcon(context.getResources().getIdentifier("notice", "drawable", context.getPackageName()))
                 .setContentTitle(title)
                 .setContentText(text)
+                .setStyle(new Notification.BigTextStyle().bigText(text))
                 .setContentIntent(PendingIntent.getActivity(context, 0, open, PendingIntent.FLAG_IMMUTABLE))
                 .setAutoCancel(importance >= NotificationManager.IMPORTANCE_DEFAULT)
                 .build();
@@ -67,7 +72,7 @@ public class LastingService extends PythonService {
             // It is being stopped, and must still show itself first, or Android ends the whole app.
         }
         try {
-            startForeground(1, notice(this, "service", NotificationManager.IMPORTANCE_LOW, words[0], words[1]));
+            startForeground(LASTING, notice(this, "service", NotificationManager.IMPORTANCE_LOW, words[0], words[1]));
         } catch (IllegalStateException refused) {
             Log.w("ddd", "Android will not let the service run now", refused);
             stopSelf();
@@ -83,8 +88,16 @@ public class LastingService extends PythonService {
 
     @Override
     public void run() {
-        if (Sources.unpack(this)) super.run();
-        else stopSelf();
+        NotificationManager notices = getSystemService(NotificationManager.class);
+        if (Sources.unpack(this)) {
+            notices.cancel(FULL);
+            super.run();
+        } else {
+            String title = PythonUtil.getResourceString(this, "full_title");
+            String advice = PythonUtil.getResourceString(this, "full_advice");
+            notices.notify(FULL, notice(this, "full", NotificationManager.IMPORTANCE_DEFAULT, title, advice));
+            stopSelf();
+        }
     }
 
     /** What PythonService needs to start Python. */

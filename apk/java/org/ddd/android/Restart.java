@@ -9,6 +9,8 @@ import android.util.Log;
 public class Restart extends BroadcastReceiver {
     @Override
     public void onReceive(Context context, Intent intent) {
+        String action = intent.getAction();
+        if (!Intent.ACTION_BOOT_COMPLETED.equals(action) && !Intent.ACTION_MY_PACKAGE_REPLACED.equals(action)) return;
         try {
             LastingService.resume(context);
         } catch (IllegalStateException refused) {

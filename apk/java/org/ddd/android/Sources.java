@@ -27,21 +27,30 @@ final class Sources {
             lock.getChannel().lock();
             if (whole.exists()) return true;
             delete(root);
-            Files.createDirectories(root.toPath());
-            AssetExtract archives = new AssetExtract(context);
-            String compiled = context.getApplicationInfo().nativeLibraryDir + "/libpybundle.so";
-            if (!archives.extractTar("private.tar", root.getPath(), "private")
-                    || !archives.extractTar(compiled, root.getPath(), "pybundle")) {
-                throw new IOException("the disk may be full");
+            try {
+                extract(context, root, version);
+                return whole.createNewFile();
+            } catch (IOException error) {
+                delete(root); // Half of the code is no use, and would take the last of the phone's space.
+                throw error;
             }
-            // These tell python-for-android that it has nothing to do.
-            for (String name : new String[] {"private.version", "libpybundle.version"}) {
-                Files.write(new File(root, name).toPath(), version.getBytes(UTF_8));
-            }
-            return whole.createNewFile();
         } catch (IOException error) {
             Log.e("ddd", "cannot unpack the app", error);
             return false;
+        }
+    }
+
+    private static void extract(Context context, File root, String version) throws IOException {
+        Files.createDirectories(root.toPath());
+        AssetExtract archives = new AssetExtract(context);
+        String compiled = context.getApplicationInfo().nativeLibraryDir + "/libpybundle.so";
+        if (!archives.extractTar("private.tar", root.getPath(), "private")
+                || !archives.extractTar(compiled, root.getPath(), "pybundle")) {
+            throw new IOException("the disk may be full");
+        }
+        // These tell python-for-android that it has nothing to do.
+        for (String name : new String[] {"private.version", "libpybundle.version"}) {
+            Files.write(new File(root, name).toPath(), version.getBytes(UTF_8));
         }
     }
 

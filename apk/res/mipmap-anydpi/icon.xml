@@ -3,4 +3,5 @@
 <adaptive-icon xmlns:android="http://schemas.android.com/apk/res/android">
     <background><color android:color="#0B7A75" /></background>
     <foreground><inset android:drawable="@drawable/notice" android:inset="27%" /></foreground>
+    <monochrome><inset android:drawable="@drawable/notice" android:inset="27%" /></monochrome>
 </adaptive-icon>
