@@ -63,7 +63,7 @@ class App:
 
     def manifest(self, version: Version) -> str:
         text = (ROOT / "apk/AndroidManifest.xml").read_text()
-        template = jinja2.Template(text, autoescape=True, undefined=jinja2.StrictUndefined)
+        template: jinja2.Template = jinja2.Template(text, autoescape=True, undefined=jinja2.StrictUndefined)
         return template.render(app=self, version=version, min_api=MIN_API, target_api=TARGET_API)
 
     def copy_sources(self, folder: Path) -> None:

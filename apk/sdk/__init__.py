@@ -90,10 +90,11 @@ def prepare(app: App, abis: Sequence[Abi], version: Version, client: Path, work:
         "android.enable_androidx": "True",
         "android.add_src": str(ROOT / "apk/java"),
         "android.add_resources": f"{ROOT}/apk/res, {ROOT}/apk/{app.role}/res",
-        "android.add_assets": f"{client}:client.apk" if app.role == "transport" else "",
         "android.presplash_color": COLOUR,
         "presplash.filename": str(ROOT / "apk/presplash.png"),
     }
+    if app.role == "transport":
+        spec["app"]["android.add_assets"] = f"{client}:client.apk"
     # Both apps share the build folder, so that each recipe is compiled once.
     spec["buildozer"] = {"log_level": "2", "warn_on_root": "0", "build_dir": "../buildozer", "bin_dir": "bin"}
     with (work / "buildozer.spec").open("w") as file:
