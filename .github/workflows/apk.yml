@@ -11,31 +11,25 @@ permissions:
 jobs:
   build:
     runs-on: ubuntu-24.04
-    timeout-minutes: 300
+    container:
+      image: debian:12
+      options: --privileged # The checks make network namespaces.
+    timeout-minutes: 120
     steps:
+      - name: Install what checks out and starts the build
+        run: apt-get update && apt-get install -y --no-install-recommends ca-certificates git make python3-venv zstd
       - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
-      - uses: actions/setup-java@v4
+          fetch-depth: 0
+      - name: Install the system's packages
+        run: .ci/install-packages
+      - uses: actions/cache@v4
         with:
-          distribution: temurin
-          java-version: "17"
-      - name: Install the build's tools
-        run: |
-          sudo apt-get update
-          sudo apt-get install -y autoconf automake autopoint cmake g++ lbzip2 libffi-dev libltdl-dev \
-            libssl-dev libtool patch pkg-config unzip zip zlib1g-dev
-          rustup default stable
-      - name: Make room, by removing the runner's own SDK
-        run: |
-          sudo rm -rf /usr/local/lib/android
-          for name in ANDROID_HOME ANDROID_SDK_ROOT ANDROID_NDK ANDROID_NDK_HOME ANDROID_NDK_ROOT; do
-            echo "$name=" >>"$GITHUB_ENV"
-          done
-      - name: Build
+          path: ~/.cache/ddd-apk
+          key: apk-${{ hashFiles('apk/pins.toml', 'apk/tools.txt', 'apk/native/**', 'apk/standin/**') }}
+          restore-keys: apk-
+      - name: Build both apps, for both ABIs
         env:
-          # With no such secrets, these are debug builds, under a key that is made for this run.
           KEYSTORE: ${{ secrets.ANDROID_KEYSTORE_BASE64 }}
           P4A_RELEASE_KEYSTORE_PASSWD: ${{ secrets.ANDROID_KEYSTORE_PASSWORD }}
           P4A_RELEASE_KEYALIAS: ${{ secrets.ANDROID_KEY_ALIAS }}
@@ -43,11 +37,34 @@ jobs:
         run: |
           if [ -n "$KEYSTORE" ]; then
             export P4A_RELEASE_KEYSTORE="$RUNNER_TEMP/release.keystore"
-            base64 -d <<<"$KEYSTORE" >"$P4A_RELEASE_KEYSTORE"
+            echo "$KEYSTORE" | base64 -d >"$P4A_RELEASE_KEYSTORE"
+          elif [ "$GITHUB_REF_TYPE" = tag ]; then
+            echo "::error::A release needs the secret ANDROID_KEYSTORE_BASE64. A key made for this run would be lost, and no phone could ever be updated."
+            exit 1
           fi
-          make apk FETCH_SDK=1
+          make apk
+      - name: Check what is inside them
+        run: DDD_FORBID_SKIPS=1 make test-android
       - uses: actions/upload-artifact@v4
         with:
           name: apks
           path: dist/*.apk
           if-no-files-found: error
+
+  release:
+    if: github.ref_type == 'tag'
+    needs: build
+    runs-on: ubuntu-24.04
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/download-artifact@v4
+        with:
+          name: apks
+      - name: Attach the APKs to the release
+        env:
+          GH_TOKEN: ${{ github.token }}
+          GH_REPO: ${{ github.repository }}
+        run: |
+          gh release view "$GITHUB_REF_NAME" >/dev/null || gh release create "$GITHUB_REF_NAME" --generate-notes
+          gh release upload --clobber "$GITHUB_REF_NAME" ddd-client.apk ddd-transport.apk
