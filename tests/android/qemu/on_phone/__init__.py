@@ -1,0 +1,1 @@
+"""What the tests run on the phone's Python. Each function imports for itself, so a desktop can name it."""
