@@ -3,6 +3,7 @@
 import gettext
 import io
 import time
+from datetime import date, timedelta
 from importlib.resources import files
 
 LANGUAGES = {"en": "English", "es": "Español"}
@@ -48,8 +49,9 @@ def when(moment: float, now: float | None = None) -> str:
     """Gives the date where this phone's clock cannot be squared with the one that gave the moment."""
     seconds = (time.time() if now is None else now) - moment
     if not -3600 < seconds < _YEAR:
-        day = time.gmtime(min(max(moment, 0), 2**37))
-        return _("on {year}-{month:02}-{day:02}").format(year=day.tm_year, month=day.tm_mon, day=day.tm_mday)
+        # Not by `time.gmtime`, which on a 32-bit phone ends in 2038.
+        day = date(1970, 1, 1) + timedelta(seconds=min(max(moment, 0), 2**37))
+        return _("on {year}-{month:02}-{day:02}").format(year=day.year, month=day.month, day=day.day)
     if seconds >= 86400:
         return ngettext("{n} day ago", "{n} days ago", int(seconds // 86400))
     if seconds >= 3600:

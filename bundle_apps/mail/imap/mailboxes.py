@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import IO, Any
 
@@ -33,7 +33,8 @@ class Mail(BaseMessage):
     __slots__ = ("filed",)
 
     def __init__(self, filed: Filed, *, expunged: bool = False) -> None:
-        when = datetime.fromtimestamp(min(max(filed.at, 0), 2**36), UTC)
+        # Not by `fromtimestamp`, which on a 32-bit phone ends in 2038.
+        when = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=min(max(filed.at, 0), 2**36))
         super().__init__(filed.uid, when, map(Flag, filed.flags), expunged=expunged)
         self.filed = filed
 
