@@ -1,4 +1,4 @@
-"""Which permissions the user must grant, by API level. The specs in `apk/` declare them."""
+"""Which permissions the user must grant, by API level. `apk/AndroidManifest.xml` declares them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
