@@ -126,7 +126,8 @@ class System:
         """On 32 bits, bionic keeps the id of a mutex's owner in 16 bits. Android keeps its ids that small."""
         if self.abi == "arm64-v8a" or int(Path("/proc/sys/kernel/pid_max").read_text()) <= 2**16:
             return []
-        return [shutil.which("unshare"), "--map-current-user", "--pid", "--kill-child"]
+        first = "/bin/sh", "-c", '"$@"; exit', "sh"  # As process 1, qemu could not end itself after a crash.
+        return [shutil.which("unshare"), "--map-current-user", "--pid", "--kill-child", *first]
 
     def _compile(self, *arguments: object) -> None:
         target = f"--target={ABIS[self.abi].clang}23", f"-mcpu={_PROCESSORS[self.abi]}"
