@@ -21,7 +21,8 @@ PACKAGES: dict[str, str | Path] = {
     "clang-19": LLVM / "bin/clang",
     "default-jdk-headless": "javac",
     "gcc": "gcc",
-    "junit4": MAVEN_PLUGINS / "junit/junit/4.x",  # Debian's Maven plugin does not start without it.
+    "junit4": MAVEN_PLUGINS / "junit/junit/4.x",  # Debian's Maven plugin does not start without these two.
+    "junit5": MAVEN_PLUGINS / "org/junit/jupiter",
     "libc++-19-dev": LLVM / "include/c++/v1/type_traits",
     "libc6-dev": Path("/usr/include/stdio.h"),
     "libmaven-dependency-plugin-java": MAVEN_PLUGINS / "org/apache/maven/plugins/maven-dependency-plugin",
