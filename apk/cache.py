@@ -16,8 +16,8 @@ _UNUSED_SECONDS = 60 * 24 * 3600
 def cached(name: str, make: Callable[[Path], object], *inputs: object) -> Path:
     """The folder that `make` fills. It is called only if these inputs are new, and by one process at a time.
 
-    A path among the inputs stands for what it holds, and anything else for its `repr`. Name the file that
-    has `make` among them.
+    A path among the inputs stands for what it holds, and anything else for its `repr`. A recipe names its
+    own file among them. Downloading and unpacking do not, since a hash fixes their result.
     """
     folder = CACHE / f"{name}-{digest(*inputs)[:16]}"
     done = _beside(folder, "done")

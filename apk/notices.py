@@ -18,14 +18,15 @@ _LICENCE_FILE = re.compile("licen[cs]e|copying|notice", re.IGNORECASE)
 _APACHE = "cryptography", "LICENSE.APACHE"
 _FREETYPE_CREDIT = "Portions of this software are copyright The FreeType Project. All rights reserved."
 
-# Each title's parts: a sentence, or a pinned download and a file in it. Wheels and crates carry their own.
+# Each title's parts: a sentence, or a pinned download and a file in it. Of a source file, that means its
+# first comment. Wheels and crates carry their own.
 _BUILT_IN: dict[str, list[str | tuple[str, str]]] = {
     "AndroidX": ["Copyright The Android Open Source Project.", _APACHE],
     "cffi": [("cffi", "LICENSE")],
     "cryptography": [("cryptography", "LICENSE"), ("cryptography", "LICENSE.BSD"), _APACHE],
     "Cython": ["Its generated code is in Kivy and pyjnius. Copyright the Cython authors.", _APACHE],
     "FreeType": [_FREETYPE_CREDIT, ("freetype", "docs/FTL.TXT")],
-    "HarfBuzz": [("harfbuzz", "COPYING")],
+    "HarfBuzz": [("harfbuzz", "COPYING"), ("harfbuzz", "src/ms-use/COPYING"), ("harfbuzz", "src/hb-ucd.cc")],
     "JTar": ["Copyright 2012 Kamran Zafar.", _APACHE],
     "Kivy": [("kivy", "LICENSE")],
     "libffi": [("libffi", "LICENSE")],
@@ -66,6 +67,8 @@ def _notices(app: App) -> Iterator[tuple[str, list[str]]]:
     for wheel in app.wheels:
         (about,) = unpacked(wheel).glob("*.dist-info")
         yield wheel, [f"{wheel} {PINS[wheel].wanted}, whose source is on PyPI.", *_texts_in(about.rglob("*"))]
+    unicode = _texts_in(rust.crates().glob("unicode-ident-*/LICENSE-UNICODE"))
+    yield "Unicode", ["Its data is in Python, HarfBuzz and fonttools.", *unicode]
     users: dict[str, list[str]] = {}  # Most crates have the very same text.
     for crate in (_linked_crates() / "names").read_text().split():
         for text in _texts_in((rust.crates() / crate).iterdir()):
@@ -75,7 +78,8 @@ def _notices(app: App) -> Iterator[tuple[str, list[str]]]:
 
 def _text(download: str, pattern: str) -> str:
     (path,) = unpacked(download).glob(pattern)
-    return path.read_text(errors="replace")
+    text = path.read_text(errors="replace")
+    return re.sub(r"(?m)^[ /]\*", "", text.partition(" */")[0]) if path.suffix == ".cc" else text
 
 
 def _texts_in(paths: Iterator[Path]) -> list[str]:

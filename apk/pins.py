@@ -16,6 +16,9 @@ from apk.system import MAVEN_PLUGINS, ROOT, BuildError, run
 
 PYTHON = "3.11"  # The phone's.
 
+# Mirrors drop a source once no release has it. This is a day on which Debian had all that is pinned.
+_DEBIAN_AS_IT_WAS = "https://snapshot.debian.org/archive/debian/20251101T000000Z"
+
 
 @dataclass(frozen=True, slots=True)
 class Pin:
@@ -124,8 +127,13 @@ def _from_debian(pin: Pin, folder: Path) -> Path:
     if not mirrors:
         raise BuildError("apt knows no mirror of Debian. On Debian, run `sudo apt-get update`.")
     path = folder / Path(pin.wanted).name
-    address = f"{mirrors[0]}pool/main/{pin.wanted}"
-    run("/usr/lib/apt/apt-helper", "-o", "APT::Sandbox::User=root", "download-file", address, path)
+    helper = "/usr/lib/apt/apt-helper", "-o", "APT::Sandbox::User=root", "download-file"
+    try:
+        run(*helper, f"{mirrors[0]}pool/main/{pin.wanted}", path)
+    except BuildError as error:
+        if "404" not in str(error):
+            raise
+        run(*helper, f"{_DEBIAN_AS_IT_WAS}/pool/main/{pin.wanted}", path)
     return path
 
 

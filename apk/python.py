@@ -21,7 +21,11 @@ from apk.pins import unpacked
 from apk.system import run
 
 _BUNDLE = "_python_bundle"
-_ENVIRONMENT = "CRYPTOGRAPHY_OPENSSL_NO_LEGACY=1\n"  # Python's OpenSSL comes without the obsolete ciphers.
+_ENVIRONMENT = (
+    "CRYPTOGRAPHY_OPENSSL_NO_LEGACY=1",  # Python's OpenSSL comes without the obsolete ciphers.
+    "KIVY_ORIENTATION=Portrait",  # Else SDL overrides the manifest, and lets the screen turn.
+    "P4A_IS_WINDOWED=True",  # The system's bars stay in view.
+)
 _FIND_LIBRARY = '''
 
 def find_library(name):
@@ -41,7 +45,7 @@ def common_archive(app: App, out: Path) -> None:
         app.copy_sources(own)
         _compile(own)
         notices.write(app, own)
-        (own / "p4a_env_vars.txt").write_text(_ENVIRONMENT)
+        (own / "p4a_env_vars.txt").write_text("".join(f"{line}\n" for line in _ENVIRONMENT))
         _archive(out, {"": own, _BUNDLE: _standard_library(), f"{_BUNDLE}/site-packages": _packages(app)})
 
 
@@ -74,7 +78,7 @@ def _packages(app: App) -> Path:
             shutil.copytree(package, folder / package.name, ignore=_ignoring(UNUSED["packages"]))
         _compile(folder)
 
-    inputs = translated, cryptography, *map(unpacked, app.wheels), UNUSED["packages"]
+    inputs = translated, cryptography, *map(unpacked, app.wheels), unpacked("python-host"), UNUSED["packages"]
     return cached(f"packages-{app.role}", make, Path(__file__), *inputs)
 
 
@@ -91,7 +95,7 @@ def _standard_library() -> Path:
             for path in files_in(library):  # Not compressed, so that importing is quick.
                 archive.writestr(zipfile.ZipInfo(str(path.relative_to(library))), path.read_bytes())
 
-    return cached("stdlib", make, Path(__file__), source, UNUSED["python"])
+    return cached("stdlib", make, Path(__file__), source, unpacked("python-host"), UNUSED["python"])
 
 
 def _compile(folder: Path) -> None:

@@ -61,10 +61,12 @@ def missing(packages: Mapping[str, str | Path]) -> list[str]:
 def run(*command: object, cwd: Path | None = None, env: Mapping[str, object] | None = None) -> str:
     """Returns what the program printed, which is shown only if it fails. `env` is added to our own."""
     words = [str(word) for word in command]
+    # The signing key is for the programs that are given it, and not for every crate's build script.
+    own = {name: value for name, value in os.environ.items() if not name.startswith("P4A_RELEASE_")}
     done = subprocess.run(
         words,
         cwd=cwd,
-        env=os.environ | {name: str(value) for name, value in (env or {}).items()},
+        env=own | {name: str(value) for name, value in (env or {}).items()},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,

@@ -17,17 +17,12 @@ jobs:
     timeout-minutes: 120
     steps:
       - name: Install what checks out and starts the build
-        run: apt-get update && apt-get install -y --no-install-recommends ca-certificates git make python3-venv zstd
+        run: apt-get update && apt-get install -y --no-install-recommends ca-certificates git make python3-venv
       - uses: actions/checkout@v4
         with:
           fetch-depth: 0
       - name: Install the system's packages
         run: .ci/install-packages
-      - uses: actions/cache@v4
-        with:
-          path: ~/.cache/ddd-apk
-          key: apk-${{ hashFiles('apk/pins.toml', 'apk/tools.txt', 'apk/native/**', 'apk/standin/**') }}
-          restore-keys: apk-
       - name: Build both apps, for both ABIs
         env:
           KEYSTORE: ${{ secrets.ANDROID_KEYSTORE_BASE64 }}

@@ -90,6 +90,8 @@ def prepare(app: App, abis: Sequence[Abi], version: Version, client: Path, work:
         "android.enable_androidx": "True",
         "android.add_src": str(ROOT / "apk/java"),
         "android.add_resources": f"{ROOT}/apk/res, {ROOT}/apk/{app.role}/res",
+        "orientation": "portrait",
+        "fullscreen": "False",
         "android.presplash_color": COLOUR,
         "presplash.filename": str(ROOT / "apk/presplash.png"),
     }

@@ -62,6 +62,7 @@ def test_it_holds_the_data_files_and_no_other_roles_code(role, tmp_path):
     app = contents(role).unpack_python(tmp_path)
     folders = {path.name for path in app.iterdir() if path.is_dir()}
     assert folders == {*APPS[role].packages, "_python_bundle", "licences"}
+    assert "KIVY_ORIENTATION=Portrait" in (app / "p4a_env_vars.txt").read_text().splitlines()
     for package in APPS[role].packages:
         for path in [*(ROOT / package).rglob("*.po"), *(ROOT / package).rglob("*.html")]:
             assert (app / path.relative_to(ROOT)).read_bytes() == path.read_bytes()
@@ -85,6 +86,7 @@ def test_all_that_it_holds_has_its_licence(role, tmp_path):
         "harfbuzz",
         "zxing",
         "roboto",
+        "unicode",
     }
     assert wheels == set(APPS[role].wheels)
     for name in wheels | compiled | libraries:

@@ -154,6 +154,7 @@ def test_operators_key_signs_and_each_mistake_with_it_is_named(no_key, tmp_path,
     Key.find().sign(ROOT / "dist/ddd-client.apk", tmp_path / "signed.apk")
     assert "DN: CN=Operator" in run("apksigner", "verify", "--print-certs", tmp_path / "signed.apk")
     assert not no_key.exists()
+    assert password not in run("env")
 
 
 @pytest.mark.parametrize("abi", abis())
