@@ -29,6 +29,7 @@ final class Sources {
             delete(root);
             try {
                 extract(context, root, version);
+                flush(root); // Else a flat battery could leave the mark on disk, and the files empty.
                 return whole.createNewFile();
             } catch (IOException error) {
                 delete(root); // Half of the code is no use, and would take the last of the phone's space.
@@ -51,6 +52,17 @@ final class Sources {
         // These tell python-for-android that it has nothing to do.
         for (String name : new String[] {"private.version", "libpybundle.version"}) {
             Files.write(new File(root, name).toPath(), version.getBytes(UTF_8));
+        }
+    }
+
+    private static void flush(File file) throws IOException {
+        File[] inside = file.listFiles();
+        if (inside != null) {
+            for (File each : inside) flush(each);
+            return;
+        }
+        try (FileOutputStream out = new FileOutputStream(file, true)) {
+            out.getFD().sync();
         }
     }
 
