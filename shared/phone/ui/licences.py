@@ -26,7 +26,7 @@ class LicencesPage(Page):
         self._files = self._files or sorted(self._folder.iterdir(), key=lambda path: path.name.lower())
 
     def body(self) -> Parts:
-        return [Item(file.stem, "", partial(self._open, file)) for file in self._files]
+        return [Item(file.stem, "", partial(self._open, file), "file") for file in self._files]
 
     def _open(self, file: Path) -> None:
         self._shell.do(

@@ -29,8 +29,8 @@ class Item:
 
     text: str
     detail: str
-    action: Action | None = field(default=None, compare=False)
-    icon: str = ""
+    action: Action | None = field(compare=False)
+    icon: str
     marked: bool = False
 
 
