@@ -143,7 +143,7 @@ class HomePage(Page):
             )
             for transport, sighted_at in nearby[:4]
         ]
-        nobody = Item(_("None just now"), _("DDD exchanges by itself when one comes."), icon="bus")
+        nobody = Item(_("None just now"), _("DDD exchanges by itself when one comes."), None, "bus")
         return [*(items or [nobody]), *[Text(last, "muted")] * bool(last)]
 
     def _use_stick(self, document: str) -> None:

@@ -153,7 +153,7 @@ class DevicesPage(Page):
             for name in self._names[1:]
         ]
         advice = Text(_("To add one, open this page on the new phone."), "muted")
-        return [Item(_("This phone"), "", icon="person"), *others, advice]
+        return [Item(_("This phone"), "", None, "person"), *others, advice]
 
     def footer(self) -> Parts:
         shell = self._shell
