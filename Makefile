@@ -17,7 +17,7 @@ test: .venv/has-test examples/node/node_modules
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal $(TESTS)
 
 test-android: .venv/has-android
-	$(BIN)/pytest -n auto --dist loadfile tests/android
+	$(BIN)/pytest -n auto --dist loadfile tests/apk
 
 apk: .venv-apk/ready $(if $(filter 1,$(FETCH_SDK)),.venv-apk/has-buildozer)
 	.venv-apk/bin/python -m apk
@@ -26,7 +26,7 @@ fuzz: .venv/has-fuzz
 	$(BIN)/python -m tests.fuzz.run $(SECONDS_OF_FUZZING)
 
 screenshots:
-	DDD_SCREENSHOTS=$(CURDIR)/docs/screens $(MAKE) test TESTS="tests/apps/test_every_screen.py tests/bundle_server/test_dashboard.py"
+	DDD_SCREENSHOTS=$(CURDIR)/docs/screens $(MAKE) test TESTS="tests/together/apps/test_every_screen.py tests/bundle_server/web/test_dashboard.py"
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

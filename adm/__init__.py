@@ -1,9 +1,9 @@
 """The Application Data Manager: what a client and the server both do. Internal: import from `ddd`.
 
-Data goes one way, and comes back in mirror order:
+Start with `rules`. A message goes down the first line, and comes up the second at the other end:
 
-    app → queueing → outbox → packing → payload → sender → link
-    app ← message  ← inbox  ←────────── payload ← receiver ← link
+    app → messages.queueing → state.outbox → bundles.sender   → link
+    app ← messages.message  ← state.inbox  ← bundles.receiver ← link
 
-`streams`, `packing` and `conversation` hold the rules, as plain functions with no I/O.
+`codec` has the bytes inside a bundle, and `storage` the database under all of it.
 """

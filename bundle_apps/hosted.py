@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from bundle_apps import handling, tables
+from bundle_apps import tables
+from bundle_apps.kit import handling
+from bundle_apps.kit.core import Server
 from bundle_apps.tables import migrations
 from bundle_apps.tables.server import requests
-from bundle_apps.topics import frames, relay
-from ddd import Server
+from bundle_apps.topics.rules import frames
+from bundle_apps.topics.server import relay
 
 _UPKEEP_SECONDS = 60
 _PATIENCE_SECONDS = 240

@@ -5,25 +5,25 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from adm import outbox, peers
-from adm.database import Database
-from adm.party import Party
-from adm.receiver import Intake
-from adm.schema import memberships
-from adm.sender import Sender
-from adm.streams import OutOfStepError
+from adm.bundles.party import Party
+from adm.bundles.receiver import Intake
+from adm.bundles.sender import Sender
+from adm.rules.streams import OutOfStepError
+from adm.state import outbox, peers
+from adm.storage.database import Database
+from adm.storage.schema import memberships
 from bundle_client import membership, recovery
 from bundle_client.membership import Refusal
 from bundle_client.slots import Slot
-from shared import limits, windows
+from shared.codec.envelope import Head
+from shared.codec.header import Notice
+from shared.codec.invite import Invite
 from shared.contact import SHORT, Carrier, Contact, Meter
-from shared.envelope import Head
+from shared.crypto.keys import KeyPair
 from shared.errors import BundleError, CutError, OutdatedError, RefusedError, StorageError
-from shared.header import Notice
-from shared.invite import Invite
-from shared.keys import KeyPair
 from shared.progress import Progress, reported
-from shared.settings import Settings
+from shared.rules import limits, windows
+from shared.storage.settings import Settings
 from shared.stubs.carrier_pb2 import Greeting, Held, Holdings, Upload
 
 log = logging.getLogger("ddd")

@@ -6,20 +6,20 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
-from adm import queueing, status
-from adm.content import Content, Outgoing
-from adm.database import Database
-from adm.end import DATABASE, End
-from adm.queueing import Destination
-from adm.schema import carriers
-from adm.status import AppStatus, Report
-from adm.transaction import Transaction
+from adm.messages import queueing, status
+from adm.messages.content import Content, Outgoing
+from adm.messages.end import DATABASE, End
+from adm.messages.queueing import Destination
+from adm.messages.status import AppStatus, Report
+from adm.storage.database import Database
+from adm.storage.schema import carriers
+from adm.storage.transaction import Transaction
 from bundle_client import membership
 from bundle_client.membership import Membership
-from shared import ids
+from shared.crypto import ids
 from shared.errors import InputError, RefusedError, StorageError
-from shared.home import Home, PathLike
 from shared.progress import Progress
+from shared.storage.home import Home, PathLike
 
 if TYPE_CHECKING:
     from bundle_client.syncing import Syncing
@@ -70,7 +70,7 @@ class Client(End):
 
         With `afresh`, or if the server has shut it out, it gets a new id and keeps its messages.
         """
-        from shared.invite import Invite
+        from shared.codec.invite import Invite
 
         parsed, opened = Invite.parse(invite, "client"), Home("client", home)
         with opened.making(), opened.lock("sync"):
@@ -168,7 +168,7 @@ class Client(End):
     @contextmanager
     def _syncing(self, progress: Progress | None) -> "Iterator[Syncing]":
         from bundle_client.syncing import Syncing
-        from shared.settings import Settings
+        from shared.storage.settings import Settings
 
         with self._home.lock("sync"):
             member = self._membership()

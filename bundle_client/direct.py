@@ -3,17 +3,17 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from adm import inbox, peers
-from adm.database import Database
-from adm.schema import outgoing
+from adm.state import inbox, peers
+from adm.storage.database import Database
+from adm.storage.schema import outgoing
 from bundle_client import membership
 from bundle_client.agent import Agent
-from shared import ids
+from shared.codec.envelope import Head
 from shared.contact import Contact, Uplink, one_line
-from shared.envelope import Head
+from shared.crypto import ids
 from shared.errors import CutError, RefusedError
 from shared.progress import Progress
-from shared.settings import Settings
+from shared.storage.settings import Settings
 from shared.stubs.carrier_pb2 import Greeting, Holdings, Upload
 from shared.stubs.uplink_pb2 import Inventory, Verdict
 

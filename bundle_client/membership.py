@@ -4,16 +4,16 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import TYPE_CHECKING
 
-from adm import inbox, outbox, peers
-from adm.conversation import Conversation
-from adm.peers import Peer
-from adm.schema import carriers, memberships
-from adm.transaction import Transaction
-from shared import ids
+from adm.rules.conversation import Conversation
+from adm.state import inbox, outbox, peers
+from adm.state.peers import Peer
+from adm.storage.schema import carriers, memberships
+from adm.storage.transaction import Transaction
+from shared.crypto import ids
 from shared.errors import InputError, StorageError
 
 if TYPE_CHECKING:
-    from shared.invite import Invite
+    from shared.codec.invite import Invite
 
 _AFRESH = "with `ddd client join INVITE`; the messages that wait are kept."
 
@@ -74,7 +74,7 @@ def set_refusal(tx: Transaction, peer: Peer, refusal: Refusal | None) -> None:
 
 
 def join(tx: Transaction, invite: "Invite", *, afresh: bool) -> None:
-    from shared.keys import KeyPair
+    from shared.crypto.keys import KeyPair
 
     old = current(tx) if tx.one(memberships) else None
     if old and not afresh and old.server != invite.server:

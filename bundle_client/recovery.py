@@ -1,13 +1,13 @@
 """What a client does when the server tells it, or shows, that something is wrong."""
 
-from adm import conversation as rules
-from adm import inbox, peers
-from adm.peers import Peer
-from adm.transaction import Transaction
+from adm.rules import conversation as rules
+from adm.state import inbox, peers
+from adm.state.peers import Peer
+from adm.storage.transaction import Transaction
 from bundle_client import membership
 from bundle_client.membership import Refusal
-from shared.header import Notice, Reason
-from shared.windows import Stamp
+from shared.codec.header import Notice, Reason
+from shared.rules.windows import Stamp
 
 _REFUSALS = {
     Reason.OVER_QUOTA: Refusal.OVER_QUOTA,

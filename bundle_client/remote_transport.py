@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 from typing import cast
 
-from shared import ids
-from shared.address import Address
+from shared.crypto import ids
 from shared.link.calling import Link
 from shared.stubs.carrier_pb2 import DESCRIPTOR, Greeting, Holdings, Range, Upload
+from shared.text.address import Address
 
 
 class RemoteTransport:

@@ -4,8 +4,8 @@ import os
 import time
 from collections.abc import Iterable
 
-from adm.database import Database
-from adm.schema import carriers, handovers
+from adm.storage.database import Database
+from adm.storage.schema import carriers, handovers
 
 _REMEMBERED = 200
 

@@ -4,19 +4,19 @@ import logging
 from contextlib import closing
 from dataclasses import dataclass
 
-from adm.database import Database
-from adm.schema import memberships
+from adm.storage.database import Database
+from adm.storage.schema import memberships
 from bundle_client import direct
 from bundle_client.agent import Agent
 from bundle_client.membership import Membership
-from shared.address import Address
+from shared.codec.invite import Invite
 from shared.contact import Carrier, Contact
 from shared.errors import ContactError, InputError, RefusedError
-from shared.home import Home, PathLike, expanded
-from shared.invite import Invite
 from shared.progress import Progress
-from shared.settings import Settings
-from shared.shelf import Shelf
+from shared.shelf.shelf import Shelf
+from shared.storage.home import Home, PathLike, expanded
+from shared.storage.settings import Settings
+from shared.text.address import Address
 
 log = logging.getLogger("ddd")
 
@@ -42,7 +42,7 @@ class Syncing:
         return self.visit(Shelf(stick, in_hand=True))
 
     def nearby(self) -> list[Contact]:
-        from shared import discovery
+        from shared.link import discovery
 
         contacts, failures = [], []
         for addresses in discovery.find_transports(self.member.server):
@@ -60,7 +60,7 @@ class Syncing:
         return contacts
 
     def directly(self) -> Contact:
-        from shared.remote_server import RemoteServer
+        from shared.link.remote_server import RemoteServer
 
         member, secret = self.member, self.member.direct_secret
         with closing(RemoteServer(Invite.parse(member.invite), member.moved_to)) as server:

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from itertools import chain, count
 from typing import Any, Self, TypeVar
 
-from adm import content as contents
-from adm.content import Content, Outgoing
-from shared.address import Address
+from adm.messages import content as contents
+from adm.messages.content import Content, Outgoing
+from shared.codec.invite import Invite
 from shared.errors import ContactError, InputError
-from shared.invite import Invite
 from shared.link.calling import Link
 from shared.stubs import application_pb2 as api
+from shared.text.address import Address
 
 log = logging.getLogger("ddd")
 

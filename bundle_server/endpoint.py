@@ -7,26 +7,27 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from adm import conversation as rules
-from adm import inbox, peers, schema
-from adm.database import Database
-from adm.party import Party
-from adm.peers import Peer
-from adm.quota import Quota
-from adm.receiver import Intake
-from adm.schema import clients, servers
-from adm.sender import Sender
-from adm.streams import OutOfStepError
-from adm.transaction import Transaction
-from bundle_server import apps, listeners, registry, routes
-from bundle_server.deletion import deletion_set
-from bundle_server.keys import ServerKeys
-from shared import ids
+from adm.bundles.party import Party
+from adm.bundles.receiver import Intake
+from adm.bundles.sender import Sender
+from adm.rules import conversation as rules
+from adm.rules.quota import Quota
+from adm.rules.streams import OutOfStepError
+from adm.state import inbox, peers
+from adm.state.peers import Peer
+from adm.storage import schema
+from adm.storage.database import Database
+from adm.storage.schema import clients, servers
+from adm.storage.transaction import Transaction
+from bundle_server.home.keys import ServerKeys
+from bundle_server.records import apps, listeners, registry, routes
+from bundle_server.rules.deletion import deletion_set
+from shared.codec.envelope import Bundle, Head
+from shared.codec.header import Header, Notice, Reason
 from shared.contact import MOST_AT_ONCE, SHORT
-from shared.envelope import Bundle, Head
+from shared.crypto import ids
 from shared.errors import BundleError, FullError, OutdatedError, RefusedError
-from shared.header import Header, Notice, Reason
-from shared.settings import Settings
+from shared.storage.settings import Settings
 from shared.stubs.carrier_pb2 import Held
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 

@@ -8,25 +8,28 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Self
 
-from adm import outbox, queueing
-from adm.content import Content, Outgoing
-from adm.end import End
-from adm.message import Message
-from adm.peers import Peer
-from adm.queueing import Destination
-from adm.schema import apps as apps_table
-from adm.schema import clients, peers, servers
-from adm.transaction import Transaction
-from bundle_server import apps, labels, listeners, registry, setup, status
-from bundle_server.status import ServerStatus
-from bundle_server.traffic import Tally
-from shared import ids, limits
-from shared.address import Address
+from adm.messages import queueing
+from adm.messages.content import Content, Outgoing
+from adm.messages.end import End
+from adm.messages.message import Message
+from adm.messages.queueing import Destination
+from adm.state import outbox
+from adm.state.peers import Peer
+from adm.storage.schema import apps as apps_table
+from adm.storage.schema import clients, peers, servers
+from adm.storage.transaction import Transaction
+from bundle_server.home import setup
+from bundle_server.records import apps, labels, listeners, registry, status
+from bundle_server.records.status import ServerStatus
+from bundle_server.records.traffic import Tally
+from shared.codec.invite import Guest, Invite
+from shared.crypto import ids
 from shared.errors import InputError
-from shared.home import Home, PathLike, expanded
-from shared.invite import Guest, Invite
 from shared.progress import Progress
-from shared.settings import Settings
+from shared.rules import limits
+from shared.storage.home import Home, PathLike, expanded
+from shared.storage.settings import Settings
+from shared.text.address import Address
 
 log = logging.getLogger("ddd")
 
@@ -58,19 +61,19 @@ class Server(End):
     @classmethod
     def restore(cls, file: PathLike, home: PathLike | None = None, *, db: str | None = None) -> Self:
         """Puts a backup into a new home, or into this server's own while nothing uses it."""
-        from bundle_server import copying
+        from bundle_server.home import backups
 
-        copying.restore(expanded(file), Home("server", home), db)
+        backups.restore(expanded(file), Home("server", home), db)
         return cls(home)
 
     @classmethod
     def move_database(cls, db: str, home: PathLike | None = None) -> Self:
         """Copies all data to an empty database, which the home then uses. Nothing else may be using it."""
-        from bundle_server import copying
+        from bundle_server.home import backups
 
         opened = Home("server", home)
         opened.facts()
-        old = copying.move(opened, db)
+        old = backups.move(opened, db)
         log.info("the old database %s is no longer used. It still has keys and messages: delete it.", old)
         if setup.spelt(Settings.of(opened).db) not in ("", setup.spelt(db)):
             raise InputError("the data has moved. Now name the new database in ddd.toml or DDD_DB too.")
@@ -287,9 +290,9 @@ class Server(End):
 
     def backup(self, file: PathLike) -> None:
         """Writes the keys and one moment's data. It replaces an earlier backup, and no other file."""
-        from bundle_server import copying
+        from bundle_server.home import backups
 
-        copying.back_up(self._database, self._keys, self._home.facts(), expanded(file))
+        backups.back_up(self._database, self._keys, self._home.facts(), expanded(file))
 
     def _destination(self, client: str, app: str, tx: Transaction) -> Destination:
         peer = registry.known_client(tx, registry.successor(tx, labels.resolve(tx, client)), lock=True)

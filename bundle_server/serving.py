@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 from grpc_health.v1 import health_pb2
 
-from adm import outbox
-from bundle_server.adapters import Adapters
-from bundle_server.app_service import AppService
-from bundle_server.health_service import Health
-from bundle_server.service import Service
-from bundle_server.traffic import Tally
-from shared.address import Address
+from adm.state import outbox
+from bundle_server.records.traffic import Tally
+from bundle_server.services.adapters import Adapters
+from bundle_server.services.app_service import AppService
+from bundle_server.services.health_service import Health
+from bundle_server.services.uplink_service import Service
 from shared.errors import StorageError
 from shared.link import answering
 from shared.stubs import application_pb2, uplink_pb2
+from shared.text.address import Address
 
 if TYPE_CHECKING:
     from bundle_server.server import Server

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from shared.link.answering import first_and_data, streamed
-from shared.link.interface import Caller
-from shared.shelf import Shelf
+from shared.link.stacks.interface import Caller
+from shared.shelf.shelf import Shelf
 from shared.stubs.carrier_pb2 import Chunk, Greeting, Holdings, Range, Receipt, Upload
 
 

@@ -10,15 +10,17 @@ from pathlib import Path
 from typing import Self
 
 from bundle_transport.uplink import Visit
-from shared import disk, sighting, tls
-from shared.address import Address
-from shared.advert import PORT, Advert
+from shared.codec import sighting
+from shared.codec.advert import PORT, Advert
+from shared.codec.invite import Invite
 from shared.contact import Contact
+from shared.crypto import tls
 from shared.errors import Error, InputError, RefusedError, StorageError
-from shared.home import Home, PathLike
-from shared.invite import Invite
 from shared.progress import Progress
-from shared.shelf import Shelf
+from shared.shelf.shelf import Shelf
+from shared.storage import disk
+from shared.storage.home import Home, PathLike
+from shared.text.address import Address
 
 log = logging.getLogger("ddd")
 
@@ -86,7 +88,7 @@ class Transport:
 
     def sync(self, *, progress: Progress | None = None) -> Contact:
         """One contact with the server. Works beside `serve`, in this process or another."""
-        from shared.remote_server import RemoteServer
+        from shared.link.remote_server import RemoteServer
 
         facts = self._home.facts()
         invite, moved_to = Invite.parse(facts.get("invite", ""), "transport"), facts.get("moved_to", "")
@@ -112,7 +114,7 @@ class Transport:
 
         Announces itself by mDNS there, and tries the server every `sync_every` seconds (0: never).
         """
-        from shared import discovery
+        from shared.link import discovery
 
         if not 0 <= sync_every < 1e9:
             raise InputError("the time between syncs must be a number of seconds, or 0 for never.")

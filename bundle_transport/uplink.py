@@ -8,12 +8,13 @@ from itertools import accumulate
 from pathlib import Path
 from typing import TypeVar
 
-from shared import contact, disk
+from shared import contact
 from shared.contact import BYTES_AT_ONCE, MOST_AT_ONCE, SHORT, Meter, Uplink
 from shared.errors import BundleError, CutError, DiskFullError, FullError, OutdatedError
 from shared.progress import Progress, reported
-from shared.rack import Shelved
-from shared.shelf import Shelf
+from shared.shelf.rack import Shelved
+from shared.shelf.shelf import Shelf
+from shared.storage import disk
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
 log = logging.getLogger("ddd")

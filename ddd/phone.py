@@ -3,13 +3,13 @@
 import threading
 from functools import partial
 
-from shared.phone import words
-from shared.phone.board import Board, Choices
 from shared.phone.device import Background, Foreground
+from shared.phone.language import words
+from shared.phone.running.state_files import Board, Choices
 
 
 def show(device: Foreground) -> None:
-    from bundle_apps.mail import screens as mail
+    from bundle_apps.mail.screens import mail_page as mail
     from bundle_apps.topics import screens as topics
     from bundle_client.app import screens
 
@@ -17,8 +17,8 @@ def show(device: Foreground) -> None:
 
 
 def serve(device: Background, stop: threading.Event) -> None:
-    from bundle_apps.mail import switch
-    from bundle_apps.topics.attending import attending
+    from bundle_apps.mail.client import switch
+    from bundle_apps.topics.client.service import attending
     from bundle_client.app import service
 
     def tell(count: int) -> None:

@@ -7,52 +7,32 @@ import tempfile
 import time
 from collections.abc import Sequence
 from contextlib import redirect_stdout
-from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from ddd import Error
-from experiments import parallel
-from experiments.trial import Trial, UnavailableError
-from shared import disk
+from bundle_apps.kit.core import Error
+from experiments.harness import parallel
+from experiments.results.outcome import Outcome
+from experiments.results.trial import Trial, UnavailableError
+from shared.storage import disk
 
-DEFAULT = (
-    *("thesis", "simulation", "planted", "search", "village"),
-    *("cuts", "kills", "full-disks", "restores", "concurrency", "clocks", "sticks", "names", "hostile"),
-    *("growth", "database-restarts", "cluster", "topics", "tables", "caching"),
-)
-NAMES = (
-    *DEFAULT,
+_MODULES = (
+    *(f"simulated.{name}" for name in ("thesis", "simulation", "planted", "search", "village")),
+    *(f"faults.{name}" for name in ("cuts", "kills", "full_disks", "restores", "concurrency", "clocks")),
+    *("faults.sticks", "faults.names", "faults.hostile", "simulated.growth"),
+    *(
+        "faults.database_restarts",
+        "faults.cluster",
+        "simulated.topics",
+        "simulated.tables",
+        "simulated.caching",
+    ),
     "speed",
-    "speed-stick",
-    "speed-contact",
-    "speed-phone",
-    "speed-crowd",
-    "speed-memory",
-    "speed-filters",
-    "speed-tables",
+    *(f"speed.{name}" for name in ("stick", "contact", "phone", "crowd", "memory", "filters", "tables")),
 )
-
-
-@dataclass(frozen=True, slots=True)
-class Outcome:
-    name: str
-    about: str
-    trial: Trial
-    seconds: float
-    unavailable: str | None
-
-    @property
-    def summary(self) -> str:
-        return self.about.splitlines()[0]
-
-    @property
-    def verdict(self) -> str:
-        failed = any(not holds for holds, _ in self.trial.checks)
-        if self.unavailable and not failed:
-            return "SKIPPED"
-        return "BREACH" if self.trial.breached else "HOLDS"
+NAMES = {each.replace("speed.", "speed-").rpartition(".")[2].replace("_", "-"): each for each in _MODULES}
+DEFAULT = tuple(name for name in NAMES if not name.startswith("speed"))
 
 
 def list_all() -> None:
@@ -78,7 +58,7 @@ def run(
         else:
             outcomes = [run_one(*each) for each in trials]
     if out:
-        from experiments import report
+        from experiments.results import report
 
         disk.write_whole(out / "report.html", [report.render(outcomes).encode()])
         print(f"wrote {out / 'report.html'}")
@@ -111,7 +91,7 @@ def _run_aside(named: tuple[str, Trial]) -> tuple[Outcome, str]:
 
 
 def _module(name: str) -> ModuleType:
-    return import_module(f"experiments.{name.replace('speed-', 'speed.').replace('-', '_')}")
+    return import_module(f"{__package__}.{NAMES[name]}")
 
 
 def _summary(name: str) -> str:

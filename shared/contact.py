@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
-from shared import ids
+from shared.crypto import ids
 from shared.progress import Progress, reported
 from shared.stubs.carrier_pb2 import Greeting, Holdings, Upload
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict

@@ -4,12 +4,13 @@ import subprocess
 import time
 from contextlib import closing, nullcontext
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 
-from experiments.processes import Site
-from experiments.trial import UnavailableError
-from experiments.world import World, scratch_folder
+from experiments.harness.processes import Site
+from experiments.harness.world import World, scratch_folder
+from experiments.results.trial import UnavailableError
 from tests import mixes
 
 
@@ -37,7 +38,8 @@ def pytest_generate_tests(metafunc):
         mixes.chosen(metafunc.config.getoption("every_mix"), *marker.args, **marker.kwargs) if marker else []
     )
     if "db" in metafunc.fixturenames:
-        is_storage = metafunc.definition.path.parent.name in ("adm", "delivery", "bundle_server")
+        folders = metafunc.definition.path.relative_to(Path(__file__).parent).parts
+        is_storage = bool({"adm", "delivery", "bundle_server"} & set(folders))
         is_storage = is_storage or metafunc.definition.get_closest_marker("both_databases")
         both = is_storage and find_spec("pymysql") and not metafunc.definition.get_closest_marker("sqlite")
         databases = ["sqlite", "mariadb"] if both else ["sqlite"]
@@ -53,7 +55,7 @@ def pytest_generate_tests(metafunc):
 @pytest.fixture(scope="session")
 def mariadb(tmp_path_factory):
     """With the least packet that DDD allows, and a character set and modes that would hide its mistakes."""
-    from experiments.mariadb import MariaDB
+    from experiments.harness.mariadb import MariaDB
 
     options = (
         "--max-allowed-packet=4M",

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import pytest
 
-from experiments import processes
-from experiments.trial import UnavailableError
-from shared.link.stacks import FORCED
+from experiments.harness import processes
+from experiments.results.trial import UnavailableError
+from shared.link.stacks.choice import FORCED
 from tests import released
 
 STACKS = (

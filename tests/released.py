@@ -13,7 +13,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from experiments.trial import UnavailableError
+from experiments.results.trial import UnavailableError
 
 COMMIT = "497a8228ae0da7a5616f83771384cdd92d069998"
 

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from adm import peers
-from adm.database import Database
-from adm.payload import Plan
-from adm.receiver import long_term_cipher, offered_cipher
-from shared import envelope
-from shared.envelope import Head
+from adm.bundles.receiver import long_term_cipher, offered_cipher
+from adm.codec.payload import Plan
+from adm.state import peers
+from adm.storage.database import Database
+from shared.codec import envelope
+from shared.codec.envelope import Head
+from shared.codec.header import Header
+from shared.crypto.keys import KeyPair
+from shared.crypto.sealing import PieceCipher
 from shared.errors import BundleError
-from shared.header import Header
-from shared.keys import KeyPair
-from shared.sealing import PieceCipher
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from adm.database import Database
-from adm.peers import Peer
-from shared.keys import KeyPair, Names
-from shared.windows import Stamp
+from adm.state.peers import Peer
+from adm.storage.database import Database
+from shared.crypto.keys import KeyPair, Names
+from shared.rules.windows import Stamp
 
 
 @dataclass(frozen=True)

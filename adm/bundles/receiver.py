@@ -8,21 +8,23 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import accumulate, takewhile
 
-from adm import inbox, outbox, peers
-from adm.adu import Adu
-from adm.conversation import Conversation, Standing, hearing, receiving, standing
-from adm.party import Party
-from adm.payload import Plan, read_run
-from adm.quota import Quota
-from adm.schema import sent
-from adm.streams import Kind, Mark, OutOfStepError
-from adm.transaction import Transaction
-from shared import envelope, limits, sealing
-from shared.envelope import Head
+from adm.bundles.party import Party
+from adm.codec.adu import Adu
+from adm.codec.payload import Plan, read_run
+from adm.rules.conversation import Conversation, Standing, hearing, receiving, standing
+from adm.rules.quota import Quota
+from adm.rules.streams import Kind, Mark, OutOfStepError
+from adm.state import inbox, outbox, peers
+from adm.storage.schema import sent
+from adm.storage.transaction import Transaction
+from shared.codec import envelope
+from shared.codec.envelope import Head
+from shared.codec.header import Header
+from shared.crypto import sealing
+from shared.crypto.keys import KeyPair
+from shared.crypto.sealing import PieceCipher
 from shared.errors import BundleError, FullError
-from shared.header import Header
-from shared.keys import KeyPair
-from shared.sealing import PieceCipher
+from shared.rules import limits
 
 _BATCH_BYTES = 8 * 1024 * 1024
 _BATCH_ADUS = 4000

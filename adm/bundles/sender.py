@@ -6,27 +6,29 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from adm import conversation as rules
-from adm import inbox, outbox, packing, peers
-from adm.adu import Adu
-from adm.conversation import Conversation
-from adm.packing import Backlog, Run
-from adm.party import Party
-from adm.payload import Layout, Plan, Record, lay_out
-from adm.schema import handovers, outgoing, sent
-from adm.statements import Row
-from adm.streams import Kind
-from adm.transaction import Transaction
-from shared import envelope, sealing
+from adm.bundles.party import Party
+from adm.codec.adu import Adu
+from adm.codec.payload import Layout, Plan, Record, lay_out
+from adm.rules import conversation as rules
+from adm.rules import packing
+from adm.rules.conversation import Conversation
+from adm.rules.packing import Backlog, Run
+from adm.rules.streams import Kind
+from adm.state import inbox, outbox, peers
+from adm.storage.schema import handovers, outgoing, sent
+from adm.storage.statements import Row
+from adm.storage.transaction import Transaction
+from shared.codec import envelope
+from shared.codec.envelope import Bundle
+from shared.codec.header import Header
 from shared.contact import SHORT, digest_of
-from shared.envelope import Bundle
+from shared.crypto import sealing
+from shared.crypto.keys import KeyPair
+from shared.crypto.sealing import Offer, PieceCipher
 from shared.errors import OutdatedError
-from shared.header import Header
-from shared.keys import KeyPair
-from shared.sealing import Offer, PieceCipher
-from shared.settings import Settings
+from shared.rules.windows import Stamp
+from shared.storage.settings import Settings
 from shared.stubs.carrier_pb2 import Held
-from shared.windows import Stamp
 
 _FIXED_COST = 4096  # An upper bound on a bundle with no ADUs and an empty record.
 

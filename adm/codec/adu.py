@@ -6,9 +6,10 @@ import struct
 import zlib
 from dataclasses import dataclass
 
-from adm.streams import Kind, Label
-from shared import jar, limits
+from adm.rules.streams import Kind, Label
+from shared.codec import jar
 from shared.errors import BundleError
+from shared.rules import limits
 
 _ENTRY_NAME = re.compile(rf"ADU/({limits.APP_NAME.pattern})/([1-9][0-9]{{0,17}})")
 # The label is a ZIP extra field, so that an entry's content is the app's bytes and nothing else.

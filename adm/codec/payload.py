@@ -15,12 +15,13 @@ from dataclasses import dataclass
 
 from google.protobuf.message import DecodeError
 
-from adm.adu import Adu
-from adm.packing import Run
-from adm.streams import Mark
-from shared import jar, limits
-from shared.envelope import BUNDLE_ID
+from adm.codec.adu import Adu
+from adm.rules.packing import Run
+from adm.rules.streams import Mark
+from shared.codec import jar
+from shared.codec.envelope import BUNDLE_ID
 from shared.errors import BundleError
+from shared.rules import limits
 from shared.stubs.bundle_pb2 import Index
 
 _RECORD, _INDEX = "acknowledgement.txt", "index"

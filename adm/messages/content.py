@@ -10,8 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
-from shared import limits
 from shared.errors import InputError
+from shared.rules import limits
 
 Content: TypeAlias = bytes | os.PathLike[str] | BinaryIO
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import sqlalchemy as sql
 from sqlalchemy import bindparam
 
-from adm.database import Database
-from adm.schema import inbox, incoming, peers
-from adm.statements import Row
-from adm.transaction import Transaction
+from adm.storage.database import Database
+from adm.storage.schema import inbox, incoming, peers
+from adm.storage.statements import Row
+from adm.storage.transaction import Transaction
 
 _PAGE = 200
 

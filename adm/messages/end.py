@@ -6,13 +6,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from adm import folder, queueing, schema
-from adm.database import Database
-from adm.message import Inbox, Message
-from adm.store import Records, Store
+from adm.messages import queueing, saving
+from adm.messages.message import Inbox, Message
+from adm.messages.store import Records, Store
+from adm.storage import schema
+from adm.storage.database import Database
 from shared.errors import StorageError
-from shared.home import Home, PathLike
 from shared.progress import Progress
+from shared.storage.home import Home, PathLike
 
 DATABASE = "ddd.sqlite"
 
@@ -43,7 +44,7 @@ class End:
         """
         queueing.check_app(app)
         with self._home.lock(f"saving-{hashlib.sha256(app.encode()).hexdigest()[:2]}"):
-            yield from folder.save(Inbox(self._database, app), Path(out), progress)
+            yield from saving.save(Inbox(self._database, app), Path(out), progress)
 
     def store(self, name: str, migrations: Sequence[Callable[[Records], object]] = ()) -> Store:
         """Opens or makes an app's own records, and runs the migrations that have not run yet."""

@@ -7,15 +7,16 @@ from functools import partial
 import sqlalchemy as sql
 from sqlalchemy import bindparam
 
-from adm import inbox as arrived
-from adm.cursor import UNREAD, Cursor
-from adm.database import Database
-from adm.queueing import check_app
-from adm.schema import inbox, inbox_adus, incoming, peers
-from adm.statements import Row
-from adm.transaction import Transaction
-from shared import jar, limits
+from adm.messages.cursor import UNREAD, Cursor
+from adm.messages.queueing import check_app
+from adm.state import inbox as arrived
+from adm.storage.database import Database
+from adm.storage.schema import inbox, inbox_adus, incoming, peers
+from adm.storage.statements import Row
+from adm.storage.transaction import Transaction
+from shared.codec import jar
 from shared.errors import InputError
+from shared.rules import limits
 
 _ID = re.compile(r"([a-z2-7]{32})-([0-9]{1,18})-([0-3][0-9a-f]{15})")
 _NAMED = UNREAD.where(

@@ -17,20 +17,21 @@ from typing import Any, TypeVar
 import sqlalchemy as sql
 from sqlalchemy import bindparam
 
-from adm import outbox as waiting
-from adm import peers
-from adm.adu import Body
-from adm.content import Outgoing, name_of, parts
-from adm.database import Database
-from adm.peers import Peer
-from adm.schema import bodies, outbox, outbox_adus, outgoing, send_keys
-from adm.streams import Span
-from adm.transaction import Transaction
-from shared import disk, limits
+from adm.codec.adu import Body
+from adm.messages.content import Outgoing, name_of, parts
+from adm.rules.streams import Span
+from adm.state import outbox as waiting
+from adm.state import peers
+from adm.state.peers import Peer
+from adm.storage.database import Database
+from adm.storage.schema import bodies, outbox, outbox_adus, outgoing, send_keys
+from adm.storage.transaction import Transaction
 from shared.errors import FullError, InputError, StorageError
 from shared.pipeline import ahead
 from shared.progress import Progress
-from shared.windows import random_tag
+from shared.rules import limits
+from shared.rules.windows import random_tag
+from shared.storage import disk
 
 T = TypeVar("T")
 

@@ -11,9 +11,9 @@ from itertools import count
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from shared import disk
-from shared.file_names import HIDDEN, file_name
 from shared.progress import Progress, reported
+from shared.storage import disk
+from shared.text.file_names import HIDDEN, file_name
 
 log = logging.getLogger("ddd")
 

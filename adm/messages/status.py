@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import sqlalchemy as sql
 
-from adm.inbox import OF_STREAM
-from adm.schema import incoming, outbox, outgoing, reports
-from adm.streams import Kind
-from adm.transaction import Transaction
+from adm.rules.streams import Kind
+from adm.state.inbox import OF_STREAM
+from adm.storage.schema import incoming, outbox, outgoing, reports
+from adm.storage.transaction import Transaction
 
 
 @dataclass(frozen=True, slots=True)

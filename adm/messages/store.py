@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 import sqlalchemy as sql
 from sqlalchemy import bindparam
 
-from adm import record_keys, schema
-from adm.database import Database
-from adm.record_keys import PAST_ALL, Key
-from adm.transaction import Transaction, overwrite
+from adm.storage import record_keys, schema
+from adm.storage.database import Database
+from adm.storage.record_keys import PAST_ALL, Key
+from adm.storage.transaction import Transaction, overwrite
 from shared.errors import InputError, StorageError
 
 T = TypeVar("T")

@@ -12,8 +12,8 @@ of them can start one: the client has to repeat the server's challenge, which is
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
-from shared import limits, windows
-from shared.windows import Stamp
+from shared.rules import limits, windows
+from shared.rules.windows import Stamp
 
 _EPOCH_STEP = 2**40
 

@@ -9,7 +9,7 @@ import heapq
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from shared import limits
+from shared.rules import limits
 
 QUANTUM = limits.ADU_SIZE
 

@@ -7,16 +7,17 @@ from typing import Any
 import sqlalchemy as sql
 from sqlalchemy import bindparam
 
-from adm import peers, streams
-from adm.adu import Adu
-from adm.peers import Peer
-from adm.quota import MESSAGE_COST, Usage
-from adm.schema import inbox, inbox_adus, incoming
-from adm.statements import Row
-from adm.streams import Kind, Mark
-from adm.transaction import Transaction
-from shared import limits
+from adm.codec.adu import Adu
+from adm.rules import streams
+from adm.rules.quota import MESSAGE_COST, Usage
+from adm.rules.streams import Kind, Mark
+from adm.state import peers
+from adm.state.peers import Peer
+from adm.storage.schema import inbox, inbox_adus, incoming
+from adm.storage.statements import Row
+from adm.storage.transaction import Transaction
 from shared.errors import BundleError
+from shared.rules import limits
 
 OF_STREAM = sql.and_(inbox.c.app == incoming.c.app, inbox.c.stream == incoming.c.id)  # As the index has it.
 

@@ -7,16 +7,17 @@ from typing import Any
 import sqlalchemy as sql
 from sqlalchemy import bindparam
 
-from adm import peers, streams
-from adm.adu import Adu, Body
-from adm.peers import Peer
-from adm.schema import bodies, handovers, outbox, outbox_adus, outgoing, send_keys
-from adm.statements import Row
-from adm.streams import Kind, Label, Mark, OutOfStepError, Span
-from adm.transaction import Transaction
-from shared import limits
+from adm.codec.adu import Adu, Body
+from adm.rules import streams
+from adm.rules.streams import Kind, Label, Mark, OutOfStepError, Span
+from adm.state import peers
+from adm.state.peers import Peer
+from adm.storage.schema import bodies, handovers, outbox, outbox_adus, outgoing, send_keys
+from adm.storage.statements import Row
+from adm.storage.transaction import Transaction
 from shared.errors import BundleError, InputError
-from shared.windows import random_tag
+from shared.rules import limits
+from shared.rules.windows import random_tag
 
 _EMPTY = Body.of(b"")
 _PAGE = 500
@@ -114,7 +115,7 @@ def bury(tx: Transaction, peer: Peer, message: int, *, unless_costly: bool = Fal
     A bundle that has it aboard can then no longer be finished. `unless_costly` spares a small message
     aboard a large one: if every new reading superseded the last, short contacts would never finish any.
     """
-    from adm.payload import Plan  # With the ciphers behind these, which a plain `send` has no use for.
+    from adm.codec.payload import Plan  # With the ciphers behind these, which a plain `send` has no use for.
     from shared.contact import SHORT
 
     buried = tx.lock(outbox, id=message)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, fields
 from operator import attrgetter
 from typing import Any
 
-from adm.conversation import Conversation
-from adm.schema import handovers, peers, reports, sent
-from adm.statements import Row
-from adm.transaction import Transaction
-from shared.windows import Stamp
+from adm.rules.conversation import Conversation
+from adm.storage.schema import handovers, peers, reports, sent
+from adm.storage.statements import Row
+from adm.storage.transaction import Transaction
+from shared.rules.windows import Stamp
 
 log = logging.getLogger("ddd")
 

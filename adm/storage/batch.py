@@ -14,9 +14,9 @@ from typing import Any, TypeVar
 from sqlalchemy import Table
 from sqlalchemy.sql.util import find_tables
 
-from adm import schema
-from adm.statements import Result, Row, prepared, row_type
-from adm.transaction import Transaction, delete_from, insert_into, overwrite, prefixed
+from adm.storage import schema
+from adm.storage.statements import Result, Row, prepared, row_type
+from adm.storage.transaction import Transaction, delete_from, insert_into, overwrite, prefixed
 
 T = TypeVar("T")
 

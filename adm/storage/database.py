@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 from sqlalchemy import exc
 
-from adm import engines, schema
-from adm.engines import ConflictError, GoneError
-from adm.transaction import Transaction
+from adm.storage import engines, schema
+from adm.storage.engines import ConflictError, GoneError
+from adm.storage.transaction import Transaction
 from shared.errors import StorageError
 
 T = TypeVar("T")
@@ -85,7 +85,7 @@ class Database:
 
         If one of those writes fails, all is undone, and that job ends up being done by itself.
         """
-        from adm.batch import Batch
+        from adm.storage.batch import Batch
 
         def work(batch: Transaction) -> list[T]:
             assert isinstance(batch, Batch)
@@ -188,6 +188,6 @@ class Database:
             return
         if found is not None and found > schema.REVISION:
             raise StorageError(f"the database {self.name} was made by a later version. Update DDD.")
-        from adm import migrations  # Alembic takes longer to import than most commands take to run.
+        from adm.storage import migrations  # Alembic takes longer to import than most commands take to run.
 
         self.write(lambda tx: migrations.upgrade(tx.connection))

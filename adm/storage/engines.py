@@ -7,9 +7,9 @@ from typing import Any
 import sqlalchemy as sql
 from sqlalchemy import exc
 
-from shared import disk
-from shared.address import Address
 from shared.errors import DiskFullError, InputError, StorageError
+from shared.storage import disk
+from shared.text.address import Address
 
 _BUSY_SECONDS = 120
 _LEAST_PACKET = 4 * 1024 * 1024  # A bundle's plan, or a batch of rows, with every byte escaped.

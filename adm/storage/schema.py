@@ -23,8 +23,8 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-from adm import record_keys
-from shared.windows import Stamp
+from adm.storage import record_keys
+from shared.rules.windows import Stamp
 
 REVISION = "0001"
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import sqlalchemy as sql
 from sqlalchemy import Table
 
-from adm.statements import Result, Row, among, listed, prepared
+from adm.storage.statements import Result, Row, among, listed, prepared
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import IO, Any, BinaryIO, TypeAlias
 
-from ddd import InputError, Records, Store
+from bundle_apps.kit.core import InputError, Records, Store
 
 Key: TypeAlias = tuple[str | int | bytes, ...]
 

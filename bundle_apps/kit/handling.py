@@ -9,10 +9,10 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, TypeAlias
 
-from ddd import Error, FullError, InputError, Message, Records, Store
+from bundle_apps.kit.core import Error, FullError, InputError, Message, Records, Store
 
 if TYPE_CHECKING:
-    from ddd import Client, Server
+    from bundle_apps.kit.core import Client, Server
 
 log = logging.getLogger("ddd")
 

@@ -11,8 +11,8 @@ from typing import IO, Any, Protocol
 
 from aiosmtpd.smtp import SMTP, Envelope, syntax
 
-from bundle_apps.mail import letters, spelling
-from ddd import Error, FullError
+from bundle_apps.kit.core import Error, FullError
+from bundle_apps.mail.rules import addressing, letters
 
 log = logging.getLogger("ddd")
 
@@ -137,14 +137,14 @@ class _Hooks:
         self._desk = desk
 
     async def handle_MAIL(self, _: SMTP, __: Any, envelope: Any, address: str, ___: Any) -> str:  # noqa: N802
-        if not spelling.is_path(_sender(address) or "nobody"):
+        if not addressing.is_path(_sender(address) or "nobody"):
             return "553 5.1.7 That is not an address."
         await asyncio.to_thread(self._desk.check_sender, _sender(address))
         envelope.mail_from = address
         return "250 2.1.0 OK"
 
     async def handle_RCPT(self, _: SMTP, __: Any, envelope: Any, address: str, ___: Any) -> str:  # noqa: N802
-        if not spelling.is_path(address):
+        if not addressing.is_path(address):
             return "553 5.1.3 That is not an address."
         if len(envelope.rcpt_tos) >= letters.MOST_RECIPIENTS:
             return f"452 4.5.3 A mail can have {letters.MOST_RECIPIENTS} recipients at most."

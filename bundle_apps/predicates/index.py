@@ -14,10 +14,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from bundle_apps.blobs import Key
+from bundle_apps.kit.blobs import Key
+from bundle_apps.kit.core import Records
 from bundle_apps.predicates import meaning
 from bundle_apps.predicates.meaning import Tree
-from ddd import Records
 
 _FROM, _UP_TO = -1, -2  # In place of a length, for a range with one end.
 _TOP = 2**128 - 1

@@ -5,8 +5,8 @@ import unicodedata
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
+from bundle_apps.kit.core import InputError
 from bundle_apps.predicates.meaning import EVERYTHING, Tree, compare
-from ddd import InputError
 
 if TYPE_CHECKING:
     from lark import Lark

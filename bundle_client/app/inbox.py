@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
-from shared.phone import words
+from shared.phone.language import words
+from shared.phone.language.words import _, ngettext
 from shared.phone.ui import notices
 from shared.phone.ui.parts import Button, Card, Item, Part, Parts, Picture, Row, Text
 from shared.phone.ui.shell import Page
-from shared.phone.words import _, ngettext
 
 if TYPE_CHECKING:
-    from adm.message import Message
+    from adm.messages.message import Message
     from bundle_client.app.screens import ClientShell
 
 _PAGE = 20
@@ -29,7 +29,7 @@ class _Entry:
 
     @classmethod
     def of(cls, message: "Message") -> "_Entry":
-        from shared.file_names import file_name
+        from shared.text.file_names import file_name
 
         text = None
         if (message.name or ".txt").lower().endswith(".txt"):

@@ -3,8 +3,8 @@
 from itertools import islice
 from typing import BinaryIO
 
-from adm import message as messages
-from adm.message import Message
+from adm.messages import message as messages
+from adm.messages.message import Message
 from bundle_client.client import Client
 from shared.errors import InputError
 

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, TypeAlias
 from bundle_client.app.inbox import InboxPage
 from bundle_client.app.waiting import WaitingPage
 from bundle_client.app.writing import WritePage
-from shared.home import role_at
-from shared.phone import words
 from shared.phone.device import Foreground, Shared
+from shared.phone.language import words
+from shared.phone.language.words import _
 from shared.phone.ui import notices, picking, settings
 from shared.phone.ui.joining import InvitePage, WelcomePage
 from shared.phone.ui.parts import Button, Card, Item, Part, Parts, Row, Text, figure
 from shared.phone.ui.shell import Page, Shell
-from shared.phone.words import _
+from shared.storage.home import role_at
 
 if TYPE_CHECKING:
     from bundle_client.client import Client, ClientStatus
@@ -71,7 +71,7 @@ class HomePage(Page):
         self._new, self._is_shut_out = 0, False
 
     def look(self) -> None:
-        from adm import message
+        from adm.messages import message
         from bundle_client.app.mailbox import NOTES
 
         client = self._shell.client
@@ -139,7 +139,8 @@ class HomePage(Page):
                 _("Not known to have had internet")
                 if sighted_at is None
                 else _("Had internet {when}").format(when=words.when(sighted_at)),
-                icon="bus",
+                None,
+                "bus",
             )
             for transport, sighted_at in nearby[:4]
         ]

@@ -6,24 +6,25 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 
-from adm import message
-from adm.end import DATABASE
+from adm.messages import message
+from adm.messages.end import DATABASE
 from bundle_client.app import stick
 from bundle_client.app.mailbox import NOTES, ClientMailbox
 from bundle_client.client import Client
 from bundle_client.syncing import Syncing
+from shared.codec.invite import Invite
 from shared.contact import Contact
 from shared.errors import ContactError, Error
-from shared.invite import Invite
-from shared.phone import clock, words
+from shared.phone import clock
 from shared.phone.device import Background
-from shared.phone.driver import Driver
-from shared.phone.radio import Asked, Exchange
-from shared.phone.schedule import Schedule
-from shared.phone.seeking import Phase, Seeking
-from shared.phone.service import Service
-from shared.phone.troubles import Trouble
-from shared.phone.words import _, ngettext
+from shared.phone.language import words
+from shared.phone.language.failures import Trouble
+from shared.phone.language.words import _, ngettext
+from shared.phone.radio.driver import Driver
+from shared.phone.radio.interface import Asked, Exchange
+from shared.phone.radio.schedule import Schedule
+from shared.phone.radio.seeking import Phase, Seeking
+from shared.phone.running.service import Service
 
 log = logging.getLogger("ddd")
 

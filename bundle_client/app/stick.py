@@ -12,16 +12,17 @@ from pathlib import Path
 
 from bundle_client.slots import Slot
 from bundle_client.syncing import Syncing
-from shared import disk, limits
+from shared.codec.invite import Invite
 from shared.contact import Contact, slot_of
+from shared.crypto.keys import KeyPair, Names
 from shared.errors import Error, FullError, InputError, StorageError
-from shared.home import Home, role_at
-from shared.invite import Invite
-from shared.keys import KeyPair, Names
 from shared.phone.device import Device, Tree
-from shared.phone.troubles import Trouble, TroubleError
-from shared.rack import is_named_for
-from shared.shelf import Shelf
+from shared.phone.language.failures import Trouble, TroubleError
+from shared.rules import limits
+from shared.shelf.rack import is_named_for
+from shared.shelf.shelf import Shelf
+from shared.storage import disk
+from shared.storage.home import Home, role_at
 
 _FACTS = "ddd-home.json"
 _FOLDERS_SEARCHED = 50

@@ -3,10 +3,10 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from shared.phone import words
+from shared.phone.language import words
+from shared.phone.language.words import _
 from shared.phone.ui.parts import Button, Card, Item, Parts, Row, Text
 from shared.phone.ui.shell import Page
-from shared.phone.words import _
 
 if TYPE_CHECKING:
     from bundle_client.app.screens import ClientShell
@@ -24,7 +24,7 @@ class WaitingPage(Page):
         return _("Not delivered yet")
 
     def look(self) -> None:
-        from adm import outbox
+        from adm.state import outbox
         from bundle_client.app.mailbox import NOTES
 
         client = self._shell.client

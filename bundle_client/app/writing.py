@@ -5,13 +5,13 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from shared.phone.device import Shared
+from shared.phone.language.words import _
 from shared.phone.ui import notices, picking
 from shared.phone.ui.parts import Button, Field, Item, Parts
 from shared.phone.ui.shell import Page
-from shared.phone.words import _
 
 if TYPE_CHECKING:
-    from adm.content import Outgoing
+    from adm.messages.content import Outgoing
     from bundle_client.app.screens import ClientShell
 
 
@@ -77,7 +77,7 @@ class WritePage(Page):
             self._shell.redraw()
 
     def _queue(self, note: str, documents: list[str]) -> None:
-        from adm.content import Outgoing
+        from adm.messages.content import Outgoing
         from bundle_client.app.mailbox import NOTES
 
         def messages() -> "Iterator[Outgoing]":

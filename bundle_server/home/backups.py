@@ -17,15 +17,16 @@ from pathlib import Path
 
 import sqlalchemy as sql
 
-from adm import engines, queueing, schema
-from adm.database import Database
-from adm.end import DATABASE
-from adm.transaction import Transaction
-from bundle_server import setup
-from bundle_server.keys import ServerKeys
-from shared import disk
+from adm.messages import queueing
+from adm.messages.end import DATABASE
+from adm.storage import engines, schema
+from adm.storage.database import Database
+from adm.storage.transaction import Transaction
+from bundle_server.home import setup
+from bundle_server.home.keys import ServerKeys
 from shared.errors import InputError, StorageError
-from shared.home import Home
+from shared.storage import disk
+from shared.storage.home import Home
 
 log = logging.getLogger("ddd")
 

@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from shared import ids, tls
-from shared.keys import KeyPair
+from shared.crypto import ids, tls
+from shared.crypto.keys import KeyPair
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,14 @@
 from contextlib import closing, suppress
 from pathlib import Path
 
-from adm.database import Database
-from adm.end import DATABASE
-from adm.engines import name_of, parse_url
-from adm.schema import clients, servers
-from bundle_server.keys import ServerKeys
+from adm.messages.end import DATABASE
+from adm.storage.database import Database
+from adm.storage.engines import name_of, parse_url
+from adm.storage.schema import clients, servers
+from bundle_server.home.keys import ServerKeys
 from shared.errors import InputError, StorageError
-from shared.home import Home
-from shared.settings import Settings
+from shared.storage.home import Home
+from shared.storage.settings import Settings
 
 
 def spelt(db: str | None) -> str:

@@ -6,12 +6,12 @@ import os
 import sqlalchemy as sql
 from sqlalchemy import bindparam
 
-from adm import inbox
-from adm.schema import apps, outgoing
-from adm.statements import Row
-from adm.transaction import Transaction
+from adm.state import inbox
+from adm.storage.schema import apps, outgoing
+from adm.storage.statements import Row
+from adm.storage.transaction import Transaction
+from shared.codec.invite import Invite
 from shared.errors import InputError, TokenError
-from shared.invite import Invite
 
 _SIZE = sql.select(sql.func.sum(outgoing.c.size)).where(outgoing.c.app == bindparam("app"))
 _QUOTAS = sql.select(apps.c.app, apps.c.quota).where(apps.c.quota.is_not(None))

@@ -2,11 +2,11 @@
 
 import unicodedata
 
-from adm import inbox, outbox, peers
-from adm.schema import clients, transports
-from adm.transaction import Transaction
-from bundle_server import registry
-from shared import ids
+from adm.state import inbox, outbox, peers
+from adm.storage.schema import clients, transports
+from adm.storage.transaction import Transaction
+from bundle_server.records import registry
+from shared.crypto import ids
 from shared.errors import InputError
 
 LONGEST_NAME = 100

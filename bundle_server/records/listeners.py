@@ -15,14 +15,14 @@ from typing import Self, cast
 import sqlalchemy as sql
 from sqlalchemy import bindparam
 
-from adm.cursor import UNREAD, Cursor
-from adm.database import Database
-from adm.message import Message
-from adm.schema import inbox, incoming, listeners, routes
-from adm.statements import Row
-from adm.transaction import Transaction
+from adm.messages.cursor import UNREAD, Cursor
+from adm.messages.message import Message
+from adm.storage.database import Database
+from adm.storage.schema import inbox, incoming, listeners, routes
+from adm.storage.statements import Row
+from adm.storage.transaction import Transaction
 from shared.errors import StorageError
-from shared.windows import random_tag
+from shared.rules.windows import random_tag
 
 PATIENCE_SECONDS = 3.0
 MOST_PATIENCE_SECONDS = 240.0  # A transport waits 300 for its orders.

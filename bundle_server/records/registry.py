@@ -8,16 +8,17 @@ import hmac
 import os
 import time
 
-from adm import peers, schema
-from adm.conversation import Conversation
-from adm.peers import Peer
-from adm.schema import clients, handovers, invites, routes, transports
-from adm.statements import Row
-from adm.transaction import Transaction
-from shared import ids
+from adm.rules.conversation import Conversation
+from adm.state import peers
+from adm.state.peers import Peer
+from adm.storage import schema
+from adm.storage.schema import clients, handovers, invites, routes, transports
+from adm.storage.statements import Row
+from adm.storage.transaction import Transaction
+from shared.codec.invite import Guest
+from shared.crypto import ids
+from shared.crypto.ids import keyed_hash
 from shared.errors import InputError, RefusedError
-from shared.ids import keyed_hash
-from shared.invite import Guest
 
 MOST_USES = 2**16 - 1
 

@@ -8,9 +8,9 @@ import time
 
 import sqlalchemy as sql
 
-from adm.peers import Peer
-from adm.schema import clients, handovers, peers, routes
-from adm.transaction import Transaction
+from adm.state.peers import Peer
+from adm.storage.schema import clients, handovers, peers, routes
+from adm.storage.transaction import Transaction
 
 # Dropping a route too early costs only time: the client's next bundle teaches it again.
 UNUSED_SECONDS = 60 * 24 * 3600

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import sqlalchemy as sql
 
-from adm import schema, status
-from adm.schema import clients, invites, peers, routes, servers, transports
-from adm.status import AppStatus, Report
-from adm.transaction import Transaction
-from bundle_server import listeners
+from adm.messages import status
+from adm.messages.status import AppStatus, Report
+from adm.storage import schema
+from adm.storage.schema import clients, invites, peers, routes, servers, transports
+from adm.storage.transaction import Transaction
+from bundle_server.records import listeners
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 
 import sqlalchemy as sql
 
-from adm.database import Database
-from adm.schema import traffic
-from adm.transaction import Transaction
-from shared.windows import random_tag
+from adm.storage.database import Database
+from adm.storage.schema import traffic
+from adm.storage.transaction import Transaction
+from shared.rules.windows import random_tag
 
 KEPT_HOURS = 90 * 24
 

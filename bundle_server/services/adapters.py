@@ -15,20 +15,21 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sql
 
-from adm import inbox as arrived
-from adm import peers
-from adm.content import Outgoing
-from adm.cursor import UNREAD
-from adm.message import Message
-from adm.queueing import Destination, Draft
-from adm.schema import adapter_marks, apps, inbox
-from adm.statements import Row
-from adm.transaction import Transaction
-from bundle_server import listeners, registry
-from bundle_server.listeners import POLL_SECONDS, Listener
+from adm.messages.content import Outgoing
+from adm.messages.cursor import UNREAD
+from adm.messages.message import Message
+from adm.messages.queueing import Destination, Draft
+from adm.state import inbox as arrived
+from adm.state import peers
+from adm.storage.schema import adapter_marks, apps, inbox
+from adm.storage.statements import Row
+from adm.storage.transaction import Transaction
+from bundle_server.records import listeners, registry
+from bundle_server.records.listeners import POLL_SECONDS, Listener
 from shared.errors import ContactError, Error, InputError, StorageError
-from shared.link import on_grpcio, tuning
+from shared.link import tuning
 from shared.link.methods import methods_of, parsed
+from shared.link.stacks import on_grpcio
 from shared.link.statuses import Status, StatusError
 from shared.stubs import adapter_pb2 as api
 

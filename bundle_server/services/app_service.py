@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any, BinaryIO, cast
 
 import sqlalchemy as sql
 
-from adm import message as messages
-from adm.message import Message
-from adm.schema import outgoing, peers
-from adm.transaction import Transaction
-from bundle_server import apps
-from bundle_server.listeners import POLL_SECONDS, Listener
+from adm.messages import message as messages
+from adm.messages.message import Message
+from adm.storage.schema import outgoing, peers
+from adm.storage.transaction import Transaction
+from bundle_server.records import apps
+from bundle_server.records.listeners import POLL_SECONDS, Listener
 from shared.contact import SHORT
 from shared.errors import ContactError, FullError, InputError
-from shared.link.interface import Caller
+from shared.link.stacks.interface import Caller
 from shared.stubs import application_pb2 as api
 
 if TYPE_CHECKING:

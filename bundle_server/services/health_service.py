@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 
 from shared.errors import FullError
-from shared.link.interface import Caller
+from shared.link.stacks.interface import Caller
 from shared.link.statuses import Status, StatusError
 
 _MOST_WATCHES = 32  # Each holds a worker.

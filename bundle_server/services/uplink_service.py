@@ -6,18 +6,19 @@ import os
 import time
 from collections.abc import Iterator
 
-from adm.database import Database
-from bundle_server import registry
+from adm.storage.database import Database
 from bundle_server.endpoint import Endpoint
-from bundle_server.keys import ServerKeys
-from bundle_server.traffic import Tally
-from shared import ids, sighting, tls
+from bundle_server.home.keys import ServerKeys
+from bundle_server.records import registry
+from bundle_server.records.traffic import Tally
+from shared.codec import sighting
+from shared.crypto import ids, tls
+from shared.crypto.ids import keyed_hash
 from shared.errors import RefusedError
-from shared.ids import keyed_hash
 from shared.link.answering import first_and_data, streamed
-from shared.link.interface import Caller
-from shared.remote_server import DIRECT, TICKET, sign_in_text
-from shared.settings import Settings
+from shared.link.remote_server import DIRECT, TICKET, sign_in_text
+from shared.link.stacks.interface import Caller
+from shared.storage.settings import Settings
 from shared.stubs.carrier_pb2 import Chunk, Range
 from shared.stubs.uplink_pb2 import (
     Bundles,

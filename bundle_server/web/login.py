@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 from flask import Flask, abort, flash, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
 
-from adm.schema import servers
+from adm.storage.schema import servers
 from bundle_server.web import passwords
-from shared.ids import keyed_hash
+from shared.crypto.ids import keyed_hash
 
 if TYPE_CHECKING:
     from bundle_server.server import Server

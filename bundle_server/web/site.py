@@ -18,12 +18,12 @@ from markupsafe import Markup
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from werkzeug.exceptions import HTTPException
 
-from bundle_server import traffic
+from bundle_server.records import traffic
 from bundle_server.web import login, metrics
 from bundle_server.web.summary import Summary, backlog, is_silent
-from shared import figures
-from shared.address import Address
 from shared.errors import Error, InputError
+from shared.text import figures
+from shared.text.address import Address
 
 if TYPE_CHECKING:
     from bundle_server.server import Server

@@ -2,7 +2,7 @@
 
 import time
 
-from bundle_server.status import KnownClient, ServerStatus
+from bundle_server.records.status import KnownClient, ServerStatus
 
 SILENT_SECONDS = 7 * 86400
 

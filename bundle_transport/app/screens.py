@@ -3,15 +3,15 @@
 from typing import TYPE_CHECKING
 
 from bundle_transport.app.sharing import SharePage
-from shared.home import role_at
-from shared.phone import words
 from shared.phone.device import Foreground, Shared
-from shared.phone.troubles import Trouble
+from shared.phone.language import words
+from shared.phone.language.failures import Trouble
+from shared.phone.language.words import _
 from shared.phone.ui import notices, settings
 from shared.phone.ui.joining import InvitePage, WelcomePage
 from shared.phone.ui.parts import Bar, Button, Card, Part, Parts, Row, Switch, Text, figure
 from shared.phone.ui.shell import Page, Shell
-from shared.phone.words import _
+from shared.storage.home import role_at
 
 if TYPE_CHECKING:
     from bundle_transport.transport import Transport, TransportStatus
@@ -140,7 +140,7 @@ class HomePage(Page):
         ]
 
     def _limit(self, limit: str) -> None:
-        from shared.settings import store
+        from shared.storage.settings import store
 
         def change() -> None:
             store(self._shell.transport()._home, "storage_limit", int(limit))

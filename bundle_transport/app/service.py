@@ -7,17 +7,17 @@ from pathlib import Path
 
 from bundle_transport.app import share_page
 from bundle_transport.transport import Transport
-from shared.address import Address
 from shared.errors import ContactError, RefusedError
 from shared.phone import clock
 from shared.phone.device import Background
-from shared.phone.driver import Driver
-from shared.phone.hosting import Hosting
-from shared.phone.radio import News
-from shared.phone.schedule import Schedule
-from shared.phone.service import Service
-from shared.phone.troubles import Trouble, TroubleError
-from shared.settings import Settings
+from shared.phone.language.failures import Trouble, TroubleError
+from shared.phone.radio.driver import Driver
+from shared.phone.radio.hosting import Hosting
+from shared.phone.radio.interface import News
+from shared.phone.radio.schedule import Schedule
+from shared.phone.running.service import Service
+from shared.storage.settings import Settings
+from shared.text.address import Address
 
 log = logging.getLogger("ddd")
 

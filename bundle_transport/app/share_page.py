@@ -16,11 +16,11 @@ from pathlib import Path
 from socketserver import TCPServer
 from string import Template
 
-from shared.address import Address
-from shared.phone import words
 from shared.phone.device import Background
-from shared.phone.service import Service
-from shared.phone.words import _
+from shared.phone.language import words
+from shared.phone.language.words import _
+from shared.phone.running.service import Service
+from shared.text.address import Address
 
 PACKAGE = "ddd-client.apk"
 

@@ -5,18 +5,19 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from shared import disk, ids
+from shared.crypto import ids
 from shared.errors import InputError
 from shared.phone import clock
+from shared.phone.language.words import _
 from shared.phone.ui import notices, picking
 from shared.phone.ui.joining import InvitePage
 from shared.phone.ui.parts import Button, Card, Code, Part, Parts, Text
 from shared.phone.ui.shell import Page
-from shared.phone.words import _
+from shared.storage import disk
 
 if TYPE_CHECKING:
     from bundle_transport.app.screens import TransportShell
-    from shared.advert import Network
+    from shared.codec.advert import Network
 
 
 class SharePage(Page):
@@ -33,7 +34,7 @@ class SharePage(Page):
         self._shell.choose(share_code="")
 
     def look(self) -> None:
-        from shared.advert import Network
+        from shared.codec.advert import Network
 
         url = self._shell.activity.share_url
         if clock.now() > self._renew_at:
@@ -84,7 +85,7 @@ class SharePage(Page):
         self._shell.choose(share_code=ids.base32(os.urandom(5))[:6])
 
     def _accept(self, invite: str) -> None:
-        from shared.invite import Invite
+        from shared.codec.invite import Invite
 
         if Invite.parse(invite).server != self._shell.transport()._shelf.server:
             raise InputError("that invite is another server's.")

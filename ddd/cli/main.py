@@ -8,14 +8,15 @@ from pathlib import Path
 import click
 
 import ddd
-from ddd.cli import bundle, client, mail, operating, options, tables, terminal, topics, transport
+from ddd.cli import options, terminal
+from ddd.cli.commands import bundle, client, mail, server_admin, tables, topics, transport
 
 
 @click.group(
     commands={
         "client": client.commands,
         "transport": transport.commands,
-        "server": operating.commands,
+        "server": server_admin.commands,
         "bundle": bundle.commands,
         "mail": mail.commands,
         "contact": topics.contact,
@@ -38,7 +39,7 @@ def demo(files: tuple[Path, ...], home: Path | None) -> None:
 
     It works in a temporary folder, inside --home if that is given, and removes it afterwards.
     """
-    from ddd.demo import run
+    from ddd.cli.commands.demo import run
 
     logging.getLogger("ddd").setLevel(logging.WARNING)  # Its server's log would break into the story.
     run(list(files), home)

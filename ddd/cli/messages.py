@@ -13,10 +13,10 @@ import click
 import ddd
 from ddd.cli import terminal
 from ddd.cli.terminal import printable
-from shared.figures import ago, counted, size
+from shared.text.figures import ago, counted, size
 
 if TYPE_CHECKING:
-    from adm.status import AppStatus, Report
+    from adm.messages.status import AppStatus, Report
 
 log = logging.getLogger("ddd")
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from shared import disk
-from shared.address import Address
-from shared.typed import decode
+from shared.storage import disk
+from shared.text.address import Address
+from shared.text.text_files import decode
 
 PATH = click.Path(readable=False, path_type=Path)  # Whoever opens it says best what is wrong with it.
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import ddd
-from shared.address import Address
-from shared.home import Home, Role
+from ddd.packages import load
+from shared.storage.home import Home, Role
+from shared.text.address import Address
 
 
 def open_app(role: Role, home: Path | None, invite: tuple[str, ...], listen: str | None = None) -> None:
@@ -23,16 +24,16 @@ def open_app(role: Role, home: Path | None, invite: tuple[str, ...], listen: str
 
     def service(*arguments: Any) -> None:  # Imported in its own thread, after the first frame.
         run: Callable[..., None] = (
-            phone.serve if role == "client" else import_module("bundle_transport.app.service").run
+            phone.serve if role == "client" else load("bundle_transport.app.service").run
         )
         run(*arguments, *[listen] * bool(listen))
 
     address = Address.parse(listen) if listen else None
     device = Desktop(Home(role, home).path, service, listen=address, started_with=" ".join(invite))
-    import_module("shared.phone.ui")
+    load("shared.phone.ui")
     if import_module("kivy.core.window").Window is None:
         raise ddd.InputError("cannot open a window. Check DISPLAY, and that OpenGL is installed.")
     try:
-        (phone.show if role == "client" else import_module("bundle_transport.app.screens").run)(device)
+        (phone.show if role == "client" else load("bundle_transport.app.screens").run)(device)
     finally:
         device.stop_service()

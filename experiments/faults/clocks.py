@@ -2,8 +2,8 @@
 
 import subprocess
 
-from experiments.rig import Rig, need, rigged
-from experiments.trial import Trial
+from experiments.harness.rig import Rig, need, rigged
+from experiments.results.trial import Trial
 
 _ROLES = ("client", "transport", "server")
 

@@ -5,11 +5,11 @@ import shutil
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from experiments.load import Load
-from experiments.mariadb import GALERA, MariaDB
-from experiments.ports import reserve_port
-from experiments.processes import Site, stop
-from experiments.trial import Trial, UnavailableError
+from experiments.harness.load import Load
+from experiments.harness.mariadb import GALERA, MariaDB
+from experiments.harness.ports import reserve_port
+from experiments.harness.processes import Site, stop
+from experiments.results.trial import Trial, UnavailableError
 
 # Galera calls a script even when a node lacks only the last few transactions, which it then sends by itself.
 # The usual one needs rsync's daemon, which root cannot use in a private folder.

@@ -2,9 +2,9 @@
 
 from contextlib import closing
 
-from experiments.proxy import Proxy
-from experiments.rig import Command, Rig, json_lines, rigged
-from experiments.trial import Trial
+from experiments.harness.proxy import Proxy
+from experiments.harness.rig import Command, Rig, json_lines, rigged
+from experiments.results.trial import Trial
 
 
 def run(trial: Trial) -> None:

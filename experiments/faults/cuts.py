@@ -5,9 +5,9 @@ A proxy counts all that crosses, TLS and gRPC included. The client has enrolled 
 
 from contextlib import closing
 
-from experiments.proxy import Proxy
-from experiments.rig import Rig, rigged
-from experiments.trial import Table, Trial
+from experiments.harness.proxy import Proxy
+from experiments.harness.rig import Rig, rigged
+from experiments.results.trial import Table, Trial
 
 _CONTACT, _MESSAGE, _MOST = 3_000_000, 10 * 2**20, 9
 

@@ -2,11 +2,11 @@
 
 from contextlib import closing
 
-from experiments.load import Load
-from experiments.mariadb import MariaDB
-from experiments.ports import reserve_port
-from experiments.processes import Site, stop
-from experiments.trial import Trial
+from experiments.harness.load import Load
+from experiments.harness.mariadb import MariaDB
+from experiments.harness.ports import reserve_port
+from experiments.harness.processes import Site, stop
+from experiments.results.trial import Trial
 
 
 def run(trial: Trial) -> None:

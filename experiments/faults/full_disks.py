@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from experiments.rig import Rig, mounted
-from experiments.trial import Trial
+from experiments.harness.rig import Rig, mounted
+from experiments.results.trial import Trial
 
 _SIZE = 3_000_000
 

@@ -8,20 +8,22 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from unittest import mock
 
-from adm.adu import Body
+from adm.codec.adu import Body
+from bundle_apps.kit.core import Client, Error, RefusedError, Server
 from bundle_client.remote_transport import RemoteTransport
-from ddd import Client, Error, RefusedError, Server
-from experiments.rig import Rig, rigged
-from experiments.trial import Trial
-from experiments.world import configure, endpoint_of
-from shared import envelope, ids, jar, limits, tls
-from shared.address import Address
-from shared.envelope import Bundle, Head
-from shared.invite import Invite
-from shared.keys import KeyPair
-from shared.remote_server import RemoteServer
+from experiments.harness.rig import Rig, rigged
+from experiments.harness.world import configure, endpoint_of
+from experiments.results.trial import Trial
+from shared.codec import envelope, jar
+from shared.codec.envelope import Bundle, Head
+from shared.codec.invite import Invite
+from shared.crypto import ids, tls
+from shared.crypto.keys import KeyPair
+from shared.link.remote_server import RemoteServer
+from shared.rules import limits
 from shared.stubs.carrier_pb2 import Greeting, Upload
 from shared.stubs.uplink_pb2 import Inventory, Verdict
+from shared.text.address import Address
 
 _LIMIT = 4_000_000
 

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from experiments.rig import Command, Rig, json_lines, rigged
-from experiments.trial import Trial
+from experiments.harness.rig import Command, Rig, json_lines, rigged
+from experiments.results.trial import Trial
 
 _SIZES = (0, 200, 200, 50_000, 3_000_000)
 

@@ -4,9 +4,9 @@ import unicodedata
 
 from pathvalidate import is_valid_filename
 
-from ddd import Client
-from experiments.rig import rigged
-from experiments.trial import Table, Trial
+from bundle_apps.kit.core import Client
+from experiments.harness.rig import rigged
+from experiments.results.trial import Table, Trial
 
 _KEPT = [
     *(

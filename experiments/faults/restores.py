@@ -3,9 +3,9 @@
 import shutil
 from pathlib import Path
 
-from experiments.rig import Rig, rigged
-from experiments.trial import Trial
-from experiments.world import configure
+from experiments.harness.rig import Rig, rigged
+from experiments.harness.world import configure
+from experiments.results.trial import Trial
 
 _OTHER = {"client": "server", "server": "client"}
 

@@ -5,8 +5,8 @@ import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
-from experiments.rig import Rig, mounted, need, rigged
-from experiments.trial import Trial
+from experiments.harness.rig import Rig, mounted, need, rigged
+from experiments.results.trial import Trial
 
 _LITTER = [
     ".DS_Store",

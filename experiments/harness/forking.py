@@ -5,6 +5,7 @@ A command then takes a tenth of the time, and a kill at a random moment hits its
 
 import multiprocessing
 import os
+import runpy
 import sys
 from collections.abc import Mapping, Sequence
 from multiprocessing.process import BaseProcess
@@ -12,8 +13,18 @@ from pathlib import Path
 
 _PRELOADED = [
     *("ddd.cli.main", "bundle_client.client", "bundle_client.syncing", "bundle_client.remote_transport"),
-    *("bundle_server.server", "bundle_transport.transport", "shared.remote_server", "adm.migrations"),
-    *("bundle_server.serving", "bundle_apps.hosted", "shared.discovery", "shared.link.on_grpclib"),
+    *(
+        "bundle_server.server",
+        "bundle_transport.transport",
+        "shared.link.remote_server",
+        "adm.storage.migrations",
+    ),
+    *(
+        "bundle_server.serving",
+        "bundle_apps.hosted",
+        "shared.link.discovery",
+        "shared.link.stacks.on_grpclib",
+    ),
     *("filelock", "pathvalidate", "sqlalchemy.dialects.sqlite", "sqlite3", "ctypes", "cryptography.x509"),
     *("grpc._channel", "grpc._server"),
 ]
@@ -48,8 +59,6 @@ def _run(
     err: Path,
     program: Sequence[str],
 ) -> None:
-    from ddd.__main__ import main
-
     os.chdir(folder)
     for name in os.environ.keys() - environment.keys() - {"GRPC_VERBOSITY"}:
         del os.environ[name]
@@ -59,4 +68,4 @@ def _run(
     if program:
         os.execv(program[0], [*program, *words])
     sys.argv = ["ddd", *words]
-    main()
+    runpy.run_module("ddd", run_name="__main__")

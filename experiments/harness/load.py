@@ -8,11 +8,11 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import count
 
-from ddd import Application, Client, Error, Transport
-from experiments.checker import BreachError, Checker
-from experiments.processes import Site
-from experiments.trial import Trial
-from experiments.world import take
+from bundle_apps.kit.core import Application, Client, Error, Transport
+from experiments.harness.processes import Site
+from experiments.harness.world import take
+from experiments.models.checker import BreachError, Checker
+from experiments.results.trial import Trial
 
 _CLIENTS = 6
 _SECONDS = 180

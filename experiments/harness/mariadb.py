@@ -11,9 +11,9 @@ from typing import Any
 
 import pymysql
 
-from experiments.ports import reserve_port
-from experiments.processes import processor_seconds, stop
-from experiments.trial import UnavailableError
+from experiments.harness.ports import reserve_port
+from experiments.harness.processes import processor_seconds, stop
+from experiments.results.trial import UnavailableError
 
 GALERA = Path("/usr/lib/galera/libgalera_smm.so")
 

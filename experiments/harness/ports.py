@@ -2,7 +2,7 @@
 
 import socket
 
-from experiments.trial import UnavailableError
+from experiments.results.trial import UnavailableError
 
 # Systems give ports from 32768 up to whoever connects, or listens on port 0. One that was merely seen to be
 # free there can be gone a moment later.

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 
-from shared.address import Address
+from shared.text.address import Address
 
 
 class Proxy:

@@ -14,11 +14,11 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
-from experiments import forking
-from experiments.checker import BreachError, Checker
-from experiments.ports import reserve_port
-from experiments.processes import PROGRAMS, Site, running, stop
-from experiments.trial import Trial, UnavailableError
+from experiments.harness import forking
+from experiments.harness.ports import reserve_port
+from experiments.harness.processes import PROGRAMS, Site, running, stop
+from experiments.models.checker import BreachError, Checker
+from experiments.results.trial import Trial, UnavailableError
 
 _SECONDS = 180
 

@@ -1,9 +1,11 @@
 """Clients with tables, in a `World`. Whoever drives it decides when a carrier comes."""
 
+from bundle_apps.kit.core import Client
 from bundle_apps.tables import APP, migrations
+from bundle_apps.tables.client.tables import Tables
 from bundle_apps.tables.server import requests
-from ddd import Client, Tables, TableServer
-from experiments.world import World
+from bundle_apps.tables.server.table_server import TableServer
+from experiments.harness.world import World
 
 
 class Clerk(Tables):

@@ -4,9 +4,11 @@ import socket
 import threading
 from itertools import combinations
 
-from bundle_apps.topics import frames, relay
-from ddd import Client, Topics
-from experiments.world import World
+from bundle_apps.kit.core import Client
+from bundle_apps.topics.client.topics import Topics
+from bundle_apps.topics.rules import frames
+from bundle_apps.topics.server import relay
+from experiments.harness.world import World
 
 
 class Phone(Topics):

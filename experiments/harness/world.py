@@ -10,15 +10,15 @@ from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 
+from bundle_apps.kit.core import Client, Server, Transport
 from bundle_client.agent import Agent
 from bundle_server.endpoint import Endpoint
 from bundle_transport.uplink import Visit
-from ddd import Client, Server, Transport
 from shared.contact import Carrier, Uplink
 from shared.errors import ContactError
-from shared.home import Home
-from shared.settings import Settings
-from shared.shelf import Shelf
+from shared.shelf.shelf import Shelf
+from shared.storage.home import Home
+from shared.storage.settings import Settings
 from shared.stubs.carrier_pb2 import Greeting, Holdings, Upload
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from experiments.checker import BreachError
+from experiments.models.checker import BreachError
 
 Value: TypeAlias = dict[str, Any] | None
 Rows: TypeAlias = dict[str, dict[str, Any]]

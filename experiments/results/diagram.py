@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from html import escape
 
-from experiments.trial import Event
+from experiments.results.trial import Event
 
 _ROW, _TOP, _WIDTH = 26, 52, 860
 

@@ -9,11 +9,11 @@ from jinja2 import Environment
 from markupsafe import Markup
 from pygal.style import Style
 
-from experiments import diagram
-from experiments.trial import Diagram, Plot
+from experiments.results import diagram
+from experiments.results.trial import Diagram, Plot
 
 if TYPE_CHECKING:
-    from experiments.runner import Outcome
+    from experiments.results.outcome import Outcome
 
 _MOST_LABELS = 14
 _STYLE = Style(
@@ -34,7 +34,7 @@ _STYLE = Style(
 
 def render(outcomes: "Sequence[Outcome]") -> str:
     template = Environment(autoescape=True).from_string(
-        files("experiments").joinpath("report.html").read_text("utf-8")
+        files(__package__).joinpath("report.html").read_text("utf-8")
     )
     return template.render(
         outcomes=outcomes,

@@ -16,11 +16,11 @@ from unittest import mock
 
 from bundle_apps.predicates import language, meaning
 from bundle_apps.tables import APP
-from bundle_apps.tables.rules import DAY
+from bundle_apps.tables.rules.verdicts import DAY
 from bundle_apps.tables.server.caching import SAVED_DAYS
-from experiments.district import Clerk, District
-from experiments.trial import Plot, Table, Trial
-from experiments.world import World, scratch_folder
+from experiments.harness.table_world import Clerk, District
+from experiments.harness.world import World, scratch_folder
+from experiments.results.trial import Plot, Table, Trial
 from shared.stubs.tables_pb2 import Update
 
 _CROPS, _READS_A_DAY, _FRESH = 30, 4, 4 * DAY

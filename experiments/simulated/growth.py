@@ -4,9 +4,9 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from experiments.checker import Checker
-from experiments.trial import Table, Trial
-from experiments.world import World, take
+from experiments.harness.world import World, take
+from experiments.models.checker import Checker
+from experiments.results.trial import Table, Trial
 
 
 def run(trial: Trial) -> None:

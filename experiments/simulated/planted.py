@@ -6,22 +6,25 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 from unittest import mock
 
-from adm import conversation, message, outbox, queueing, streams
-from adm.message import Message
-from adm.schema import outbox as outbox_table
-from adm.schema import outgoing
-from adm.sender import Sender
-from adm.streams import Label, Mark
+from adm.bundles.sender import Sender
+from adm.messages import message, queueing
+from adm.messages.message import Message
+from adm.rules import conversation, streams
+from adm.rules.streams import Label, Mark
+from adm.state import outbox
+from adm.storage.schema import outbox as outbox_table
+from adm.storage.schema import outgoing
 from bundle_client import recovery
-from bundle_server import endpoint, routes
+from bundle_server import endpoint
 from bundle_server.endpoint import Endpoint
-from experiments import parallel
-from experiments.checker import BreachError
-from experiments.scenario import staged
-from experiments.simulation import play
-from experiments.trial import Table, Trial
-from shared import windows
-from shared.header import Reason
+from bundle_server.records import routes
+from experiments.harness import parallel
+from experiments.models.checker import BreachError
+from experiments.results.trial import Table, Trial
+from experiments.simulated.scenario import staged
+from experiments.simulated.simulation import play
+from shared.codec.header import Reason
+from shared.rules import windows
 
 Patches: TypeAlias = list[AbstractContextManager[Any]]
 

@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import TypeAlias
 from unittest import mock
 
-from adm.database import Database
-from adm.transaction import Transaction
-from ddd import Client, InputError, Server
-from experiments.checker import BreachError, Checker
-from experiments.trial import Event
-from experiments.world import Traveller, World, configure, scratch_folder
-from shared.settings import Settings
+from adm.storage.database import Database
+from adm.storage.transaction import Transaction
+from bundle_apps.kit.core import Client, InputError, Server
+from experiments.harness.world import Traveller, World, configure, scratch_folder
+from experiments.models.checker import BreachError, Checker
+from experiments.results.trial import Event
+from shared.storage.settings import Settings
 
 End: TypeAlias = Client | Server
 

@@ -11,17 +11,17 @@ from functools import cache
 from typing import NamedTuple
 from unittest import mock
 
-from adm import conversation as rules
-from adm import packing, streams
-from adm.conversation import Conversation, Standing
-from adm.streams import Label, Mark, Span
-from bundle_server.deletion import deletion_set
-from experiments import parallel
-from experiments.checker import BreachError
-from experiments.trial import Table, Trial
-from shared import limits, windows
+from adm.rules import conversation as rules
+from adm.rules import packing, streams
+from adm.rules.conversation import Conversation, Standing
+from adm.rules.streams import Label, Mark, Span
+from bundle_server.rules.deletion import deletion_set
+from experiments.harness import parallel
+from experiments.models.checker import BreachError
+from experiments.results.trial import Table, Trial
+from shared.rules import limits, windows
+from shared.rules.windows import Stamp
 from shared.stubs.carrier_pb2 import Held
-from shared.windows import Stamp
 
 _SETTLING_TRIPS = 8
 _MOST_STATES = 1_000_000  # About a gigabyte.

@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-from experiments import parallel
-from experiments.checker import BreachError
-from experiments.scenario import Scenario, Stage, staged
-from experiments.trial import Diagram, Table, Trial
+from experiments.harness import parallel
+from experiments.models.checker import BreachError
+from experiments.results.trial import Diagram, Table, Trial
+from experiments.simulated.scenario import Scenario, Stage, staged
 
 _SEEDS_AT_A_TIME = 50
 

@@ -10,14 +10,15 @@ from contextlib import closing
 from typing import Any
 from unittest import mock
 
+from bundle_apps.kit.core import PendingError
 from bundle_apps.tables import APP
-from ddd import PendingError, Reading
-from experiments import parallel
-from experiments.checker import BreachError
-from experiments.district import Clerk, District
-from experiments.table_model import Client, Model, Rows, Test, Write
-from experiments.trial import Table, Trial
-from experiments.world import World, scratch_folder
+from bundle_apps.tables.rules.rows import Reading
+from experiments.harness import parallel
+from experiments.harness.table_world import Clerk, District
+from experiments.harness.world import World, scratch_folder
+from experiments.models.checker import BreachError
+from experiments.models.table_model import Client, Model, Rows, Test, Write
+from experiments.results.trial import Table, Trial
 from shared.stubs.tables_pb2 import Request
 
 _STEPS = 250

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from adm.inspection import open_bundle
-from ddd import Client, Server
-from experiments.trial import Diagram, Event, Trial
-from experiments.world import Traveller, World, take
-from shared.envelope import Head
-from shared.keys import KeyPair
-from shared.windows import Stamp
+from adm.bundles.inspection import open_bundle
+from bundle_apps.kit.core import Client, Server
+from experiments.harness.world import Traveller, World, take
+from experiments.results.trial import Diagram, Event, Trial
+from shared.codec.envelope import Head
+from shared.crypto.keys import KeyPair
+from shared.rules.windows import Stamp
 
 
 class _Scene:

@@ -12,10 +12,10 @@ from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from experiments import parallel
-from experiments.town import Phone, Town, introduce
-from experiments.trial import Plot, Table, Trial
-from experiments.world import World, scratch_folder
+from experiments.harness import parallel
+from experiments.harness.topic_world import Phone, Town, introduce
+from experiments.harness.world import World, scratch_folder
+from experiments.results.trial import Plot, Table, Trial
 
 _HAMLET, _PERIODS, _HOURS = 10, 4, 6
 _ON, _LOST = 0.6, 0.1

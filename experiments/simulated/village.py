@@ -12,13 +12,13 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from bundle_client.slots import Slot
-from experiments import parallel
-from experiments.checker import Checker
-from experiments.plain_rules import PlainRules
-from experiments.trial import Plot, Table, Trial
-from experiments.world import World, scratch_folder
+from experiments.harness import parallel
+from experiments.harness.world import World, scratch_folder
+from experiments.models.checker import Checker
+from experiments.models.plain_rules import PlainRules
+from experiments.results.trial import Plot, Table, Trial
 from shared.contact import slot_of
-from shared.keys import KeyPair, Names
+from shared.crypto.keys import KeyPair, Names
 
 _CARRIERS, _HAMLETS = 5, 10
 _TEXT, _PHOTO = 400, 600_000

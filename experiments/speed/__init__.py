@@ -4,8 +4,8 @@ Each figure is a median, with its least and greatest. A missed target is reporte
 wrong results are. `speed-stick`, `speed-contact` and so on run one part each.
 """
 
+from experiments.results.trial import Trial
 from experiments.speed import contact, crowd, filters, memory, phone, stick, tables
-from experiments.trial import Trial
 
 
 def run(trial: Trial) -> None:

@@ -8,13 +8,13 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
-from ddd import Client
-from experiments.proxy import Proxy
+from bundle_apps.kit.core import Client
+from experiments.harness.proxy import Proxy
+from experiments.results.trial import Trial
 from experiments.speed.ends import meeting
 from experiments.speed.scores import Scores, ratios, repeats, timed
-from experiments.trial import Trial
-from shared import tls
-from shared.link.on_grpcio import grpc
+from shared.crypto import tls
+from shared.link.stacks.on_grpcio import grpc
 
 _ROUND_TRIP = 0.2  # Seconds, added by a proxy.
 _BLOCK = bytes(256 * 1024)

@@ -8,20 +8,21 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from adm import inbox, schema
-from adm.adu import Adu, Body
-from adm.queueing import Draft
-from adm.streams import Label
-from adm.transaction import Transaction
-from bundle_server import registry, routes
-from ddd import Client, Outgoing, Server, Transport
-from experiments.mariadb import MariaDB
-from experiments.processes import Site, processor_seconds
+from adm.codec.adu import Adu, Body
+from adm.messages.queueing import Draft
+from adm.rules.streams import Label
+from adm.state import inbox
+from adm.storage import schema
+from adm.storage.transaction import Transaction
+from bundle_apps.kit.core import Client, Outgoing, Server, Transport
+from bundle_server.records import registry, routes
+from experiments.harness.mariadb import MariaDB
+from experiments.harness.processes import Site, processor_seconds
+from experiments.harness.world import scratch_folder
+from experiments.results.trial import Trial
 from experiments.speed.scores import Scores, ratios, repeats, timed
-from experiments.trial import Trial
-from experiments.world import scratch_folder
-from shared import ids
-from shared.invite import Invite
+from shared.codec.invite import Invite
+from shared.crypto import ids
 
 
 def run(trial: Trial) -> None:

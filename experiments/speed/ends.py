@@ -5,9 +5,9 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ddd import Client, Server, Transport
-from experiments.processes import Site
-from experiments.world import take
+from bundle_apps.kit.core import Client, Server, Transport
+from experiments.harness.processes import Site
+from experiments.harness.world import take
 
 
 @dataclass(frozen=True, slots=True)

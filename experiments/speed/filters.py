@@ -6,13 +6,13 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
+from bundle_apps.kit.core import Records, Store
 from bundle_apps.predicates import language, meaning
 from bundle_apps.predicates.index import Index
 from bundle_apps.predicates.meaning import Tree
-from ddd import Records, Store
+from experiments.harness.world import World
+from experiments.results.trial import Trial
 from experiments.speed.scores import Scores, ratios, repeats, timed
-from experiments.trial import Trial
-from experiments.world import World
 
 _PER_MARKET = 100
 _ROWS = 100

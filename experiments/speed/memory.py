@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from experiments.processes import Site
+from experiments.harness.processes import Site
+from experiments.results.trial import Table, Trial, UnavailableError
 from experiments.speed.scores import Scores
-from experiments.trial import Table, Trial, UnavailableError
 
 # A command line cannot hold 100,000 names, so a script queues these.
 _SEND = """

@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from experiments.rig import need
+from experiments.harness.rig import need
 
 
 class Nncp:

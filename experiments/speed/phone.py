@@ -14,11 +14,11 @@ from unittest import mock
 
 from google.protobuf.internal import api_implementation
 
-from experiments.processes import processor_seconds
+from experiments.harness.processes import processor_seconds
+from experiments.results.trial import Trial, UnavailableError
 from experiments.speed.ends import meeting
 from experiments.speed.scores import Scores, repeats, timed
-from experiments.trial import Trial, UnavailableError
-from shared.link.stacks import FORCED
+from shared.link.stacks.choice import FORCED
 
 _PHONE = {
     FORCED: "grpclib",

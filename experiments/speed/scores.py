@@ -4,7 +4,7 @@ import statistics
 import time
 from collections.abc import Callable, Sequence
 
-from experiments.trial import Table, Trial
+from experiments.results.trial import Table, Trial
 
 
 def timed(action: Callable[[], object]) -> float:

@@ -15,11 +15,11 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from ddd import Client, Outgoing, Server, Transport
-from experiments.processes import Site
+from bundle_apps.kit.core import Client, Outgoing, Server, Transport
+from experiments.harness.processes import Site
+from experiments.results.trial import Trial
 from experiments.speed.nncp import Nncp
 from experiments.speed.scores import Scores, ratios, repeats, timed
-from experiments.trial import Trial
 
 _SMALL = 200
 

@@ -7,12 +7,12 @@ from contextlib import closing
 from functools import partial
 
 from bundle_apps.tables import APP
-from experiments.district import District
-from experiments.processes import Site
+from experiments.harness.processes import Site
+from experiments.harness.table_world import District
+from experiments.harness.world import World
+from experiments.results.trial import Table, Trial
 from experiments.speed.memory import peaks_in, watch
 from experiments.speed.scores import Scores, repeats, timed
-from experiments.trial import Table, Trial
-from experiments.world import World
 
 
 def run(trial: Trial) -> None:

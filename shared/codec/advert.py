@@ -4,7 +4,7 @@ import base64
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from shared import ids
+from shared.crypto import ids
 from shared.errors import InputError
 
 PORT = 7734

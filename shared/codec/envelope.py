@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import BinaryIO
 
-from shared import jar, limits, sealing
+from shared.codec import jar
+from shared.codec.header import Header
+from shared.crypto import sealing
+from shared.crypto.keys import KeyPair
 from shared.errors import BundleError, CutError
-from shared.header import Header
-from shared.keys import KeyPair
+from shared.rules import limits
 
 BUNDLE_ID = re.compile(r"[a-z2-7]{26}")
 

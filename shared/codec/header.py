@@ -5,12 +5,13 @@ from enum import IntEnum
 
 from google.protobuf.message import DecodeError
 
-from shared import ids, limits, sealing
+from shared.crypto import ids, sealing
+from shared.crypto.keys import KeyPair
+from shared.crypto.sealing import Offer
 from shared.errors import BundleError
-from shared.keys import KeyPair
-from shared.sealing import Offer
+from shared.rules import limits
+from shared.rules.windows import Stamp
 from shared.stubs import bundle_pb2
-from shared.windows import Stamp
 
 _NOTICE = b"ddd/1 notice"
 _SHORT_FIELD = 64

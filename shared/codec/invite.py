@@ -7,10 +7,10 @@ from typing import Literal, cast
 
 from google.protobuf.message import DecodeError
 
-from shared import ids
-from shared.address import Address
+from shared.crypto import ids
 from shared.errors import InputError
 from shared.stubs import bundle_pb2
+from shared.text.address import Address
 
 Guest = Literal["client", "transport", "app"]
 

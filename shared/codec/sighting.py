@@ -7,7 +7,7 @@
 It only helps a client to choose. One from the client's future is as good as any: its own clock may be wrong.
 """
 
-from shared import tls
+from shared.crypto import tls
 
 LONGEST = 120
 

@@ -9,9 +9,9 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from shared import ids
-from shared.ids import keyed_hash
-from shared.windows import Stamp
+from shared.crypto import ids
+from shared.crypto.ids import keyed_hash
+from shared.rules.windows import Stamp
 
 
 @dataclass(frozen=True)

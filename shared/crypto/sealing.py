@@ -13,9 +13,9 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from pyhpke import AEADId, CipherSuite, KDFId, KEMId, KEMKey, KEMKeyInterface, PyHPKEError
 
+from shared.crypto.ids import keyed_hash
+from shared.crypto.keys import KeyPair
 from shared.errors import BundleError
-from shared.ids import keyed_hash
-from shared.keys import KeyPair
 
 TAG_SIZE = 16
 SEED_SIZE = 32

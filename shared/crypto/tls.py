@@ -21,7 +21,7 @@ from cryptography.hazmat.primitives.serialization import (
     load_pem_private_key,
 )
 
-from shared.address import Address
+from shared.text.address import Address
 
 HOST_NAME = "ddd"  # In every certificate. The key identifies a peer, and an address may change.
 

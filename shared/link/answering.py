@@ -13,15 +13,15 @@ from typing import Any, TypeVar
 
 from google.protobuf.descriptor import ServiceDescriptor
 
-from shared import tls
-from shared.address import Address
+from shared.crypto import tls
 from shared.errors import ContactError, InputError, RefusedError
-from shared.link.interface import Caller, Handler
 from shared.link.methods import Method, methods_of, parsed
-from shared.link.stacks import stack_for
+from shared.link.stacks.choice import stack_for
+from shared.link.stacks.interface import Caller, Handler
 from shared.link.statuses import Status, StatusError, cause_of, status_of
 from shared.link.streaming import Watchdog, chunked, pipelined
 from shared.stubs.carrier_pb2 import Chunk
+from shared.text.address import Address
 
 T = TypeVar("T")
 

@@ -9,15 +9,15 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from google.protobuf.descriptor import ServiceDescriptor
 from google.protobuf.message import Message
 
-from shared import tls
-from shared.address import Address
+from shared.crypto import tls
 from shared.errors import ContactError, RefusedError
 from shared.link import tuning
-from shared.link.interface import Metadata
 from shared.link.methods import methods_of, parsed
-from shared.link.stacks import stack_for
+from shared.link.stacks.choice import stack_for
+from shared.link.stacks.interface import Metadata
 from shared.link.statuses import Status, StatusError, cause_of, error_of
 from shared.link.streaming import Watchdog, chunked, pipelined
+from shared.text.address import Address
 
 
 class Link:

@@ -11,9 +11,9 @@ from contextlib import closing, contextmanager
 import ifaddr
 from zeroconf import IPVersion, ServiceBrowser, ServiceInfo, ServiceStateChange, Zeroconf
 
-from shared.address import Address
-from shared.advert import Advert
+from shared.codec.advert import Advert
 from shared.errors import ContactError
+from shared.text.address import Address
 
 log = logging.getLogger("ddd")
 

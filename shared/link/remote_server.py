@@ -5,10 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
-from shared import tls
-from shared.address import Address
+from shared.codec.invite import Invite
+from shared.crypto import tls
 from shared.errors import Error
-from shared.invite import Invite
 from shared.link.calling import Link
 from shared.stubs.carrier_pb2 import Range
 from shared.stubs.uplink_pb2 import (
@@ -22,6 +21,7 @@ from shared.stubs.uplink_pb2 import (
     Orders,
     Verdict,
 )
+from shared.text.address import Address
 
 TICKET = "ddd-ticket-bin"
 DIRECT = "ddd-direct-bin"

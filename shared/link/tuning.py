@@ -1,6 +1,6 @@
 """The limits of a link, the same on both stacks. They are read when a connection or a call begins."""
 
-from shared import limits
+from shared.rules import limits
 
 CONNECT_SECONDS = 10.0
 SILENCE_SECONDS = 30.0

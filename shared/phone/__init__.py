@@ -1,9 +1,7 @@
 """What both phone apps need.
 
-An app is two halves that share a home: the *screen*, and the *service* that works in the background. On
-Android they are two processes; on a desktop, threads of one. They talk through two small files (`board.py`).
+An app is two halves that share a home: the *screen* (`ui`), and the *service* that works in the background
+(`running`, `radio`). On Android they are two processes; on a desktop, threads of one.
 
-    radio, hosting, seeking   the decisions about Wi-Fi Direct, free of I/O; `driver` carries them out
-    device                    what the apps ask of the system; `desktop` and `android` answer
-    ui                        the widgets, and the screens that both apps have
+Start with `device`, which is all that the apps ask of the system. `android` and `desktop` answer it.
 """

@@ -13,9 +13,9 @@ from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
-from shared.address import Address
 from shared.phone.device import Background, Internet, Mailbox, Obstacle, Shared
-from shared.phone.radio import Radio
+from shared.phone.radio.interface import Radio
+from shared.text.address import Address
 
 log = logging.getLogger("ddd")
 
@@ -52,7 +52,7 @@ class Desktop:
         return Internet.FREE  # The way to find out is to try.
 
     def radios(self) -> list[Radio]:
-        from shared.phone.lan import LanRadio
+        from shared.phone.radio.lan import LanRadio
 
         return [LanRadio(self._listen)]
 

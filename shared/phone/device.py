@@ -12,7 +12,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
-from shared.phone.radio import Radio
+from shared.phone.radio.interface import Radio
 
 
 class Obstacle(Enum):

@@ -9,7 +9,7 @@ server never runs past what the client asks for.
 import os
 from dataclasses import dataclass
 
-from shared import limits
+from shared.rules import limits
 
 
 def random_tag() -> int:

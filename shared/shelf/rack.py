@@ -14,10 +14,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from shared import disk
+from shared.codec.envelope import BUNDLE_ID, Head
 from shared.contact import digest_of
-from shared.envelope import BUNDLE_ID, Head
 from shared.errors import BundleError, ContactError
+from shared.storage import disk
 from shared.stubs.carrier_pb2 import Held
 
 log = logging.getLogger("ddd")

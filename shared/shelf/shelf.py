@@ -11,14 +11,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from shared import disk, ids, limits
 from shared.contact import SHORT, slot_of
+from shared.crypto import ids
 from shared.errors import ContactError, DiskFullError, FullError, InputError, RefusedError, StorageError
-from shared.home import Home
 from shared.pipeline import ahead
-from shared.rack import Rack, Shelved, is_well_named
-from shared.room import LEAST_COST, Share, room_for
-from shared.settings import Settings
+from shared.rules import limits
+from shared.rules.shares import LEAST_COST, Share, room_for
+from shared.shelf.rack import Rack, Shelved, is_well_named
+from shared.storage import disk
+from shared.storage.home import Home
+from shared.storage.settings import Settings
 from shared.stubs.carrier_pb2 import Greeting, Held, Holdings, Upload
 
 log = logging.getLogger("ddd")

@@ -8,8 +8,9 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from shared import disk, limits
 from shared.errors import InputError, StorageError
+from shared.rules import limits
+from shared.storage import disk
 
 Role = Literal["client", "transport", "server"]
 PathLike: TypeAlias = str | os.PathLike[str]

@@ -9,11 +9,12 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from shared import disk, limits
-from shared.address import Address
 from shared.errors import InputError
-from shared.home import Home, Role
-from shared.typed import decode
+from shared.rules import limits
+from shared.storage import disk
+from shared.storage.home import Home, Role
+from shared.text.address import Address
+from shared.text.text_files import decode
 
 _UNITS = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12}
 _UNITS |= {"kib": 2**10, "mib": 2**20, "gib": 2**30, "tib": 2**40}

@@ -4,12 +4,12 @@ from contextlib import closing
 
 import pytest
 
-from adm import schema
-from adm.cursor import Cursor
-from adm.database import Database
+from adm.messages.cursor import Cursor
+from adm.storage import schema
+from adm.storage.database import Database
 from ddd import InputError, RefusedError, Server, StorageError, Transport
-from experiments.proxy import Proxy
-from experiments.world import take
+from experiments.harness.proxy import Proxy
+from experiments.harness.world import take
 from tests.mixes import STACKS
 
 
@@ -116,7 +116,7 @@ def test_database_in_the_settings_is_never_served_empty_half_copied_or_moved(
     with pytest.raises(StorageError, match="missing or empty"):
         Server.create(home)
     with pytest.raises(ZeroDivisionError), monkeypatch.context() as dying:
-        dying.setattr("adm.queueing.discard", lambda _: 1 / 0)
+        dying.setattr("adm.messages.queueing.discard", lambda _: 1 / 0)
         Server.restore(file, world.folder / "new")
     with pytest.raises(StorageError, match="half a copy"):
         Server.create(world.folder / "new")

@@ -15,12 +15,12 @@ from grpc_health.v1 import health_pb2
 from prometheus_client.parser import text_string_to_metric_families
 
 from ddd import Application
-from experiments.mariadb import MariaDB
-from experiments.ports import reserve_port
-from experiments.processes import stop
-from experiments.trial import UnavailableError
-from shared.address import Address
+from experiments.harness.mariadb import MariaDB
+from experiments.harness.ports import reserve_port
+from experiments.harness.processes import stop
+from experiments.results.trial import UnavailableError
 from shared.link.calling import Link
+from shared.text.address import Address
 
 ROOT = Path(__file__).parents[2]
 HEALTH = health_pb2.DESCRIPTOR.services_by_name["Health"]

@@ -12,8 +12,8 @@ from contextlib import closing
 
 import pytest
 
-from experiments.rig import Rig
-from experiments.trial import Trial
+from experiments.harness.rig import Rig
+from experiments.results.trial import Trial
 from tests.mixes import ROLES
 
 FILES = {"été 2026.txt": "línea\r\n".encode() * 50, "photo.bin": random.randbytes(3_000_000), "empty": b""}

@@ -1,7 +1,7 @@
 import pytest
 
 import ddd
-from ddd import demo
+from ddd.cli.commands import demo
 
 
 @pytest.mark.network

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from ddd import Client, InputError, RefusedError, Server, StorageError, Transport
-from experiments.world import take
+from experiments.harness.world import take
 
 
 def test_folder_with_other_things_in_it_keeps_its_permissions(world, tmp_path):

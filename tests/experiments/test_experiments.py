@@ -3,9 +3,11 @@ import re
 import pytest
 
 from ddd import Error
-from experiments import report, runner, thesis
-from experiments.checker import BreachError, Checker
-from experiments.trial import Plot, Trial, UnavailableError
+from experiments import runner
+from experiments.models.checker import BreachError, Checker
+from experiments.results import report
+from experiments.results.trial import Plot, Trial, UnavailableError
+from experiments.simulated import thesis
 from tests.mixes import ROLES
 
 IN_MEMORY = "thesis", "simulation", "planted", "search", "village", "growth", "topics", "tables", "caching"

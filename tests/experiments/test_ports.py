@@ -3,11 +3,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-from experiments.ports import reserve_port
+from experiments.harness.ports import reserve_port
 
 
 def reserved_by_another_process():
-    program = "from experiments.ports import reserve_port; print(reserve_port())"
+    program = "from experiments.harness.ports import reserve_port; print(reserve_port())"
     return int(subprocess.check_output([sys.executable, "-c", program]))
 
 
@@ -22,5 +22,7 @@ def test_port_that_is_not_yet_bound_goes_to_no_other_caller():
 def test_port_that_somebody_listens_on_is_passed_over(monkeypatch):
     free = reserve_port()
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        monkeypatch.setattr("experiments.ports._PORTS", [taken.getsockname()[1], *range(free, free + 999)])
+        monkeypatch.setattr(
+            "experiments.harness.ports._PORTS", [taken.getsockname()[1], *range(free, free + 999)]
+        )
         assert reserve_port() != taken.getsockname()[1]

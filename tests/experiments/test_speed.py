@@ -3,7 +3,7 @@
 import pytest
 
 from experiments import runner
-from experiments.trial import Trial
+from experiments.results.trial import Trial
 
 
 @pytest.mark.needs("nncp-file", "mariadb-install-db")

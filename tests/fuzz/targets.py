@@ -7,27 +7,30 @@ from pathlib import Path
 
 from pathvalidate import is_valid_filename
 
-from adm.adu import Adu, Body
-from adm.packing import Run
-from adm.payload import Plan, Record
-from adm.streams import Kind, Label, Mark
-from bundle_apps.mail import headers, mime
+from adm.codec.adu import Adu, Body
+from adm.codec.payload import Plan, Record
+from adm.rules.packing import Run
+from adm.rules.streams import Kind, Label, Mark
+from bundle_apps.mail.rules import headers, mime
 from bundle_apps.predicates import language, meaning
-from bundle_apps.tables import values
-from bundle_apps.tables.sheets import escapes, importing
-from bundle_apps.topics import cards, frames, people
-from shared import envelope, ids, jar, limits, sealing, sighting, tls, typed
-from shared.address import Address
-from shared.advert import Advert
-from shared.envelope import Bundle, Head
-from shared.file_names import file_name
-from shared.header import Header, Notice, Reason
-from shared.invite import Invite
-from shared.keys import KeyPair
-from shared.sealing import Offer
-from shared.settings import Settings
+from bundle_apps.tables.client.sheets import escapes, importing
+from bundle_apps.tables.rules import values
+from bundle_apps.topics.rules import cards, frames, people
+from shared.codec import envelope, jar, sighting
+from shared.codec.advert import Advert
+from shared.codec.envelope import Bundle, Head
+from shared.codec.header import Header, Notice, Reason
+from shared.codec.invite import Invite
+from shared.crypto import ids, sealing, tls
+from shared.crypto.keys import KeyPair
+from shared.crypto.sealing import Offer
+from shared.rules import limits
+from shared.rules.windows import Stamp
+from shared.storage.settings import Settings
 from shared.stubs.topics_pb2 import Person, Upload
-from shared.windows import Stamp
+from shared.text import text_files
+from shared.text.address import Address
+from shared.text.file_names import file_name
 
 TARGETS = {}  # By name: the function, and well-formed inputs to start from.
 
@@ -122,7 +125,7 @@ def adu(data):
 
 @target(_INVITE.encode())
 def invite(data):
-    parsed = Invite.parse(typed.decode(data))
+    parsed = Invite.parse(text_files.decode(data))
     assert Invite.parse(str(parsed)) == parsed
 
 

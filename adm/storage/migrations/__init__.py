@@ -1,4 +1,4 @@
-"""Alembic's history of the schema. A new revision also raises `adm.schema.REVISION`."""
+"""Alembic's history of the schema. A new revision also raises `adm.storage.schema.REVISION`."""
 
 import threading
 from pathlib import Path

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, BinaryIO, TypeVar
 
-from bundle_apps import blobs, handling
-from bundle_apps.mail import letters, spelling
-from bundle_apps.mail.folders import FIRST_FOLDERS, INBOX, Filed, Folders
-from ddd import Client, Message, Records
+from bundle_apps.kit import blobs, handling
+from bundle_apps.kit.core import Client, Message, Records
+from bundle_apps.mail.client.folders import FIRST_FOLDERS, INBOX, Filed, Folders
+from bundle_apps.mail.rules import addressing, letters
 
 T = TypeVar("T")
 
@@ -53,7 +53,7 @@ class Account:
     def may_send_as(self, address: str) -> bool:
         """The gateway has the last word. This spares a day's wait for it."""
         terms = self.terms()
-        return not terms or spelling.name_of(address, terms["domain"]) in terms["names"]
+        return not terms or addressing.name_of(address, terms["domain"]) in terms["names"]
 
     def submit(self, sender: str, recipients: list[str], file: BinaryIO, size: int) -> None:
         envelope = {"id": secrets.token_hex(12), "from": sender, "to": recipients}

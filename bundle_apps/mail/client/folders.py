@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import IO
 
-from bundle_apps import blobs
-from ddd import Records
+from bundle_apps.kit import blobs
+from bundle_apps.kit.core import Records
 
 INBOX = "INBOX"
 FIRST_FOLDERS = INBOX, "Drafts", "Sent", "Trash"

@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from bundle_apps.kit.core import InputError
+from bundle_apps.kit.listening import Place, listening, spelt
 from bundle_apps.mail import smtp
-from bundle_apps.mail.account import Account
-from bundle_apps.mail.imap import connection
-from bundle_apps.mail.listening import Place, listening, spelt
-from bundle_apps.mail.submission import Submission
-from ddd import InputError
+from bundle_apps.mail.client.account import Account
+from bundle_apps.mail.client.imap import connection
+from bundle_apps.mail.client.submission import Submission
 
 FIRST_PLACES = ("127.0.0.1", 1587), ("127.0.0.1", 1143)
 

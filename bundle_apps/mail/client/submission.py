@@ -4,11 +4,11 @@ from typing import Any, BinaryIO, cast
 
 from aiosmtpd.smtp import AuthResult
 
-from bundle_apps.mail import letters
-from bundle_apps.mail.account import Account
-from bundle_apps.mail.headers import Header
+from bundle_apps.kit.core import InputError
+from bundle_apps.mail.client.account import Account
+from bundle_apps.mail.rules import letters
+from bundle_apps.mail.rules.headers import Header
 from bundle_apps.mail.smtp import Mail, RefusalError
-from ddd import InputError
 
 
 class Submission:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from bundle_apps import handling
-from bundle_apps.mail.account import Account
-from ddd import Client, InputError
+from bundle_apps.kit import handling
+from bundle_apps.kit.core import Client, InputError
+from bundle_apps.mail.client.account import Account
 
 
 @contextmanager
@@ -13,7 +13,7 @@ def obeying(client: Client) -> Iterator[None]:
     account, is_serving = Account(client), False
 
     def start() -> str:
-        from bundle_apps.mail.serving import serving
+        from bundle_apps.mail.client.serving import serving
 
         # Once a mail app may know the ports, others would only send its password to whoever has those.
         anywhere = [] if account.get("places") else [(("127.0.0.1", 0),) * 2]

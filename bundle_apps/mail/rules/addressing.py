@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from ddd import InputError
+from bundle_apps.kit.core import InputError
 
 _NAME = re.compile(r"[a-z0-9_-]+(\.[a-z0-9_-]+)*")
 _DOMAIN = re.compile(r"(?!-)[a-z0-9-]{1,63}(\.(?!-)[a-z0-9-]{1,63})*")

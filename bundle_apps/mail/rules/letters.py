@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from itertools import chain
 from typing import Any, BinaryIO
 
-from bundle_apps import blobs
-from ddd import InputError, Message
+from bundle_apps.kit import blobs
+from bundle_apps.kit.core import InputError, Message
 
 STORE = "ddd-mail"
 LANES = SHORT_LANE, LONG_LANE = "ddd-mail", "ddd-mail-long"

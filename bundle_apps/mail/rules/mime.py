@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import IO
 
-from bundle_apps import blobs
-from bundle_apps.mail.headers import Header
+from bundle_apps.kit import blobs
+from bundle_apps.mail.rules.headers import Header
 
 _DEEPEST, _MOST_PARTS = 20, 1000
 _MOST_HEADER_BYTES = 4_000_000

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+from shared.phone.language.words import _
 from shared.phone.ui.parts import Button, Card, Part, Parts, Switch, Text
 from shared.phone.ui.shell import Page, Shell
-from shared.phone.words import _
 
 if TYPE_CHECKING:
-    from bundle_apps.mail.account import Account
-    from ddd import Client
+    from bundle_apps.kit.core import Client
+    from bundle_apps.mail.client.account import Account
 
 
 def entry(shell: Shell, client: "Client") -> Part:
@@ -37,7 +37,7 @@ class MailPage(Page):
         return _("Email")
 
     def look(self) -> None:
-        from bundle_apps.mail.account import USER, Account
+        from bundle_apps.mail.client.account import USER, Account
 
         account = self._account = self._account or Account(self._client)
         get = account.get

@@ -3,8 +3,8 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-from bundle_apps.mail import letters, spelling
-from ddd import FullError, InputError, Records, Server
+from bundle_apps.kit.core import FullError, InputError, Records, Server
+from bundle_apps.mail.rules import addressing, letters
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +33,7 @@ class Directory:
         return f"{name}@{self.domain}" if self.domain else name
 
     def add(self, typed: str, client: str) -> str:
-        name, client = spelling.typed_name(typed, self.domain), self.server.find(client)
+        name, client = addressing.typed_name(typed, self.domain), self.server.find(client)
         if self.owner(name) not in (None, client):
             raise InputError(
                 f"{self.spelt(name)} belongs to client {self.owner(name)}. Choose another name, "
@@ -44,7 +44,7 @@ class Directory:
 
     def move(self, typed: str, client: str | None) -> str:
         """To nobody, it is removed."""
-        name = spelling.typed_name(typed, self.domain)
+        name = addressing.typed_name(typed, self.domain)
         if not self.records.get(("address", name)):
             raise InputError(f"nobody has {self.spelt(name)}. `ddd mail address list` shows the addresses.")
         self._give(name, client and self.server.find(client))

@@ -10,15 +10,17 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import IO
 
-from bundle_apps import handling
-from bundle_apps.mail import letters, queue, smtp, spelling
-from bundle_apps.mail.directory import Directory
-from bundle_apps.mail.listening import Place, listening
-from bundle_apps.mail.post_office import UNKNOWN, PostOffice, Terms
-from bundle_apps.mail.queue import Entry
-from bundle_apps.mail.relay import Relay
+from bundle_apps.kit import handling
+from bundle_apps.kit.core import FullError, Message, Records, Server, StorageError
+from bundle_apps.kit.listening import Place, listening
+from bundle_apps.mail import smtp
+from bundle_apps.mail.rules import addressing, letters
+from bundle_apps.mail.server import queue
+from bundle_apps.mail.server.directory import Directory
+from bundle_apps.mail.server.queue import Entry
+from bundle_apps.mail.server.relay import Relay
+from bundle_apps.mail.server.routing import UNKNOWN, PostOffice, Terms
 from bundle_apps.mail.smtp import Mail, RefusalError
-from ddd import FullError, Message, Records, Server, StorageError
 
 log = logging.getLogger("ddd")
 
@@ -117,7 +119,7 @@ class Gateway:
 
     def check_recipient(self, recipient: str) -> None:
         def check(records: Records) -> None:
-            name = spelling.name_of(recipient, self._terms.domain)
+            name = addressing.name_of(recipient, self._terms.domain)
             if name is None:
                 raise RefusalError(f"550 5.7.1 Only mail for {self._terms.domain} is taken here.")
             if not (owner := Directory(self._server, records).owner(name)):

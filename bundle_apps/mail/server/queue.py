@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass, field, replace
 from itertools import chain
 from typing import IO, BinaryIO
 
-from bundle_apps import blobs
-from bundle_apps.mail import letters
-from ddd import Records, Store
+from bundle_apps.kit import blobs
+from bundle_apps.kit.core import Records, Store
+from bundle_apps.mail.rules import letters
 
 CLAIM_SECONDS = 12
 LONGEST_PAUSE_SECONDS = 600

@@ -9,10 +9,10 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import IO, Literal
 
-from bundle_apps import blobs
-from bundle_apps.mail import spelling
-from bundle_apps.mail.listening import Place
-from bundle_apps.mail.queue import Entry
+from bundle_apps.kit import blobs
+from bundle_apps.kit.listening import Place
+from bundle_apps.mail.rules import addressing
+from bundle_apps.mail.server.queue import Entry
 
 _BEFORE_DOT = re.compile(rb"(?:\r\n|\r|\n)\.")
 _SECONDS = 60
@@ -118,7 +118,7 @@ class _Client(smtplib.SMTP):
 
 def _path(address: str) -> str:
     local, at, domain = address.rpartition("@")
-    return address if not at or domain.isascii() else f"{local}@{spelling.domain_of(domain)}"
+    return address if not at or domain.isascii() else f"{local}@{addressing.domain_of(domain)}"
 
 
 def _reply(code: int, text: bytes | str) -> str:

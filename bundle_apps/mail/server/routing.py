@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from typing import IO, TypeAlias
 
-from bundle_apps import blobs, handling
-from bundle_apps.mail import bounces, letters, queue, spelling
-from bundle_apps.mail.directory import Directory
-from bundle_apps.mail.headers import Header
-from bundle_apps.mail.queue import Entry
-from ddd import FullError, InputError, Message, Records, Server
+from bundle_apps.kit import blobs, handling
+from bundle_apps.kit.core import FullError, InputError, Message, Records, Server
+from bundle_apps.mail.rules import addressing, letters
+from bundle_apps.mail.rules.headers import Header
+from bundle_apps.mail.server import bounces, queue
+from bundle_apps.mail.server.directory import Directory
+from bundle_apps.mail.server.queue import Entry
 
 log = logging.getLogger("ddd")
 
@@ -50,10 +51,10 @@ class PostOffice:
         sender, recipients = envelope.get("from"), envelope.get("to")
         if not (
             isinstance(envelope.get("id"), str)
-            and (sender == "" or spelling.is_path(sender))
+            and (sender == "" or addressing.is_path(sender))
             and isinstance(recipients, list)
             and 0 < len(recipients) <= letters.MOST_RECIPIENTS
-            and all(map(spelling.is_path, recipients))
+            and all(map(addressing.is_path, recipients))
         ):
             raise InputError("its envelope is malformed.")
         if handling.is_repeat(self._records, message, envelope["id"][:64]):
@@ -74,7 +75,7 @@ class PostOffice:
 
     def hand_over(self, entry: Entry, content: Opener) -> None:
         """Tries again with mail that is held for a client."""
-        name = spelling.name_of(entry.recipients[0], self._terms.domain)
+        name = addressing.name_of(entry.recipients[0], self._terms.domain)
         owner = entry.held_for if entry.origin == entry.held_for else self._directory.owner(name)
         try:
             reply = "250" if owner and self._send(owner, entry, content) else UNKNOWN
@@ -122,7 +123,7 @@ class PostOffice:
         except InputError as error:
             return f"554 5.6.0 It cannot be sent: {error}"
         for address in [*claimed, entry.sender] if entry.sender or not claimed else claimed:
-            name = spelling.name_of(address, self._terms.domain) if "@" in address else None
+            name = addressing.name_of(address, self._terms.domain) if "@" in address else None
             if self._directory.owner(name) != client:
                 return f"550 5.7.1 You may send only as your own address, and <{address}> is not yours."
             self._directory.follow(str(name))
@@ -133,7 +134,7 @@ class PostOffice:
         inside: dict[str, list[str]] = {}
         outside, unknown = list[str](), list[str]()
         for address in entry.recipients:
-            name = spelling.name_of(address, self._terms.domain)
+            name = addressing.name_of(address, self._terms.domain)
             if owner := self._directory.owner(name):
                 self._directory.follow(str(name))
                 inside.setdefault(owner, []).append(address)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from bundle_apps.tables import rules
-from bundle_apps.tables.client.copy import Copy
+from bundle_apps.tables.client.replica import Copy
+from bundle_apps.tables.rules import verdicts
 from shared.stubs.tables_pb2 import Edit, Outcome
 
 
@@ -46,6 +46,6 @@ class Conflicts:
 
 def is_done(edit: Edit, value: str | None, visible_to: str) -> bool:
     """Whether a row is as the edit would have left it."""
-    mine = rules.value_of(edit, "mine")
-    is_same = mine is None if value is None else rules.is_same(value, mine)
-    return is_same and rules.value_of(edit, "visible_to") in (None, visible_to)
+    mine = verdicts.value_of(edit, "mine")
+    is_same = mine is None if value is None else verdicts.is_same(value, mine)
+    return is_same and verdicts.value_of(edit, "visible_to") in (None, visible_to)

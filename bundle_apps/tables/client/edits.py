@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from bundle_apps.tables import rules, values
+from bundle_apps.kit.core import InputError
 from bundle_apps.tables.client.conflicts import Conflicts, is_done
-from bundle_apps.tables.client.copy import Copy
-from bundle_apps.tables.rules import value_of
-from ddd import InputError
+from bundle_apps.tables.client.replica import Copy
+from bundle_apps.tables.rules import values, verdicts
+from bundle_apps.tables.rules.verdicts import value_of
 from shared.stubs.tables_pb2 import Answer, Edit, Outcome, Request, Write
 
 _REQUEST_BYTES = 250_000
@@ -74,7 +74,7 @@ class Edits:
         value, theirs, version = value_of(edit, "mine"), value_of(edit, "theirs"), edit.their_version
         if edit.kind == Outcome.FORBIDDEN and (row := self._copy.row(key)):  # The answer could not say.
             theirs, version = row.value, row.version
-        if keep == "both" and not (value := rules.merged(edit.base or "{}", value, theirs)):
+        if keep == "both" and not (value := verdicts.merged(edit.base or "{}", value, theirs)):
             raise InputError(
                 f"in {key!r} both changed one column, or a side has no row. Keep one, or put anew."
             )

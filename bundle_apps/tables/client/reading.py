@@ -8,12 +8,12 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Literal, TypeAlias
 
+from bundle_apps.kit.core import PendingError
 from bundle_apps.predicates import language, meaning
-from bundle_apps.tables import rules, values
-from bundle_apps.tables.client.copy import Copy
 from bundle_apps.tables.client.edits import Edits
-from bundle_apps.tables.rows import Reading
-from ddd import PendingError
+from bundle_apps.tables.client.replica import Copy
+from bundle_apps.tables.rules import values, verdicts
+from bundle_apps.tables.rules.rows import Reading
 from shared.stubs.tables_pb2 import Request
 
 log = logging.getLogger("ddd")
@@ -28,14 +28,14 @@ def read(copy: Copy, where: str, consistency: Consistency) -> Reading:
     def matches(key: str, value: str | None, _: int) -> bool:
         if value is None or not where:
             return value is not None
-        row = rules.matchable(key, value)
+        row = verdicts.matchable(key, value)
         seen.update(row.keys() & {"key", *named})  # Every row has a key, so this is empty only with no rows.
         return meaning.matches(tree, row)
 
     def rows() -> Iterator[tuple[str, str, int]]:
         committed = ((key, row.value, row.version) for key, row in copy.rows())
         waiting = () if consistency == "committed" else Edits(copy).pending()
-        pending = ((key, rules.value_of(edit, "mine"), -number) for key, number, edit in waiting)
+        pending = ((key, verdicts.value_of(edit, "mine"), -number) for key, number, edit in waiting)
         for key, versions in groupby(heapq.merge(committed, pending, key=itemgetter(0)), itemgetter(0)):
             any_matches = False
             for last in versions:
@@ -54,7 +54,7 @@ def read(copy: Copy, where: str, consistency: Consistency) -> Reading:
 def tally(copy: Copy, where: str) -> None:
     reads, now = copy.state.reads, time.time()
     for each in reads.of.values():
-        each.weight = rules.faded(each.weight, now - reads.at)
+        each.weight = verdicts.faded(each.weight, now - reads.at)
     if where not in reads.of and len(reads.of) == values.MOST_READS:
         del reads.of[min(reads.of, key=lambda each: reads.of[each].weight)]
     reads.at = now

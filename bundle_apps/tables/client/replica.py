@@ -4,10 +4,11 @@ import secrets
 import time
 from collections.abc import Iterator
 
+from bundle_apps.kit.core import Client, Records
 from bundle_apps.predicates import language, meaning
 from bundle_apps.predicates.meaning import Tree
-from bundle_apps.tables import APP, rules
-from ddd import Client, Records
+from bundle_apps.tables import APP
+from bundle_apps.tables.rules import verdicts
 from shared.stubs.tables_pb2 import Kept, Local, Mark, Request, Row
 
 _REPORTS = 20
@@ -32,11 +33,11 @@ class Copy:
 
     def keep(self, key: str, row: Row, *, copy: int, number: int = 0) -> None:
         """Rows that were sent for an earlier copy stay out of the digest, and go once this one is whole."""
-        state, value, version = self.state, rules.value_of(row), row.version
+        state, value, version = self.state, verdicts.value_of(row), row.version
         if (before := self.row(key)) and before.copy == state.copy:
             if copy != state.copy or (value is not None and version < before.version):
                 return
-            state.digest = rules.toggled(state.digest, key, before.version)
+            state.digest = verdicts.toggled(state.digest, key, before.version)
         if value is None:
             self.records.delete(("row", self.name, key))
             return
@@ -49,7 +50,7 @@ class Copy:
             ).SerializeToString(),
         )
         if copy == state.copy:
-            state.digest = rules.toggled(state.digest, key, version)
+            state.digest = verdicts.toggled(state.digest, key, version)
 
     def take_mark(self, mark: Mark) -> bool:
         """Returns whether it fits."""
@@ -95,7 +96,7 @@ class Copy:
         self.send(Request(wishes=self.state.wishes))
 
     def next_number(self) -> int:
-        return rules.tick(self.state.number)
+        return verdicts.tick(self.state.number)
 
     def send(self, request: Request) -> None:
         """It gets a number, unless it has one."""

@@ -4,9 +4,9 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from bundle_apps.tables import values
 from bundle_apps.tables.client.conflicts import Conflicts
-from bundle_apps.tables.client.copy import Copy
+from bundle_apps.tables.client.replica import Copy
+from bundle_apps.tables.rules import values
 from shared.stubs.tables_pb2 import Edit, Outcome
 
 _REASONS = {

@@ -8,23 +8,24 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args
 
-from bundle_apps import handling
+from bundle_apps.kit import handling
+from bundle_apps.kit.core import Client, InputError, Records
 from bundle_apps.predicates import language
-from bundle_apps.tables import APP, migrations, rules, values
+from bundle_apps.tables import APP, migrations
 from bundle_apps.tables.client import reading, updates
 from bundle_apps.tables.client.conflicts import Conflicts
-from bundle_apps.tables.client.copy import Copy
 from bundle_apps.tables.client.edits import Edits, Wanted
 from bundle_apps.tables.client.reading import Consistency
+from bundle_apps.tables.client.replica import Copy
 from bundle_apps.tables.client.status import Conflict, TableStatus, conflict_of, is_blank, status_of
-from bundle_apps.tables.rows import Reading, Row
-from ddd import Client, InputError, Records
+from bundle_apps.tables.rules import values, verdicts
+from bundle_apps.tables.rules.rows import Reading, Row
 from shared.stubs.tables_pb2 import Request, Wishes
 
 T = TypeVar("T")
 
 _PAGE = 100
-_LONGEST_SECONDS = 366 * rules.DAY
+_LONGEST_SECONDS = 366 * verdicts.DAY
 
 
 class Tables:
@@ -140,7 +141,7 @@ class Tables:
         text = values.row(data)
         self._wish(table, lambda wishes: setattr(wishes, "claimed", text))
 
-    def cache(self, table: str, budget: int, *, fresh: float = 4 * rules.DAY) -> None:
+    def cache(self, table: str, budget: int, *, fresh: float = 4 * verdicts.DAY) -> None:
         """Tells the server what is read, and lets it push `budget` bytes a day ahead of need. 0 ends that."""
         if not 0 <= budget <= 10**12:
             raise InputError("a budget is from 0 to 10^12 bytes a day.")
@@ -205,7 +206,7 @@ class Tables:
 
         With `if_unchanged`, rows that are as in the copy are left out. `text` names columns with no numbers.
         """
-        from bundle_apps.tables.sheets import importing
+        from bundle_apps.tables.client.sheets import importing
 
         def wanted(edits: Edits) -> Iterator[Wanted]:
             for name, value in rows:
@@ -227,7 +228,7 @@ class Tables:
         consistency: Consistency = "uncommitted",
     ) -> Reading:
         """As xlsx or CSV, by the file's ending. Returns what was written."""
-        from bundle_apps.tables.sheets import exporting
+        from bundle_apps.tables.client.sheets import exporting
 
         found = self.get(table, where, consistency=consistency)
         if not (found or found.is_covered):

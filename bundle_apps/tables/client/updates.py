@@ -1,10 +1,10 @@
 """Acts on what the server sends."""
 
-from bundle_apps.tables import values
+from bundle_apps.kit.core import Client, Message, Records
 from bundle_apps.tables.client.conflicts import Conflicts
-from bundle_apps.tables.client.copy import Copy
 from bundle_apps.tables.client.edits import Edits
-from ddd import Client, Message, Records
+from bundle_apps.tables.client.replica import Copy
+from bundle_apps.tables.rules import values
 from shared.stubs.tables_pb2 import Update
 
 

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from google.protobuf.message import DecodeError
 
+from bundle_apps.kit.core import InputError, Message
 from bundle_apps.predicates import language, meaning
-from ddd import InputError, Message
 from shared.stubs.tables_pb2 import NONE, WRITE, Alteration, Request, Right, Update, Wishes, Write
 
 Wire = TypeVar("Wire", Request, Update)

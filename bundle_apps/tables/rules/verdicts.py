@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bundle_apps.predicates import language, meaning
-from bundle_apps.tables import values
+from bundle_apps.tables.rules import values
 from shared.stubs.tables_pb2 import Outcome, Stored, Write
 
 DAY = 86400

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from ddd import Records
+from bundle_apps.kit.core import Records
 
 # A job's kind is one of these, or a *lane*: the seconds for which the changes in it may be gathered.
 SWEEP, MARK, CHOOSE = -3, -1, -2

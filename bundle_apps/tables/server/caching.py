@@ -18,7 +18,7 @@ from typing import Any
 
 from bundle_apps.predicates import language, meaning
 from bundle_apps.predicates.meaning import Tree
-from bundle_apps.tables import rules
+from bundle_apps.tables.rules import verdicts
 from shared.stubs.tables_pb2 import Reader, Stored
 
 SAVED_DAYS = 7
@@ -84,7 +84,7 @@ def choose(reader: Reader, rows: Iterable[tuple[str, Stored]], lane: int) -> lis
         value = sum(repeated[each] + novel[each] * (1 - 1 / len(covered[text])) for each in covered[text])
         fits = daily <= daily_room and once <= room and len(beside(text)) < _MOST_RANGES
         # Each day's mark names it. So a range with no row in the sample is not free.
-        return value / (_ROW_OVERHEAD + len(text) + daily + once / rules.MEMORY_DAYS) if fits else 0
+        return value / (_ROW_OVERHEAD + len(text) + daily + once / verdicts.MEMORY_DAYS) if fits else 0
 
     def beside(text: str) -> list[str]:
         """The chosen ranges that it would not replace."""
@@ -93,7 +93,7 @@ def choose(reader: Reader, rows: Iterable[tuple[str, Stored]], lane: int) -> lis
     chosen: list[str] = []
     wider: dict[str, set[str]] = {}
     # Changes are paid for when their wait ends: all at once, and some of them perhaps the next moment.
-    wait = lane / rules.DAY
+    wait = lane / verdicts.DAY
     daily_room = reader.wishes.budget * SAVED_DAYS / max(SAVED_DAYS, wait) * _MARGIN
     room = max(0, _credit(reader) * _MARGIN - sum(sample[each].daily for each in held - taken) * wait)
     while trees and worth(best := max(trees, key=worth)) > 0:
@@ -109,7 +109,7 @@ def choose(reader: Reader, rows: Iterable[tuple[str, Stored]], lane: int) -> lis
 
 
 def _credit(reader: Reader) -> float:
-    days = max(0, time.time() - reader.credited_at) / rules.DAY
+    days = max(0, time.time() - reader.credited_at) / verdicts.DAY
     return min(reader.credit + reader.wishes.budget * days, reader.wishes.budget * SAVED_DAYS)
 
 
@@ -129,9 +129,9 @@ def _sample(rows: Iterable[tuple[str, Stored]], lane: int) -> list[_Sampled]:
     sample = []
     for _, key, row in kept:
         size = (len(key) + len(row.value.encode()) + _ROW_OVERHEAD) * stride
-        changes = rules.faded(row.heat, time.time() - row.written / 1e6) / rules.MEMORY_DAYS
-        sent = changes / (1 + changes * lane / rules.DAY)  # Those that share a wait are sent as one.
-        sample.append(_Sampled(rules.matchable(key, row.value), size, size * sent))
+        changes = verdicts.faded(row.heat, time.time() - row.written / 1e6) / verdicts.MEMORY_DAYS
+        sent = changes / (1 + changes * lane / verdicts.DAY)  # Those that share a wait are sent as one.
+        sample.append(_Sampled(verdicts.matchable(key, row.value), size, size * sent))
     return sample
 
 

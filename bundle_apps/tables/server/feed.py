@@ -12,12 +12,13 @@ import time
 from collections.abc import Iterable
 from itertools import islice
 
+from bundle_apps.kit.core import Outgoing
 from bundle_apps.predicates import language
-from bundle_apps.tables import APP, rules
+from bundle_apps.tables import APP
+from bundle_apps.tables.rules import verdicts
 from bundle_apps.tables.server import caching, ranges
 from bundle_apps.tables.server.agenda import CHOOSE, MARK, SWEEP, Job
 from bundle_apps.tables.server.ledger import STEP, Ledger
-from ddd import Outgoing
 from shared.stubs.tables_pb2 import (
     ADMIN,
     Description,
@@ -100,7 +101,7 @@ class Feed:
         """For the answer to a write: the reader keeps the row, even if it is in none of its ranges."""
         lane = min(self._wanting(key, row).values(), default=None)
         self._hold(key, self._held(key), row.version if row.HasField("value") else 0, lane)
-        return Row(version=row.version, value=rules.value_of(row), visible_to=row.visible_to)
+        return Row(version=row.version, value=verdicts.value_of(row), visible_to=row.visible_to)
 
     def do(self, kind: int, size: int) -> None:
         """One step of a job, through about that many bytes of rows."""
@@ -187,7 +188,7 @@ class Feed:
         state.marked[:] = fresh
         self.send(Update(mark=Mark(digest=state.digest, ranges=fresh)), superseding="mark")
         if lanes:  # That nothing has changed is news too.
-            self.plan(MARK, min(rules.DAY, *(max(lane or rules.DAY, _HOUR) for lane in lanes.values())))
+            self.plan(MARK, min(verdicts.DAY, *(max(lane or verdicts.DAY, _HOUR) for lane in lanes.values())))
 
     def _set_ranges(self, wishes: Wishes, cached: list[str]) -> None:
         state, before = self.state, ranges.lanes(self.state)
@@ -208,9 +209,9 @@ class Feed:
         if before or after or state.digest:
             self.plan(SWEEP)
 
-    def _viewer(self) -> rules.Viewer:
+    def _viewer(self) -> verdicts.Viewer:
         vouched = next(filter(None, (self._records.get(("vouched", each)) for each in self._ids)), "{}")
-        return rules.Viewer(self._ids, json.loads(vouched), json.loads(self.state.wishes.claimed or "{}"))
+        return verdicts.Viewer(self._ids, json.loads(vouched), json.loads(self.state.wishes.claimed or "{}"))
 
     def _wanting(self, key: str, row: Stored) -> dict[str, int]:
         return ranges.wanting(self.state, key, row.value) if self._may_see(row) else {}
@@ -230,7 +231,7 @@ class Feed:
         if held == (version, lane) or not (held or version):
             return
         for each in filter(None, (held and held[0], version)):
-            self.state.digest = rules.toggled(self.state.digest, key, each)
+            self.state.digest = verdicts.toggled(self.state.digest, key, each)
         if version:
             self._records.put(("held", self._name, key, self.client), [self.state.generation, version, lane])
         else:

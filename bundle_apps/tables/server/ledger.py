@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
+from bundle_apps.kit.core import InputError, Records, Server
 from bundle_apps.predicates.index import Index
-from bundle_apps.tables import rules, values
+from bundle_apps.tables.rules import values, verdicts
 from bundle_apps.tables.server.agenda import MARK, Agenda, Job
-from ddd import InputError, Records, Server
 from shared.stubs.tables_pb2 import NONE, Alteration, Definition, Outcome, Right, Stored, Write
 
 STEP = 500
@@ -90,10 +90,10 @@ class Ledger:
             write.condition < 0
             and self.records.get(("failed", self.name, writer, write.key)) == -write.condition
         )
-        kind, value = rules.judge(write, row, writer, base_failed=base_failed)
+        kind, value = verdicts.judge(write, row, writer, base_failed=base_failed)
         if kind == Outcome.CONFLICT:
             return kind
-        row.heat = rules.faded(row.heat, time.time() - row.written / 1e6) + bool(row.version)
+        row.heat = verdicts.faded(row.heat, time.time() - row.written / 1e6) + bool(row.version)
         row.writer, row.number = writer, number if kind == Outcome.APPLIED else 0
         if write.HasField("visible_to") or value is None or not row.HasField("value"):
             limit = write.visible_to if write.HasField("visible_to") else write.was_visible_to
@@ -146,7 +146,7 @@ class Ledger:
         self.records.put(("row", self.name, key), row.SerializeToString())
         self.records.put(("change", self.name, version), key)
         lanes = {client: lane or 0 for (client,), (_, _, lane) in self.records.scan(("held", self.name, key))}
-        for client, lane in self.index.matching(rules.matchable(key, value)) if value else ():
+        for client, lane in self.index.matching(verdicts.matchable(key, value)) if value else ():
             lanes[client] = min(lane, lanes.get(client, lane))
         lanes.pop(but, None)
         for client, lane in lanes.items():
@@ -160,7 +160,7 @@ class Ledger:
             self.agenda.plan(Job(self.name, client, MARK))
 
     def _tick(self) -> int:
-        self.definition.clock = rules.tick(self.definition.clock)
+        self.definition.clock = verdicts.tick(self.definition.clock)
         return self.definition.clock
 
 

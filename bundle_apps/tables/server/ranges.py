@@ -1,7 +1,7 @@
 """The predicates whose rows a reader is sent, and the lane of each. No I/O."""
 
 from bundle_apps.predicates import language, meaning
-from bundle_apps.tables import rules
+from bundle_apps.tables.rules import verdicts
 from shared.stubs.tables_pb2 import Reader, Wishes
 
 
@@ -12,7 +12,7 @@ def lanes(reader: Reader) -> dict[str, int]:
 
 def wanting(reader: Reader, key: str, value: str) -> dict[str, int]:
     """Those that match the row."""
-    row = rules.matchable(key, value) if reader.cached or reader.wishes.follows else {}
+    row = verdicts.matchable(key, value) if reader.cached or reader.wishes.follows else {}
     return {text: lane for text, lane in lanes(reader).items() if meaning.matches(language.parse(text), row)}
 
 

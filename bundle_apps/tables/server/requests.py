@@ -4,12 +4,13 @@ import math
 import time
 from functools import partial
 
-from bundle_apps import handling
-from bundle_apps.tables import APP, values
+from bundle_apps.kit import handling
+from bundle_apps.kit.core import FullError, InputError, Message, Records, Server, Store
+from bundle_apps.tables import APP
+from bundle_apps.tables.rules import values
 from bundle_apps.tables.server.agenda import MARK, Agenda, Job
 from bundle_apps.tables.server.feed import Feed
 from bundle_apps.tables.server.ledger import Ledger, successor, tell_feeds
-from ddd import FullError, InputError, Message, Records, Server, Store
 from shared.stubs.tables_pb2 import ADMIN, WRITE, Answer, Outcome, Request, Update, Write
 
 _STEP_SECONDS = 0.2

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any, TypeVar
 
+from bundle_apps.kit.core import InputError, Records, RefusedError, Server
 from bundle_apps.predicates import language, meaning
-from bundle_apps.tables import APP, migrations, rules, values
-from bundle_apps.tables.rows import Reading, Row
+from bundle_apps.tables import APP, migrations
+from bundle_apps.tables.rules import values, verdicts
+from bundle_apps.tables.rules.rows import Reading, Row
 from bundle_apps.tables.server import requests
 from bundle_apps.tables.server.ledger import Ledger, tell_feeds
-from ddd import InputError, Records, RefusedError, Server
 from shared.stubs.tables_pb2 import Outcome, Write
 
 T = TypeVar("T")
@@ -76,7 +77,7 @@ class TableServer:
             rows = (
                 (key, row.value, row.version)
                 for key, row in self._ledger(records, table).rows()
-                if row.value and meaning.matches(tree, rules.matchable(key, row.value))
+                if row.value and meaning.matches(tree, verdicts.matchable(key, row.value))
             )
             return Reading(rows, time.time(), self._server.home)
 

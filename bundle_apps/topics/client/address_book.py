@@ -2,11 +2,11 @@
 
 import logging
 
-from bundle_apps.topics import book as books
-from bundle_apps.topics import cards, people, sealing
-from bundle_apps.topics.device import Device
-from bundle_apps.topics.telling import Telling
-from ddd import InputError
+from bundle_apps.kit.core import InputError
+from bundle_apps.topics.client import known_facts
+from bundle_apps.topics.client.device import Device
+from bundle_apps.topics.client.outgoing import Telling
+from bundle_apps.topics.rules import cards, people, sealing
 from shared.stubs.topics_pb2 import Card, Change, Fact, Person
 
 log = logging.getLogger("ddd")
@@ -14,12 +14,12 @@ log = logging.getLogger("ddd")
 
 def checked_name(typed: str, what: str) -> str:
     name = " ".join(typed.split())
-    if not books.is_name(name) or (
-        what == "contact" and (books.folded(name) == "me" or name.startswith("#"))
+    if not known_facts.is_name(name) or (
+        what == "contact" and (known_facts.folded(name) == "me" or name.startswith("#"))
     ):
         more = ", and neither `me` nor one that begins with #" * (what == "contact")
         raise InputError(
-            f"{typed[:80]!r} cannot name a {what}. Use up to {books.LONGEST_NAME} characters, with no "
+            f"{typed[:80]!r} cannot name a {what}. Use up to {known_facts.LONGEST_NAME} characters, with no "
             f"/{more}."
         )
     return name
@@ -79,7 +79,7 @@ def add_device(device: Device, request: str, typed: str) -> None:
     if identity == device.keys.id:
         raise InputError("that is this device's own request. Give it to a device that you have already.")
     if any(
-        books.folded(known) == books.folded(name) and each != identity
+        known_facts.folded(known) == known_facts.folded(name) and each != identity
         for each, known in device_names(device).items()
     ):
         raise InputError(f"another of your devices is called {name!r} already. Choose another name.")
@@ -102,7 +102,7 @@ def join(device: Device, person: Person) -> None:
         check_unused(device)
         device.records.put(("me",), devices.id)
         device.records.delete(("last hello",))
-        device.book = books.Book(device.records)
+        device.book = known_facts.Book(device.records)
     device.book.learn(Fact(person=person))
 
 
@@ -120,7 +120,9 @@ def check_unused(device: Device) -> None:
 
 def revoke_device(device: Device, name: str) -> None:
     named = [
-        each for each, known in device_names(device).items() if books.folded(known) == books.folded(name)
+        each
+        for each, known in device_names(device).items()
+        if known_facts.folded(known) == known_facts.folded(name)
     ]
     if not named:
         raise InputError(f"none of your devices is called {name[:80]!r}. `ddd device list` shows them.")

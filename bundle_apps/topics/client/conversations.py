@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from bundle_apps.topics.device import Device
-from bundle_apps.topics.item import Item
-from bundle_apps.topics.topics import Topics
+from bundle_apps.topics.client.device import Device
+from bundle_apps.topics.client.item import Item
+from bundle_apps.topics.client.topics import Topics
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,10 +6,11 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from bundle_apps.topics import feeds, sealing
-from bundle_apps.topics.book import Book
-from bundle_apps.topics.feeds import Feed, Feeds
-from ddd import Records, Store
+from bundle_apps.kit.core import Records, Store
+from bundle_apps.topics.client import feeds
+from bundle_apps.topics.client.feeds import Feed, Feeds
+from bundle_apps.topics.client.known_facts import Book
+from bundle_apps.topics.rules import sealing
 from shared.stubs.topics_pb2 import Fact, Kept, Letter, Person, Post, Ticket
 
 log = logging.getLogger("ddd")

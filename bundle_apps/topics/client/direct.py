@@ -19,12 +19,12 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
-from bundle_apps.topics import frames
-from bundle_apps.topics.device import Device, Peer, Sending
-from bundle_apps.topics.hearing import Hearing
-from bundle_apps.topics.sealing import ForgedError
-from bundle_apps.topics.telling import Telling
-from ddd import Error, Store
+from bundle_apps.kit.core import Error, Store
+from bundle_apps.topics.client.device import Device, Peer, Sending
+from bundle_apps.topics.client.incoming import Hearing
+from bundle_apps.topics.client.outgoing import Telling
+from bundle_apps.topics.rules import frames
+from bundle_apps.topics.rules.sealing import ForgedError
 from shared.stubs.topics_pb2 import Knock, Letter, Post, Ticket
 
 log = logging.getLogger("ddd")

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import BinaryIO, NamedTuple
 
-from bundle_apps import blobs
-from bundle_apps.topics import order, sealing
-from ddd import Records, Store
+from bundle_apps.kit import blobs
+from bundle_apps.kit.core import Records, Store
+from bundle_apps.topics.rules import order, sealing
 from shared.stubs.topics_pb2 import Entry, Head, Kept, Note, Signed, Ticket
 
 

@@ -4,12 +4,12 @@ import json
 from dataclasses import dataclass
 from typing import IO
 
-from bundle_apps.topics import book as books
-from bundle_apps.topics import feeds, order, sealing, telling
-from bundle_apps.topics.device import Device, Peer
-from bundle_apps.topics.feeds import Feed
-from bundle_apps.topics.sealing import ID_SIZE, ForgedError
-from ddd import InputError
+from bundle_apps.kit.core import InputError
+from bundle_apps.topics.client import feeds, known_facts, outgoing
+from bundle_apps.topics.client.device import Device, Peer
+from bundle_apps.topics.client.feeds import Feed
+from bundle_apps.topics.rules import order, sealing
+from bundle_apps.topics.rules.sealing import ID_SIZE, ForgedError
 from shared.stubs.topics_pb2 import Entry, Fact, Kept, Letter, Mark, Note, Ticket
 
 LONGEST_NOTE = 16_000
@@ -63,14 +63,14 @@ class Hearing:
         device, sender = self.device, self.peer.person
         if not (_is_sound(fact) and (self._is_sibling or self._may_say(fact))):
             return
-        if not (self._is_sibling or device.book.get(books.key_of(fact)).WhichOneof("kind")):
+        if not (self._is_sibling or device.book.get(known_facts.key_of(fact)).WhichOneof("kind")):
             count = device.records.get(("facts from", sender), 0)
             if count >= _MOST_FACTS_FROM_ONE:
                 return
             device.records.put(("facts from", sender), count + 1)
         if (
             fact.topic.is_local
-            and (known := device.book.get(books.key_of(fact)).topic).owner
+            and (known := device.book.get(known_facts.key_of(fact)).topic).owner
             and not known.is_local
         ):
             device.report(
@@ -82,13 +82,13 @@ class Hearing:
             and not self.is_direct
             and not fact.HasField("person")
         ):
-            key, version = telling.fingerprint(fact)
+            key, version = outgoing.fingerprint(fact)
             device.records.put(("told", sender, key), version)  # The others have had the same letter.
 
     def _may_say(self, fact: Fact) -> bool:
         book, sender, kind = self.device.book, self.peer.person, fact.WhichOneof("kind")
         if kind == "person":
-            return bool(book.name(sender)) or books.key_of(fact)[1] == sender
+            return bool(book.name(sender)) or known_facts.key_of(fact)[1] == sender
         if kind == "topic":
             return fact.topic.owner == sender and bool(book.name(sender))
         if kind == "member":
@@ -264,6 +264,6 @@ def _is_sound(fact: Fact) -> bool:
     kind = fact.WhichOneof("kind")
     if kind is None or fact.version > _LARGEST_NUMBER or len(fact.filter.predicate) > 20_000:
         return False
-    if kind == "topic" and not books.is_name(fact.topic.name):
+    if kind == "topic" and not known_facts.is_name(fact.topic.name):
         raise InputError("it names a topic in a way that cannot be shown.")
-    return all(len(part) == ID_SIZE for part in books.key_of(fact)[1:])
+    return all(len(part) == ID_SIZE for part in known_facts.key_of(fact)[1:])

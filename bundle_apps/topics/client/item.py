@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from bundle_apps import blobs
-from bundle_apps.topics import feeds, order
-from bundle_apps.topics.device import Device
-from bundle_apps.topics.feeds import Feed, Feeds
-from ddd import InputError, Records, Store
+from bundle_apps.kit import blobs
+from bundle_apps.kit.core import InputError, Records, Store
+from bundle_apps.topics.client import feeds
+from bundle_apps.topics.client.device import Device
+from bundle_apps.topics.client.feeds import Feed, Feeds
+from bundle_apps.topics.rules import order
 from shared.stubs.topics_pb2 import Kept
 
 _PAGE = 100

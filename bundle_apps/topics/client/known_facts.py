@@ -5,12 +5,12 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-from bundle_apps.blobs import Key
+from bundle_apps.kit.blobs import Key
+from bundle_apps.kit.core import InputError, Records
 from bundle_apps.predicates import language, meaning
 from bundle_apps.predicates.index import Index
-from bundle_apps.topics import people, sealing
-from bundle_apps.topics.people import Devices
-from ddd import InputError, Records
+from bundle_apps.topics.rules import people, sealing
+from bundle_apps.topics.rules.people import Devices
 from shared.stubs.topics_pb2 import Fact, Person
 
 LONGEST_NAME = 60

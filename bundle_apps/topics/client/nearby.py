@@ -11,8 +11,8 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 import ifaddr
 from zeroconf import IPVersion, ServiceBrowser, ServiceInfo, ServiceStateChange, Zeroconf
 
-from bundle_apps.topics.direct import Link
-from ddd import InputError
+from bundle_apps.kit.core import InputError
+from bundle_apps.topics.client.direct import Link
 
 log = logging.getLogger("ddd")
 

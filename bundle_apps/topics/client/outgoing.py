@@ -7,10 +7,11 @@ import heapq
 from collections.abc import Iterable, Iterator, MutableMapping
 from dataclasses import dataclass
 
-from bundle_apps.topics import feeds, order, sealing
-from bundle_apps.topics.book import key_of
-from bundle_apps.topics.device import Device, Peer, Sending
-from bundle_apps.topics.feeds import Feed
+from bundle_apps.topics.client import feeds
+from bundle_apps.topics.client.device import Device, Peer, Sending
+from bundle_apps.topics.client.feeds import Feed
+from bundle_apps.topics.client.known_facts import key_of
+from bundle_apps.topics.rules import order, sealing
 from shared.stubs.topics_pb2 import Fact, Letter, Mark, Ticket
 
 _FACTS_IN_A_LETTER = 500

@@ -10,12 +10,13 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from bundle_apps import blobs
-from bundle_apps.topics import feeds, order, sealing
-from bundle_apps.topics.device import Device, Peer, Sending
-from bundle_apps.topics.feeds import Feed
-from bundle_apps.topics.hearing import LONGEST_NOTE
-from ddd import InputError, Outgoing
+from bundle_apps.kit import blobs
+from bundle_apps.kit.core import InputError, Outgoing
+from bundle_apps.topics.client import feeds
+from bundle_apps.topics.client.device import Device, Peer, Sending
+from bundle_apps.topics.client.feeds import Feed
+from bundle_apps.topics.client.incoming import LONGEST_NOTE
+from bundle_apps.topics.rules import order, sealing
 from shared.stubs.topics_pb2 import Entry, Kept, Note, Ticket
 
 

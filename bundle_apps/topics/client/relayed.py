@@ -9,13 +9,14 @@ from functools import partial
 from itertools import groupby
 from typing import IO
 
-from bundle_apps import blobs
-from bundle_apps.topics import feeds, frames, people, sealing
-from bundle_apps.topics.device import Device, Peer, Sending
-from bundle_apps.topics.hearing import Hearing
-from bundle_apps.topics.sealing import ForgedError
-from bundle_apps.topics.telling import Telling, fingerprint
-from ddd import Client, InputError, Message, Records, Store
+from bundle_apps.kit import blobs
+from bundle_apps.kit.core import Client, InputError, Message, Records, Store
+from bundle_apps.topics.client import feeds
+from bundle_apps.topics.client.device import Device, Peer, Sending
+from bundle_apps.topics.client.incoming import Hearing
+from bundle_apps.topics.client.outgoing import Telling, fingerprint
+from bundle_apps.topics.rules import frames, people, sealing
+from bundle_apps.topics.rules.sealing import ForgedError
 from shared.stubs.topics_pb2 import Delivery, Fact, Hello, Kept, Letter, Mark, Ticket, Upload
 
 _DEBTS = "hello is due", "owed", "asked by", "wanted by", "gap", "ask", "summary for"

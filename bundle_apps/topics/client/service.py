@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
-from bundle_apps import handling
-from bundle_apps.topics.topics import Topics
-from ddd import Client
+from bundle_apps.kit import handling
+from bundle_apps.kit.core import Client
+from bundle_apps.topics.client.topics import Topics
 
 
 def is_direct(topics: Topics) -> bool:
@@ -44,6 +44,6 @@ def attending(
 def _networks(topics: Topics) -> list[str]:
     if not is_direct(topics):
         return []
-    from bundle_apps.topics.nearby import own_hosts
+    from bundle_apps.topics.client.nearby import own_hosts
 
     return own_hosts()

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
-from bundle_apps import handling
+from bundle_apps.kit import handling
+from bundle_apps.kit.core import Client, InputError, Outgoing, Records
 from bundle_apps.predicates import language
-from bundle_apps.topics import acquaintance, cards, direct, frames, item, publishing
-from bundle_apps.topics.book import topic_id
-from bundle_apps.topics.device import Device
-from bundle_apps.topics.item import Item
-from bundle_apps.topics.posting import Posting, greet_everybody
-from ddd import Client, InputError, Outgoing, Records
+from bundle_apps.topics.client import address_book, direct, item, publisher
+from bundle_apps.topics.client.device import Device
+from bundle_apps.topics.client.item import Item
+from bundle_apps.topics.client.known_facts import topic_id
+from bundle_apps.topics.client.relayed import Posting, greet_everybody
+from bundle_apps.topics.rules import cards, frames
 from shared.stubs.topics_pb2 import Card, Fact
 
 if TYPE_CHECKING:
@@ -70,12 +71,12 @@ class Topics:
 
     def add_contact(self, card: str, name: str) -> None:
         """White-lists that person, or gives them another name."""
-        person = acquaintance.person_on(card, self._client.status().server)
-        self._write(lambda device: acquaintance.add_contact(device, person, name))
+        person = address_book.person_on(card, self._client.status().server)
+        self._write(lambda device: address_book.add_contact(device, person, name))
 
     def remove_contact(self, name: str) -> None:
         """Also from all of one's own topics."""
-        self._write(lambda device: acquaintance.remove_contact(device, name))
+        self._write(lambda device: address_book.remove_contact(device, name))
 
     def contacts(self) -> list[str]:
         return self._read(
@@ -84,25 +85,25 @@ class Topics:
 
     def request_pairing(self) -> str:
         """On a new device. Give the result to `add_device` on an old one, and its result to `join` here."""
-        self._read(acquaintance.check_unused)
+        self._read(address_book.check_unused)
         return cards.spelt("device", self._read(lambda device: device.keys.public))
 
     def add_device(self, request: str, name: str) -> str:
-        self._write(lambda device: acquaintance.add_device(device, request, name))
+        self._write(lambda device: address_book.add_device(device, request, name))
         return self.card()
 
     def join(self, card: str) -> None:
-        person = acquaintance.person_on(card, self._client.status().server)
-        self._write(lambda device: acquaintance.join(device, person))
+        person = address_book.person_on(card, self._client.status().server)
+        self._write(lambda device: address_book.join(device, person))
 
     def revoke_device(self, name: str) -> None:
-        self._write(lambda device: acquaintance.revoke_device(device, name))
+        self._write(lambda device: address_book.revoke_device(device, name))
 
     def devices(self) -> list[str]:
         """The names of one's own. This one is first."""
 
         def names(device: Device) -> list[str]:
-            found = acquaintance.device_names(device)
+            found = address_book.device_names(device)
             return [found[each] for each in sorted(found, key=lambda each: each != device.keys.id)]
 
         return self._read(names)
@@ -128,7 +129,7 @@ class Topics:
     ) -> None:
         """Makes a topic of one's own, or adds to its members. Its owner always publishes and subscribes."""
         name, readers, writers = (
-            acquaintance.checked_name(topic, "topic"),
+            address_book.checked_name(topic, "topic"),
             list(subscribers),
             list(publishers),
         )
@@ -142,9 +143,9 @@ class Topics:
                     f"{name} exists, and the server has carried it. Give the local topic another name."
                 )
             for names, right in ((readers, "reads"), (writers, "writes")):
-                for person in [acquaintance.find(device, each) for each in names]:
+                for person in [address_book.find(device, each) for each in names]:
                     has = device.book.member(identity, person)
-                    acquaintance.set_rights(
+                    address_book.set_rights(
                         device, identity, person, **{"reads": has.reads, "writes": has.writes, right: True}
                     )
             if (
@@ -159,12 +160,12 @@ class Topics:
         """Takes a contact out of one's own topic."""
 
         def remove(device: Device) -> None:
-            identity, person = _known(device, topic), acquaintance.find(device, name)
+            identity, person = _known(device, topic), address_book.find(device, name)
             if device.book.topic(identity).owner != device.me:
                 raise InputError(f"only the owner of {topic} decides who is in it.")
             if not device.book.get(("member", identity, person)).version:
                 raise InputError(f"{name} is not in {topic}. `ddd topic list` shows who is.")
-            acquaintance.set_rights(device, identity, person, reads=False, writes=False)
+            address_book.set_rights(device, identity, person, reads=False, writes=False)
 
         self._write(remove)
 
@@ -207,7 +208,7 @@ class Topics:
             if not device.book.member(identity, device.me).writes:
                 raise InputError(f"you may not publish in {topic}. Ask its owner.")
             for each in items:
-                kept, sendings = publishing.publish(device, identity, each, attributes or {})
+                kept, sendings = publisher.publish(device, identity, each, attributes or {})
                 for sending in sendings:
                     Posting(self._client, self._store, device).send(sending)
                 published.append(Item(self._store, device, kept))
@@ -249,7 +250,7 @@ class Topics:
                     ("wanted", each)
                 )
                 kept = device.feeds.item(each)
-                if kept and not is_awaited and (unreceived or not publishing.is_owed(device, kept)):
+                if kept and not is_awaited and (unreceived or not publisher.is_owed(device, kept)):
                     device.feeds.forget(kept)
                     count += 1
             return count
@@ -271,7 +272,7 @@ class Topics:
     @contextmanager
     def serve(self, host: str = "0.0.0.0", port: int = 0) -> Iterator[int]:
         """Until the block ends, exchanges items with known devices on that network. Gives the port."""
-        from bundle_apps.topics.nearby import Neighbourhood
+        from bundle_apps.topics.client.nearby import Neighbourhood
 
         with (
             Neighbourhood(self._link, self.settle).joined(host, port) as bound,
@@ -314,7 +315,7 @@ def _named(device: Device, topic: str) -> tuple[bytes, bytes]:
     owner, slash, name = topic.partition("/")
     if slash and owner.strip().lower() != "me":
         known = device.book.contact(owner) or device.book.former_contact(owner)
-        person = known or acquaintance.find(device, owner)
+        person = known or address_book.find(device, owner)
         return person, topic_id(person, name)
     if not device.book.topic(identity := topic_id(device.me, name if slash else topic)).owner:
         raise InputError(

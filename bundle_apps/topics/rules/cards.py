@@ -6,8 +6,8 @@ import unicodedata
 from contextlib import suppress
 from typing import Literal
 
-from bundle_apps.topics import sealing
-from ddd import InputError
+from bundle_apps.kit.core import InputError
+from bundle_apps.topics.rules import sealing
 
 Kind = Literal["card", "device"]
 

@@ -6,8 +6,8 @@ from typing import IO, BinaryIO
 
 from google.protobuf.message import Message
 
-from bundle_apps import blobs
-from bundle_apps.topics.sealing import TAG_SIZE, ForgedError, M, parsed
+from bundle_apps.kit import blobs
+from bundle_apps.topics.rules.sealing import TAG_SIZE, ForgedError, M, parsed
 from shared.stubs.topics_pb2 import Letter, Note
 
 APP = "ddd-topics"

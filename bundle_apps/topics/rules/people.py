@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from bundle_apps.topics import sealing
-from bundle_apps.topics.sealing import ForgedError, Keys
+from bundle_apps.topics.rules import sealing
+from bundle_apps.topics.rules.sealing import ForgedError, Keys
 from shared.stubs.topics_pb2 import Change, Person, Signed
 
 MOST_DEVICES = 40  # In all of a person's life.

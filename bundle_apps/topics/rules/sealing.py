@@ -14,8 +14,8 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from google.protobuf.message import DecodeError, Message
 from pyhpke import AEADId, CipherSuite, KDFId, KEMId, KEMKey, PyHPKEError
 
-from bundle_apps import blobs
-from ddd import InputError
+from bundle_apps.kit import blobs
+from bundle_apps.kit.core import InputError
 from shared.stubs.topics_pb2 import Letter, Signed, Ticket
 
 M = TypeVar("M", bound=Message)

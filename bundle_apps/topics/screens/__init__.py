@@ -2,23 +2,24 @@
 
 from typing import TYPE_CHECKING
 
+from shared.phone.language.words import _
 from shared.phone.ui.parts import Button, Part
 from shared.phone.ui.shell import Shell
-from shared.phone.words import _
 
 if TYPE_CHECKING:
-    from ddd import Client, Topics
+    from bundle_apps.kit.core import Client
+    from bundle_apps.topics.client.topics import Topics
 
 
 def entry(shell: Shell, client: "Client") -> Part:
     def opened() -> "Topics":
-        from bundle_apps.topics.screens import talking  # noqa: F401  It is slow to import, so a worker does.
-        from ddd import Topics
+        from bundle_apps.topics.client.topics import Topics
+        from bundle_apps.topics.screens import chat_pages  # noqa: F401  It is slow to import, so a worker does.
 
         return Topics(client)
 
     def show(topics: "Topics") -> None:
-        from bundle_apps.topics.screens.talking import ConversationsPage
+        from bundle_apps.topics.screens.chat_pages import ConversationsPage
 
         shell.show(ConversationsPage(shell, topics))
 

@@ -3,13 +3,15 @@
 from contextlib import suppress
 from functools import partial
 
-from bundle_apps.topics import acquaintance, cards, people
-from ddd import InputError, Topics
+from bundle_apps.kit.core import InputError
+from bundle_apps.topics.client import address_book
+from bundle_apps.topics.client.topics import Topics
+from bundle_apps.topics.rules import cards, people
 from shared.phone.device import Obstacle, Shared
+from shared.phone.language.words import _
 from shared.phone.ui import notices
 from shared.phone.ui.parts import Button, Card, Code, Field, Item, Part, Parts, Row, Text
 from shared.phone.ui.shell import Page, Shell
-from shared.phone.words import _
 
 _LONGEST_CODE = 3000
 
@@ -117,7 +119,7 @@ class AddPage(Page):
                 topics.add_device(self._card, self._name)
             elif (
                 topics._read(lambda device: device.keys.id)
-                in people.of(acquaintance.person_on(self._card)).current
+                in people.of(address_book.person_on(self._card)).current
             ):
                 topics.join(self._card)
             else:
@@ -142,7 +144,7 @@ class DevicesPage(Page):
         return _("My phones")
 
     def look(self) -> None:
-        self._names, self._is_unused = self._topics.devices(), self._topics._read(acquaintance.is_unused)
+        self._names, self._is_unused = self._topics.devices(), self._topics._read(address_book.is_unused)
 
     def body(self) -> Parts:
         if self._chosen:

@@ -5,23 +5,24 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
-import ddd
-from bundle_apps.topics import attending, conversations
-from bundle_apps.topics.conversations import Conversation
-from bundle_apps.topics.screens.meeting import AddPage, CardPage, DevicesPage
-from shared.phone import words
+from bundle_apps.topics.client import conversations, service
+from bundle_apps.topics.client import item as items
+from bundle_apps.topics.client.conversations import Conversation
+from bundle_apps.topics.client.topics import Topics
+from bundle_apps.topics.screens.card_pages import AddPage, CardPage, DevicesPage
 from shared.phone.device import Shared
+from shared.phone.language import words
+from shared.phone.language.words import _, ngettext
 from shared.phone.ui import picking
 from shared.phone.ui.parts import Button, Card, Field, Item, Part, Parts, Row, Switch, Text
 from shared.phone.ui.shell import Page, Shell
-from shared.phone.words import _, ngettext
 
 _AT_A_TIME = 20
 _LONGEST_TEXT = 2000
 
 
 class ConversationsPage(Page):
-    def __init__(self, shell: Shell, topics: ddd.Topics) -> None:
+    def __init__(self, shell: Shell, topics: Topics) -> None:
         self._shell, self._topics = shell, topics
         self._found: list[Conversation] | None = None
         self._is_direct, self._most = False, _AT_A_TIME
@@ -30,14 +31,14 @@ class ConversationsPage(Page):
         return _("People")
 
     def look(self) -> None:
-        self._is_direct, self._found = attending.is_direct(self._topics), conversations.listed(self._topics)
+        self._is_direct, self._found = service.is_direct(self._topics), conversations.listed(self._topics)
 
     def body(self) -> Parts:
         shell, topics, found = self._shell, self._topics, self._found
         if found is None:
             return []
         advice = Text(_("To write to somebody in private, add each other's cards."), "muted")
-        toggle = partial(shell.do, partial(attending.set_direct, topics, not self._is_direct))
+        toggle = partial(shell.do, partial(service.set_direct, topics, not self._is_direct))
         more = Button(_("Show more"), lambda: setattr(self, "_most", self._most + _AT_A_TIME), "quiet")
         return [
             *map(self._line, found[: self._most]),
@@ -66,7 +67,7 @@ class ConversationsPage(Page):
 
 @dataclass(frozen=True, slots=True)
 class _Shown:
-    item: ddd.Item
+    item: items.Item
     text: str | None
     receipts: dict[str, bool]
 
@@ -74,7 +75,7 @@ class _Shown:
 class ConversationPage(Page):
     """The newest is at the top, so that it is in view when the page opens."""
 
-    def __init__(self, shell: Shell, topics: ddd.Topics, conversation: Conversation) -> None:
+    def __init__(self, shell: Shell, topics: Topics, conversation: Conversation) -> None:
         self._shell, self._topics, self._conversation = shell, topics, conversation
         self._shown: list[_Shown] = []
         self._typed, self._most = "", _AT_A_TIME
@@ -148,16 +149,16 @@ class ConversationPage(Page):
         for document in documents:
             self._shell.do(partial(send, document), slow=True)
 
-    def _open(self, item: ddd.Item) -> None:
+    def _open(self, item: items.Item) -> None:
         picking.save_and_open(self._shell, item.name, item.chunks)
 
-    def _ask(self, item: ddd.Item) -> None:
+    def _ask(self, item: items.Item) -> None:
         self._shell.do(
             partial(self._topics._retrieve, item), lambda __: self._shell.say(_("A carrier will bring it."))
         )
 
 
-def _text(item: ddd.Item) -> str | None:
+def _text(item: items.Item) -> str | None:
     """None for what is shown as a file."""
     if item.is_here and item.size <= _LONGEST_TEXT and (item.name or ".txt").lower().endswith(".txt"):
         return "\n".join(item.read().decode("utf-8-sig", "replace").replace("\0", "").splitlines()[:60])

@@ -13,11 +13,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import IO
 
-from bundle_apps import blobs, handling
-from bundle_apps.topics import frames, holding, people, sealing
-from bundle_apps.topics.people import Devices
-from bundle_apps.topics.sealing import ID_SIZE
-from ddd import FullError, InputError, Message, Records, Server, Store
+from bundle_apps.kit import blobs, handling
+from bundle_apps.kit.core import FullError, InputError, Message, Records, Server, Store
+from bundle_apps.topics.rules import frames, people, sealing
+from bundle_apps.topics.rules.people import Devices
+from bundle_apps.topics.rules.sealing import ID_SIZE
+from bundle_apps.topics.server import spool
 from shared.stubs.topics_pb2 import Delivery, Hello, Person, Post, Upload
 
 MOST_COPIES = 20_000
@@ -58,17 +59,17 @@ class Relay:
 
     def release(self, device: bytes) -> None:
         """Delivers what was held for it, as far as it now can be."""
-        for sender in holding.senders(self.records, device):
-            for held in holding.waiting(self.records, device, sender):
+        for sender in spool.senders(self.records, device):
+            for held in spool.waiting(self.records, device, sender):
                 verdict = self._verdict(device, held.person, sender)
                 if verdict is None:
                     break
-                post, body = holding.opened(self.store, held)
+                post, body = spool.opened(self.store, held)
                 if verdict and self._deliver(
                     post, sender, held.person, {device: held.key}, body, held.expires_at
                 ):
                     break
-                holding.remove(self.records, held)
+                spool.remove(self.records, held)
 
     def _register(self, upload: Upload, client: str) -> None:
         claimed = sealing.parsed(Hello, upload.hello.text)
@@ -108,9 +109,7 @@ class Relay:
 
         verdicts = {device: self._verdict(device, person, sender) for device in keys}
         ready = {
-            each: keys[each]
-            for each in keys
-            if verdicts[each] and not holding.has(self.records, each, sender)
+            each: keys[each] for each in keys if verdicts[each] and not spool.has(self.records, each, sender)
         }
         expires_at = _expiry(post)
         full = self._deliver(post, sender, person, ready, body, expires_at)
@@ -119,7 +118,7 @@ class Relay:
             for each in keys
             if each in full or (each not in ready and verdicts[each] is not False)
         }
-        is_kept = holding.add(self.records, message, post, (sender, person), later, body, expires_at)
+        is_kept = spool.add(self.records, message, post, (sender, person), later, body, expires_at)
         if not is_kept and post.is_item:
             self._tell(message.client, Delivery(turned_away=later))
 
@@ -204,10 +203,10 @@ def keep_up(server: Server, store: Store) -> None:
     """Drops what has been held too long, and tries again with what waits for room."""
 
     def look_after(device: bytes, records: Records) -> None:
-        holding.expire(records, device)
+        spool.expire(records, device)
         Relay(server, store, records).release(device)
 
-    for device in store.read(holding.receivers):
+    for device in store.read(spool.receivers):
         store.write(partial(look_after, device))
 
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import IO
 
-from bundle_apps import blobs
-from bundle_apps.topics import frames
-from ddd import Message, Records, Store
+from bundle_apps.kit import blobs
+from bundle_apps.kit.core import Message, Records, Store
+from bundle_apps.topics.rules import frames
 from shared.stubs.topics_pb2 import Post
 
 QUOTAS = {"items": 20_000_000, "others": 2_000_000}

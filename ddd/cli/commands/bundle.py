@@ -18,7 +18,7 @@ def commands() -> None:
 @options.home
 def inspect(file: Path, extract: Path | None, home: Path | None) -> None:
     """Show what a carrier can see; with the receiver's home, also the payload. Changes no state."""
-    from ddd import inspection
+    from ddd.cli.commands import inspection
 
     for line in inspection.describe(file, home, extract):
         print(line)

@@ -7,7 +7,7 @@ import click
 
 import ddd
 from ddd.cli import messages, options, terminal
-from shared.figures import ago, size
+from shared.text.figures import ago, size
 
 
 @click.group()

@@ -12,7 +12,7 @@ from pathlib import Path
 from ddd import Client, Error, InputError, Outgoing, Server, Transport
 from ddd.cli import terminal
 from ddd.cli.terminal import printable
-from shared.figures import counted, size
+from shared.text.figures import counted, size
 
 _APP = "demo"
 _LOOPBACK = "127.0.0.1:0"

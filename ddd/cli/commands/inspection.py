@@ -5,17 +5,19 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from adm.database import Database
-from adm.end import DATABASE
-from adm.inspection import Opened, open_bundle
+from adm.bundles.inspection import Opened, open_bundle
+from adm.messages.end import DATABASE
+from adm.storage.database import Database
 from bundle_client import membership
-from bundle_server import setup
-from shared import disk, envelope, ids
-from shared.envelope import Head
+from bundle_server.home import setup
+from shared.codec import envelope
+from shared.codec.envelope import Head
+from shared.crypto import ids
+from shared.crypto.keys import KeyPair
 from shared.errors import BundleError, InputError
-from shared.figures import counted, size
-from shared.home import Home, default_path, role_at
-from shared.keys import KeyPair
+from shared.storage import disk
+from shared.storage.home import Home, default_path, role_at
+from shared.text.figures import counted, size
 
 
 def describe(file: Path, home: Path | None, extract: Path | None) -> Iterator[str]:

@@ -9,13 +9,13 @@ import click
 
 import ddd
 from ddd.cli import messages, options, terminal
-from ddd.cli.server import client_id
-from shared.figures import ago, counted, size
+from ddd.cli.commands.server import client_id
+from shared.text.figures import ago, counted, size
 
 if TYPE_CHECKING:
     import ssl
 
-    from bundle_apps.mail.directory import Directory
+    from bundle_apps.mail.server.directory import Directory
 
 log = logging.getLogger("ddd")
 
@@ -54,10 +54,11 @@ def commands() -> None:
 @options.home
 def gateway(domain: str, listen: str, relay: str, home: Path | None, **chosen: Any) -> None:
     """On the server: take mail for the domain, and send clients' mail on through the relay."""
-    from bundle_apps.mail import listening, spelling
-    from bundle_apps.mail.gateway import Gateway
-    from bundle_apps.mail.post_office import Terms
-    from bundle_apps.mail.relay import Relay
+    from bundle_apps.kit import listening
+    from bundle_apps.mail.rules import addressing
+    from bundle_apps.mail.server.gateway import Gateway
+    from bundle_apps.mail.server.relay import Relay
+    from bundle_apps.mail.server.routing import Terms
 
     user, password_file, authorities = (chosen[f"relay_{each}"] for each in ("user", "password_file", "ca"))
     security: Any = chosen["relay_security"] or ("starttls" if user or authorities else "none")
@@ -68,7 +69,9 @@ def gateway(domain: str, listen: str, relay: str, home: Path | None, **chosen: A
     if chosen["key"] and not chosen["certificate"]:
         raise click.UsageError("--key needs --certificate.")
     limits = {"largest": chosen["max_size"], "rate": chosen["rate"]}
-    terms = Terms(spelling.typed_domain(domain), **{limit: value for limit, value in limits.items() if value})
+    terms = Terms(
+        addressing.typed_domain(domain), **{limit: value for limit, value in limits.items() if value}
+    )
     trust = None if security == "none" else _trusting(authorities)
     way_out = Relay(options.place(relay), security, trust, user and _login(user, password_file))
     tls = chosen["certificate"] and _showing(chosen["certificate"], chosen["key"])
@@ -84,8 +87,8 @@ def gateway(domain: str, listen: str, relay: str, home: Path | None, **chosen: A
 @options.home
 def queue(as_json: bool, home: Path | None) -> None:
     """On the server: show the mail that waits for the relay, or for room in a quota."""
-    from bundle_apps.mail import letters
-    from bundle_apps.mail.queue import entries
+    from bundle_apps.mail.rules import letters
+    from bundle_apps.mail.server.queue import entries
 
     with ddd.Server(home) as server:
         waiting = server.store(letters.STORE).read(entries)
@@ -124,10 +127,10 @@ def move(name: str, client: str, home: Path | None) -> None:
 
     For a phone that is lost or put away, `ddd server replace` also moves the mail that waits.
     """
-    from bundle_apps.mail import letters, spelling
+    from bundle_apps.mail.rules import addressing, letters
 
     def work(directory: "Directory") -> tuple[str | None, str]:
-        return directory.owner(spelling.typed_name(name, directory.domain)), directory.move(name, client)
+        return directory.owner(addressing.typed_name(name, directory.domain)), directory.move(name, client)
 
     before, moved = _in_directory(home, work)
     print(moved)
@@ -173,9 +176,9 @@ def list_addresses(as_json: bool, home: Path | None) -> None:
 @options.home
 def serve(smtp: str | None, imap: str | None, home: Path | None) -> None:
     """On a client: serve a mail app. The home remembers both addresses."""
-    from bundle_apps.mail.account import Account
-    from bundle_apps.mail.listening import spelt
-    from bundle_apps.mail.serving import serving
+    from bundle_apps.kit.listening import spelt
+    from bundle_apps.mail.client.account import Account
+    from bundle_apps.mail.client.serving import serving
 
     places = [options.place(typed) if typed else None for typed in (smtp, imap)]
     with terminal.until_stopped() as stack:
@@ -190,7 +193,7 @@ def serve(smtp: str | None, imap: str | None, home: Path | None) -> None:
 @options.home
 def login(renew: bool, as_json: bool, home: Path | None) -> None:
     """On a client: show what to type into the mail app."""
-    from bundle_apps.mail.account import USER, Account
+    from bundle_apps.mail.client.account import USER, Account
 
     with ddd.Client(home) as client:
         account = Account(client)
@@ -205,8 +208,8 @@ def login(renew: bool, as_json: bool, home: Path | None) -> None:
 
 
 def _in_directory(home: Path | None, work: "Callable[[Directory], T]") -> T:
-    from bundle_apps.mail import letters
-    from bundle_apps.mail.directory import Directory
+    from bundle_apps.mail.rules import letters
+    from bundle_apps.mail.server.directory import Directory
 
     with ddd.Server(home) as server:
         return server.store(letters.STORE).write(lambda records: work(Directory(server, records)))

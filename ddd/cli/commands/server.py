@@ -8,7 +8,7 @@ import click
 
 import ddd
 from ddd.cli import messages, options, terminal
-from shared.figures import ago, counted
+from shared.text.figures import ago, counted
 
 log = logging.getLogger("ddd")
 
@@ -31,7 +31,7 @@ client_id = click.option(
 @options.home
 def run(listen: str | None, db: str | None, web: str | None, home: Path | None) -> None:
     """Serve transports, clients and apps. Makes the home, which remembers --listen and --db."""
-    from shared import settings
+    from shared.storage import settings
 
     with terminal.until_stopped() as stack:
         server = stack.enter_context(ddd.Server.create(home, db=db))

@@ -8,10 +8,10 @@ import click
 
 import ddd
 from ddd.cli import options
-from ddd.cli.server import commands as commands
-from ddd.cli.server import db
-from shared.figures import counted
-from shared.typed import decode
+from ddd.cli.commands.server import commands as commands  # With these commands added.
+from ddd.cli.commands.server import db
+from shared.text.figures import counted
+from shared.text.text_files import decode
 
 log = logging.getLogger("ddd")
 
@@ -67,7 +67,7 @@ def name(target: str, name: str, home: Path | None) -> None:
 @options.home
 def quota(size: tuple[str, ...], client: str | None, app: str | None, home: Path | None) -> None:
     """Limit what one client or app has waiting, each way. SIZE is like 500MB, or `default`."""
-    from shared.settings import parse_size
+    from shared.storage.settings import parse_size
 
     typed = " ".join(size)
     if (client is None) == (app is None):

@@ -14,9 +14,9 @@ import click
 import ddd
 from ddd.cli import messages, options
 from ddd.cli.terminal import printable
-from shared.figures import ago, counted, size
-from shared.ids import parse_id
-from shared.typed import decode
+from shared.crypto.ids import parse_id
+from shared.text.figures import ago, counted, size
+from shared.text.text_files import decode
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -311,7 +311,7 @@ def status(as_json: bool, home: Path | None) -> None:
 @contextmanager
 def _opened(home: Path | None, table: str | None = None) -> "Iterator[ddd.Tables]":
     """Afterwards, it warns of what is amiss with that table."""
-    from bundle_apps.tables.values import table_name
+    from bundle_apps.tables.rules.values import table_name
 
     with ddd.Client(home) as client:
         yield (tables := ddd.Tables(client))
@@ -339,7 +339,7 @@ def _rights(
 
 
 def _row(typed: str) -> dict[str, Any]:
-    from bundle_apps.tables import values
+    from bundle_apps.tables.rules import values
 
     if typed == "-":
         typed = decode(sys.stdin.buffer.read(20 * values.LARGEST_ROW)) if sys.stdin else ""

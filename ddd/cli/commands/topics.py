@@ -17,7 +17,7 @@ import click
 import ddd
 from ddd.cli import messages, options, terminal
 from ddd.cli.terminal import printable
-from shared.figures import ago, counted, size
+from shared.text.figures import ago, counted, size
 
 log = logging.getLogger("ddd")
 
@@ -199,8 +199,8 @@ def publish(
 @options.home
 def recv(which: str, out: Path, as_json: bool, home: Path | None) -> None:
     """Write the items that have arrived as files, then mark them read."""
-    from adm import folder
-    from bundle_apps.topics.item import Unread
+    from adm.messages import saving
+    from bundle_apps.topics.client.item import Unread
 
     with (
         _opened(home) as topics,
@@ -208,7 +208,7 @@ def recv(which: str, out: Path, as_json: bool, home: Path | None) -> None:
         terminal.progress_bar() as progress,
     ):
         item = None
-        for item, path in folder.save(Unread(topics._store, topics._identity(which)), out, progress):
+        for item, path in saving.save(Unread(topics._store, topics._identity(which)), out, progress):
             if as_json:
                 messages.print_json(_described(which, item) | {"path": str(path)})
             else:

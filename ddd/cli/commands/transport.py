@@ -6,7 +6,7 @@ import click
 
 import ddd
 from ddd.cli import messages, options, terminal
-from shared.figures import ago, counted, size
+from shared.text.figures import ago, counted, size
 
 listen = click.option("--listen", metavar="HOST:PORT", help="Default: 0.0.0.0:7734.")
 

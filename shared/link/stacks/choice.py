@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from typing import Literal
 
-from shared.link.interface import Stack
+from shared.link.stacks.interface import Stack
 
 FORCED = "_DDD_STACK"
 """An environment variable for tests and benchmarks: a stack's name, or `CALLING/ANSWERING`. No setting."""
@@ -14,9 +14,9 @@ def stack_for(end: Literal["calling", "answering"]) -> Stack:
     names = os.environ.get(FORCED, "").split("/")
     if names[0 if end == "calling" else -1] != "grpclib":
         with suppress(ImportError):
-            from shared.link import on_grpcio
+            from shared.link.stacks import on_grpcio
 
             return on_grpcio
-    from shared.link import on_grpclib
+    from shared.link.stacks import on_grpclib
 
     return on_grpclib

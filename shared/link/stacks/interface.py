@@ -8,9 +8,9 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
-from shared.address import Address
+from shared.crypto.tls import Identity
 from shared.link.methods import Method
-from shared.tls import Identity
+from shared.text.address import Address
 
 Metadata: TypeAlias = Mapping[str, bytes | str]
 """Bytes where the key ends in `-bin`."""

@@ -12,12 +12,12 @@ os.environ.setdefault("GRPC_VERBOSITY", "NONE")
 
 import grpc as grpc  # For others to import from here, after that.
 
-from shared import tls
-from shared.address import Address
+from shared.crypto import tls
 from shared.link import tuning
-from shared.link.interface import Call, Channel, Handler, Metadata
 from shared.link.methods import Method
+from shared.link.stacks.interface import Call, Channel, Handler, Metadata
 from shared.link.statuses import Status, StatusError
+from shared.text.address import Address
 
 
 def connect(address: Address, certificate: str) -> Channel:

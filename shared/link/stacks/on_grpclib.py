@@ -39,12 +39,13 @@ from h2.exceptions import ProtocolError
 from h2.settings import SettingCodes, Settings
 from hyperframe.frame import GoAwayFrame
 
-from shared import disk, tls
-from shared.address import Address
+from shared.crypto import tls
 from shared.link import tuning
-from shared.link.interface import Call, Channel, Handler, Metadata
 from shared.link.methods import Method
+from shared.link.stacks.interface import Call, Channel, Handler, Metadata
 from shared.link.statuses import Status, StatusError
+from shared.storage import disk
+from shared.text.address import Address
 
 _Headers: TypeAlias = list[tuple[str, str]]
 

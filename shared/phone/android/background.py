@@ -8,7 +8,7 @@ from pathlib import Path
 
 import ifaddr  # noqa: F401  # It finds libc through classes in the APK, so on the main thread or not at all.
 
-from shared.phone.android import desk, permissions
+from shared.phone.android import permissions, provider
 from shared.phone.android.bridge import implement, os_errors
 from shared.phone.android.broadcasts import Receiver
 from shared.phone.android.java import (
@@ -26,8 +26,8 @@ from shared.phone.android.power import Alarm, Locks
 from shared.phone.android.system import AndroidDevice
 from shared.phone.android.wifi_direct import BROADCASTS, WifiDirect
 from shared.phone.device import Mailbox
-from shared.phone.lan import LanRadio
-from shared.phone.radio import Radio
+from shared.phone.radio.interface import Radio
+from shared.phone.radio.lan import LanRadio
 
 CLIENT_ASSET = "assets/client.apk"
 _NEWS = 2  # The lasting notification is 1.
@@ -44,7 +44,7 @@ class AndroidBackground(AndroidDevice):
         Receiver(self._context, self._tell_radio).listen(*BROADCASTS)
         self._desk = implement(
             "org.ddd.android.MessageProvider$Desk",
-            answer=lambda app, request, number, name, descriptor: desk.answer(
+            answer=lambda app, request, number, name, descriptor: provider.answer(
                 self._mailbox, app, request, number, name, descriptor
             ),
         )

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     Panel = Settings.Panel
     Version = Build.VERSION
 
-    # No stubs are published for the rest. tests/android holds these to the compiled classes.
+    # No stubs are published for the rest. tests/apk holds these to the compiled classes.
 
     class PythonActivity(Activity):
         mActivity: "PythonActivity"

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
-from shared.advert import Advert, Network
+from shared.codec.advert import Advert, Network
 from shared.phone.android.bridge import implement, implement_once, os_errors
 from shared.phone.android.java import (
     ConfigBuilder,
@@ -18,7 +18,7 @@ from shared.phone.android.java import (
     WifiP2pDnsSdServiceRequest,
     WifiP2pManager,
 )
-from shared.phone.radio import (
+from shared.phone.radio.interface import (
     Advertise,
     Command,
     CreateGroup,

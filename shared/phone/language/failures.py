@@ -4,7 +4,7 @@ import errno
 from enum import Enum, auto
 
 from shared.errors import ContactError, DiskFullError, Error, FullError, RefusedError, StorageError
-from shared.phone.words import _
+from shared.phone.language.words import _
 
 
 class Trouble(Enum):

@@ -15,7 +15,7 @@ _spoken = gettext.NullTranslations()
 def speak(language: str) -> None:
     """English stands in for a language that there is no file for."""
     global _spoken
-    catalogue = files("shared.phone") / "locale" / f"{language[:2].lower()}.po"
+    catalogue = files(__package__) / "locale" / f"{language[:2].lower()}.po"
     if not catalogue.is_file():
         _spoken = gettext.NullTranslations()
         return

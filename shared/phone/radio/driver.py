@@ -8,7 +8,17 @@ from contextlib import AbstractContextManager, ExitStack, closing
 from typing import Generic, Protocol, Self, TypeVar
 
 from shared.phone import clock
-from shared.phone.radio import Command, Done, Event, Exchange, JoinGroup, Radio, Search, Tick, Usable
+from shared.phone.radio.interface import (
+    Command,
+    Done,
+    Event,
+    Exchange,
+    JoinGroup,
+    Radio,
+    Search,
+    Tick,
+    Usable,
+)
 
 log = logging.getLogger("ddd")
 

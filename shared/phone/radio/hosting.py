@@ -10,8 +10,8 @@ It always clears first: Android refuses to create a group while an old one exist
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from shared.advert import Advert
-from shared.phone.radio import (
+from shared.codec.advert import Advert
+from shared.phone.radio.interface import (
     ANSWER_SECONDS,
     Advertise,
     Command,

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
-from shared.address import Address
-from shared.advert import NETWORK_PREFIX, Advert, Network
+from shared.codec.advert import NETWORK_PREFIX, Advert, Network
+from shared.text.address import Address
 
 ANSWER_SECONDS = 15.0  # Android does not always answer a request.
 

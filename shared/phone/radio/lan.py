@@ -2,11 +2,10 @@
 
 from contextlib import suppress
 
-from shared import discovery
-from shared.address import Address
-from shared.advert import PORT
+from shared.codec.advert import PORT
 from shared.errors import Error
-from shared.phone.radio import (
+from shared.link import discovery
+from shared.phone.radio.interface import (
     Advertise,
     Command,
     CreateGroup,
@@ -18,6 +17,7 @@ from shared.phone.radio import (
     Post,
     Search,
 )
+from shared.text.address import Address
 
 
 class LanRadio:

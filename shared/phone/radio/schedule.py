@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from shared.phone.radio import back_off
+from shared.phone.radio.interface import back_off
 
 IDLE_SECONDS = 300.0
 

@@ -10,10 +10,9 @@ keep the client from the others.
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from shared import sighting
-from shared.address import Address
-from shared.advert import PORT, Advert
-from shared.phone.radio import (
+from shared.codec import sighting
+from shared.codec.advert import PORT, Advert
+from shared.phone.radio.interface import (
     ANSWER_SECONDS,
     Asked,
     Command,
@@ -28,6 +27,7 @@ from shared.phone.radio import (
     Usable,
     back_off,
 )
+from shared.text.address import Address
 
 SEARCH_SECONDS = 20.0
 JOIN_SECONDS = 30.0

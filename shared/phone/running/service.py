@@ -8,11 +8,12 @@ from dataclasses import replace
 from typing import Any
 
 from shared.errors import Error
-from shared.home import role_at
-from shared.phone import clock, journal
-from shared.phone.board import Activity, Board, Choices
+from shared.phone import clock
 from shared.phone.device import Background
-from shared.phone.troubles import Trouble
+from shared.phone.language.failures import Trouble
+from shared.phone.running import log_files
+from shared.phone.running.state_files import Activity, Board, Choices
+from shared.storage.home import role_at
 
 log = logging.getLogger("ddd")
 
@@ -36,7 +37,7 @@ class Service:
         """Once the app has joined, runs `work` again whenever it ends, until stopped."""
         while not (self.stop.is_set() or self._has_joined()):
             self.stop.wait(_IDLE_SECONDS)
-        with journal.kept(self.device.home, "service"):
+        with log_files.kept(self.device.home, "service"):
             while not self.stop.is_set():
                 try:
                     work()

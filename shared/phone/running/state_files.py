@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from shared import disk
 from shared.phone.device import Internet
+from shared.storage import disk
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,10 +5,10 @@ from functools import partial
 
 from shared.errors import InputError
 from shared.phone.device import Obstacle, Shared
+from shared.phone.language.words import _
 from shared.phone.ui import notices, settings
 from shared.phone.ui.parts import Button, Card, Field, Part, Parts, Picture, Row, Text
 from shared.phone.ui.shell import Page, Shell
-from shared.phone.words import _
 
 
 class InvitePage(Page):
@@ -84,7 +84,7 @@ class InvitePage(Page):
 
     def _try(self, typed: str) -> str:
         """Returns what is wrong with it."""
-        from shared.invite import Invite
+        from shared.codec.invite import Invite
 
         invite = Invite.within(typed)
         if invite is None or invite.kind == "app":

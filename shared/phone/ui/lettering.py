@@ -8,7 +8,7 @@ from kivy.core.text._text_sdl2 import _SurfaceContainer
 from kivy.core.text.text_sdl2 import LabelSDL2
 from kivy.uix import label, textinput
 
-from shared.phone import scripts
+from shared.phone.language import scripts
 
 OWN_FONT: str = LabelBase._fonts[DEFAULT_FONT][0]
 

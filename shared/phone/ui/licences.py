@@ -5,9 +5,9 @@ import textwrap
 from functools import partial
 from pathlib import Path
 
+from shared.phone.language.words import _
 from shared.phone.ui.parts import Button, Item, Parts, Text
 from shared.phone.ui.shell import Page, Shell
-from shared.phone.words import _
 
 # A label is one texture, which a cheap phone cannot make very tall, and each takes time to draw.
 _PARAGRAPH_LETTERS = 1200

@@ -1,11 +1,11 @@
 """What both home pages say about obstacles, transfers and failures."""
 
-from shared.phone import words
 from shared.phone.device import Obstacle
-from shared.phone.troubles import Trouble
+from shared.phone.language import words
+from shared.phone.language.failures import Trouble
+from shared.phone.language.words import _
 from shared.phone.ui.parts import Bar, Button, Card, Part, Text
 from shared.phone.ui.shell import Shell
-from shared.phone.words import _
 
 
 def obstacle(shell: Shell, which: Obstacle) -> Card:

@@ -5,11 +5,11 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from shared.file_names import file_name
-from shared.phone import words
+from shared.phone.language import words
+from shared.phone.language.words import _
 from shared.phone.ui.parts import Button, Field, Item, Part, Parts, Text
 from shared.phone.ui.shell import Page, Shell
-from shared.phone.words import _
+from shared.text.file_names import file_name
 
 _SHOWN = 30
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from shared.phone import journal
+from shared.phone.language.words import LANGUAGES, _
+from shared.phone.running import log_files
 from shared.phone.ui.licences import LicencesPage
 from shared.phone.ui.parts import Button, Parts, Row, Switch, Text
 from shared.phone.ui.shell import Page, Shell
-from shared.phone.words import LANGUAGES, _
 
 
 class SettingsPage(Page):
@@ -37,7 +37,7 @@ class SettingsPage(Page):
     def _export(self) -> None:
         device = self._shell.device
         self._shell.do(
-            lambda: device.download("ddd-log.txt", journal.export(device.home)),
+            lambda: device.download("ddd-log.txt", log_files.export(device.home)),
             lambda __: self._shell.say(_("Saved in Downloads.")),
         )
 

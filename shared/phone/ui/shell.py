@@ -15,10 +15,11 @@ from kivy.metrics import dp
 from kivy.uix.boxlayout import BoxLayout
 from kivy.uix.scrollview import ScrollView
 
-from shared.phone import journal, scripts, words
-from shared.phone.board import Activity, Board, Choices
 from shared.phone.device import Foreground, Obstacle, Shared
-from shared.phone.troubles import Trouble
+from shared.phone.language import scripts, words
+from shared.phone.language.failures import Trouble
+from shared.phone.running import log_files
+from shared.phone.running.state_files import Activity, Board, Choices
 from shared.phone.ui import lettering, parts, theme, widgets
 from shared.phone.ui.parts import Card, Parts, Text
 
@@ -87,7 +88,7 @@ class Shell(App):
         raise NotImplementedError
 
     def open(self) -> None:
-        with journal.kept(self.device.home, "screen"):
+        with log_files.kept(self.device.home, "screen"):
             try:
                 self.run()
             finally:

@@ -7,14 +7,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adm.adu import Adu, Body
-from adm.packing import Run
-from adm.payload import Plan, Record, lay_out, read_run
-from adm.streams import Label, Mark
-from shared import envelope, limits
-from shared.envelope import Bundle, Head
+from adm.codec.adu import Adu, Body
+from adm.codec.payload import Plan, Record, lay_out, read_run
+from adm.rules.packing import Run
+from adm.rules.streams import Label, Mark
+from shared.codec import envelope
+from shared.codec.envelope import Bundle, Head
+from shared.crypto.sealing import PieceCipher
 from shared.errors import BundleError
-from shared.sealing import PieceCipher
+from shared.rules import limits
 
 numbers = st.integers(0, 10**18 - 1)
 apps = st.from_regex(limits.APP_NAME, fullmatch=True)

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from ddd import InputError, Outgoing
-from experiments.world import take
+from experiments.harness.world import take
 
 
 def test_failed_send_queues_nothing_and_leaves_nothing(client, tmp_path):

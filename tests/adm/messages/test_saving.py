@@ -2,9 +2,9 @@ import os
 
 import pytest
 
-from adm import message
+from adm.messages import message
 from ddd import Outgoing
-from shared.file_names import file_name
+from shared.text.file_names import file_name
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adm import record_keys
+from adm.storage import record_keys
 from ddd import FullError, InputError, Server, StorageError
-from experiments.world import take
+from experiments.harness.world import take
 
 
 def everything(store, prefix=(), **bounds):

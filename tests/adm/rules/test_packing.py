@@ -3,7 +3,7 @@ from collections import Counter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from adm.packing import QUANTUM, Backlog, pack
+from adm.rules.packing import QUANTUM, Backlog, pack
 
 
 def backlog(app, lengths):

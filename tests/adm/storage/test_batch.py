@@ -6,8 +6,8 @@ import zipfile
 
 import pytest
 
-from adm import schema
-from experiments.world import take
+from adm.storage import schema
+from experiments.harness.world import take
 from shared.pipeline import ahead
 
 

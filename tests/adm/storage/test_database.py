@@ -6,8 +6,8 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from adm import schema
-from adm.database import Database
+from adm.storage import schema
+from adm.storage.database import Database
 from ddd import InputError, StorageError
 
 

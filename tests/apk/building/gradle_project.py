@@ -1,4 +1,4 @@
-"""`python -m tests.android.building.gradle_project WORK`: the build with Google's SDK, up to Gradle.
+"""`python -m tests.apk.building.gradle_project WORK`: the build with Google's SDK, up to Gradle.
 
 The real buildozer turns the spec in WORK into arguments, and the real python-for-android writes WORK/project
 and calls the hook. Compiling the recipes, and Gradle itself, are left out.

@@ -10,7 +10,7 @@ from apk.description import APPS, Version
 from apk.pins import PINS
 from apk.system import ROOT, run
 from shared.phone.android import permissions
-from tests.android.contents import ROLES, contents
+from tests.apk.contents import ROLES, contents
 
 A = "{http://schemas.android.com/apk/res/android}"
 

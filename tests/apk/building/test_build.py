@@ -11,7 +11,7 @@ from apk.description import Version
 from apk.native.toolchain import ABIS, Toolchain
 from apk.signing import Key
 from apk.system import ROOT, BuildError, run
-from tests.android.contents import abis
+from tests.apk.contents import abis
 
 SETTINGS = "KEYSTORE", "KEYSTORE_PASSWD", "KEYALIAS", "KEYALIAS_PASSWD"
 

@@ -51,7 +51,7 @@ def test_buildozer_reads_every_key_of_the_spec(prepared):
 
 def test_gradle_gets_the_same_manifest_version_and_python(prepared):
     app, work, _ = prepared
-    run(sys.executable, "-m", "tests.android.building.gradle_project", work, cwd=ROOT)
+    run(sys.executable, "-m", "tests.apk.building.gradle_project", work, cwd=ROOT)
     main = work / "project/src/main"
 
     def parts(manifest):

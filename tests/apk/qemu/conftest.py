@@ -1,8 +1,8 @@
 import pytest
 
 from apk.system import missing
-from tests.android.contents import ROLES, abis, contents
-from tests.android.qemu.emulator import PACKAGES, System
+from tests.apk.contents import ROLES, abis, contents
+from tests.apk.qemu.emulator import PACKAGES, System
 
 
 @pytest.fixture(scope="session", params=abis())

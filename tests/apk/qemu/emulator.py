@@ -18,8 +18,8 @@ from typing import Any
 from apk.native.toolchain import ABIS
 from apk.pins import PYTHON, unpacked
 from apk.system import LLVM, run
-from tests.android import ndk
-from tests.android.contents import Installed
+from tests.apk import ndk
+from tests.apk.contents import Installed
 
 HERE = Path(__file__).parent
 QEMU = {"arm64-v8a": "qemu-aarch64-static", "armeabi-v7a": "qemu-arm-static"}

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.android.qemu.emulator import PhoneError
-from tests.android.qemu.on_phone import ciphers
+from tests.apk.qemu.emulator import PhoneError
+from tests.apk.qemu.on_phone import ciphers
 
 h = bytes.fromhex
 

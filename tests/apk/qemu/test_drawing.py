@@ -3,8 +3,8 @@
 import pytest
 from PIL import Image, ImageChops
 
-from tests.android.qemu.emulator import PhoneError
-from tests.android.qemu.on_phone import drawing, loading
+from tests.apk.qemu.emulator import PhoneError
+from tests.apk.qemu.on_phone import drawing, loading
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -12,8 +12,8 @@ import pytest
 from apk.description import APPS, UNUSED
 from apk.pins import PYTHON, unpacked
 from apk.system import run
-from tests.android.contents import ROLES
-from tests.android.qemu.on_phone import loading
+from tests.apk.contents import ROLES
+from tests.apk.qemu.on_phone import loading
 
 # The link tries grpcio first, and takes grpclib when this fails.
 LEFT_OUT = {"shared.link:on_grpcio"}
@@ -66,7 +66,11 @@ def test_every_compiled_module_imports(app, process):
 
 def test_every_module_of_ours_imports(app, process):
     names = own_modules(app)
-    assert {"shared.link.on_grpclib", "shared.phone.android.background", "shared.phone.ui.shell"} < set(names)
+    assert {
+        "shared.link.stacks.on_grpclib",
+        "shared.phone.android.background",
+        "shared.phone.ui.shell",
+    } < set(names)
     assert process.call(loading.unimportable, names) == {}
 
 

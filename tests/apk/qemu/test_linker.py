@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.android.qemu.emulator import PhoneError
-from tests.android.qemu.on_phone import loading
+from tests.apk.qemu.emulator import PhoneError
+from tests.apk.qemu.on_phone import loading
 
 USES_PYTHON = "int Py_IsInitialized(void); int answer(void) { return 41 + Py_IsInitialized(); }"
 

@@ -13,10 +13,10 @@ import pytest
 from aiosmtpd.smtp import SMTP as SmtpServer  # noqa: N811
 
 from apk.system import ROOT
-from bundle_apps.mail.listening import listening
+from bundle_apps.kit.listening import listening
 from ddd import Client, Server, Topics
-from experiments.processes import Site
-from tests.android.qemu.on_phone import roles
+from experiments.harness.processes import Site
+from tests.apk.qemu.on_phone import roles
 
 
 class Village:

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.android.qemu.emulator import PhoneError
-from tests.android.qemu.on_phone import surroundings
+from tests.apk.qemu.emulator import PhoneError
+from tests.apk.qemu.on_phone import surroundings
 
 IN_2040 = datetime(2040, 2, 29, tzinfo=UTC).timestamp()
 

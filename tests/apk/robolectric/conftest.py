@@ -3,9 +3,9 @@ from functools import cache
 
 import pytest
 
-from experiments.world import scratch_folder
-from tests.android.contents import contents
-from tests.android.robolectric.phone import LEVELS, Phone, take_in
+from experiments.harness.world import scratch_folder
+from tests.apk.contents import contents
+from tests.apk.robolectric.phone import LEVELS, Phone, take_in
 
 
 @pytest.fixture(scope="module", params=LEVELS, ids="api-{}".format)

@@ -18,11 +18,11 @@ import pytest
 from apk.cache import cached
 from apk.pins import download, unpacked
 from apk.system import ROOT, run
-from experiments.processes import stop
-from experiments.world import scratch_folder
+from experiments.harness.processes import stop
+from experiments.harness.world import scratch_folder
 from shared.phone.android.permissions import REQUESTS
-from tests.android.contents import Contents, Installed
-from tests.android.robolectric import downloads
+from tests.apk.contents import Contents, Installed
+from tests.apk.robolectric import downloads
 
 LEVELS = 29, 35
 WIDTH, HEIGHT = 360, 640

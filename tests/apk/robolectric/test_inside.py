@@ -1,12 +1,12 @@
 """The checks in inside/ call the app's Python directly, so another pytest runs them in its process.
 
-To choose among them: `DDD_CHECKS='-k radio' pytest tests/android/robolectric/test_inside.py`.
+To choose among them: `DDD_CHECKS='-k radio' pytest tests/apk/robolectric/test_inside.py`.
 """
 
 import os
 import shlex
 
-from tests.android.robolectric.phone import NEEDS
+from tests.apk.robolectric.phone import NEEDS
 
 pytestmark = NEEDS
 

@@ -10,8 +10,8 @@ import pytest
 from apk.description import APPS, MIN_API, TARGET_API, Version
 from apk.pins import download
 from apk.system import ROOT, BuildError, run
-from tests.android.robolectric import downloads
-from tests.android.robolectric.phone import ALONE, CLASSES, NEEDS, javac
+from tests.apk.robolectric import downloads
+from tests.apk.robolectric.phone import ALONE, CLASSES, NEEDS, javac
 
 pytestmark = NEEDS
 

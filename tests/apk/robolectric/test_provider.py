@@ -7,8 +7,8 @@ from itertools import count
 import pytest
 
 from ddd import Client
-from experiments.world import World, take
-from tests.android.robolectric.phone import NEEDS, Phone, ThrownError
+from experiments.harness.world import World, take
+from tests.apk.robolectric.phone import NEEDS, Phone, ThrownError
 
 pytestmark = NEEDS
 
@@ -74,12 +74,12 @@ def test_body_that_may_be_cut_is_not_queued(caller, app, size, cause):
 
 
 def test_sender_that_stalls_is_given_up_on(village, caller, app):
-    before = village.process.app.swap("shared.phone.android.desk", "SILENCE_SECONDS", 0)
+    before = village.process.app.swap("shared.phone.android.provider", "SILENCE_SECONDS", 0)
     try:
         with pytest.raises(ThrownError, match="fell silent"):
             caller.send_pipe(app, b"", size=1, close=False)
     finally:
-        village.process.app.swap("shared.phone.android.desk", "SILENCE_SECONDS", before)
+        village.process.app.swap("shared.phone.android.provider", "SILENCE_SECONDS", before)
 
 
 def test_message_is_listed_and_read_until_acknowledged(village, caller, app, arrived):

@@ -7,11 +7,11 @@ import pytest
 import segno
 from PIL import Image
 
-from shared.home import role_at
 from shared.phone.android import permissions
-from tests.android.contents import ROLES
-from tests.android.robolectric.phone import HEIGHT, NEEDS, WIDTH
-from tests.android.robolectric.window import Window
+from shared.storage.home import role_at
+from tests.apk.contents import ROLES
+from tests.apk.robolectric.phone import HEIGHT, NEEDS, WIDTH
+from tests.apk.robolectric.window import Window
 
 pytestmark = [NEEDS, pytest.mark.needs("Xvfb", "xdotool")]
 

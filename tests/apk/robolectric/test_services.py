@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from ddd import Client, Transport
-from experiments.world import scratch_folder, take
-from tests.android.contents import ROLES, Contents, contents
-from tests.android.robolectric.phone import NEEDS, take_in
+from experiments.harness.world import scratch_folder, take
+from tests.apk.contents import ROLES, Contents, contents
+from tests.apk.robolectric.phone import NEEDS, take_in
 
 pytestmark = NEEDS
 

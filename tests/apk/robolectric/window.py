@@ -6,7 +6,7 @@ import time
 
 from PIL import ImageGrab
 
-from tests.android.robolectric.phone import HEIGHT, WIDTH
+from tests.apk.robolectric.phone import HEIGHT, WIDTH
 
 
 class Window:

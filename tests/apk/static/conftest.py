@@ -5,8 +5,8 @@ import pytest
 from apk.description import MIN_API
 from apk.pins import download
 from apk.system import missing, run
-from tests.android.contents import ROLES, abis, contents
-from tests.android.static.classes import Dex
+from tests.apk.contents import ROLES, abis, contents
+from tests.apk.static.classes import Dex
 
 
 @pytest.fixture(scope="session", params=abis())

@@ -10,7 +10,7 @@ from elftools.elf.constants import P_FLAGS
 from elftools.elf.elffile import ELFFile
 from elftools.elf.enums import ENUM_DT_FLAGS
 
-from tests.android import ndk
+from tests.apk import ndk
 
 _MACHINES = {"arm64-v8a": "EM_AARCH64", "armeabi-v7a": "EM_ARM"}
 _LARGEST_PAGE = {"arm64-v8a": 16384, "armeabi-v7a": 4096}

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from apk.pins import unpacked
-from tests.android.static import elf
-from tests.android.static.classes import NATIVE, STATIC, Member
+from tests.apk.static import elf
+from tests.apk.static.classes import NATIVE, STATIC, Member
 
 _QUOTED = r"""(?:<char ?\*>|b)?["']([^"']*)["']"""
 _ENVIRONMENT = r"(?:\w*env,\s*)?"

@@ -14,7 +14,7 @@ from mypy import build, nodes, options, types
 from mypy.server.subexpr import get_subexpressions
 
 from apk.system import ROOT
-from tests.android.static.classes import ABSTRACT, PUBLIC, STATIC, ClassPath, Member
+from tests.apk.static.classes import ABSTRACT, PUBLIC, STATIC, ClassPath, Member
 
 _LAYER = ROOT / "shared/phone/android"
 _JAVA = "shared.phone.android.java"

@@ -1,6 +1,6 @@
 """The dex refers to nothing that a phone lacks. Each check is also run on `Planted.java`."""
 
-from tests.android.static.classes import ClassPath, Member, names_in_sdk
+from tests.apk.static.classes import ClassPath, Member, names_in_sdk
 
 SDK_INT = Member("android/os/Build$VERSION", "SDK_INT", "I")
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.android.static import elf, jni
-from tests.android.static.classes import NATIVE, ClassPath
+from tests.apk.static import elf, jni
+from tests.apk.static.classes import NATIVE, ClassPath
 
 # Mistakes of the libraries' own, on paths that the apps never take.
 NOT_REACHED = {

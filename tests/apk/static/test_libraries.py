@@ -4,8 +4,8 @@ import pytest
 
 from apk.native.toolchain import ABIS
 from apk.system import LLVM, run
-from tests.android.contents import ROLES, contents
-from tests.android.static import elf
+from tests.apk.contents import ROLES, contents
+from tests.apk.static import elf
 
 
 def faults(installed, find):

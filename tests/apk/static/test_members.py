@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from apk.pins import unpacked
-from tests.android.contents import contents
-from tests.android.static import members
-from tests.android.static.classes import ClassPath
+from tests.apk.contents import contents
+from tests.apk.static import members
+from tests.apk.static.classes import ClassPath
 
 ANDROID_RECIPE = "pythonforandroid/recipes/android/src"
 

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from apk.native.toolchain import ABIS, STANDIN, Toolchain
-from tests.android.static.standin import Headers, crates_answers
+from tests.apk.static.standin import Headers, crates_answers
 
 # The crate has no whole number for these, so they rest on bionic.h and layouts.h alone.
 UNCHECKED = re.compile(

@@ -6,14 +6,15 @@ from contextlib import ExitStack, closing
 import pytest
 from aiosmtpd.smtp import SMTP
 
-from bundle_apps.mail import letters, queue
-from bundle_apps.mail.account import Account
-from bundle_apps.mail.directory import Directory
-from bundle_apps.mail.gateway import Gateway
-from bundle_apps.mail.listening import listening
-from bundle_apps.mail.post_office import Terms
-from bundle_apps.mail.relay import Relay
-from bundle_apps.mail.serving import serving
+from bundle_apps.kit.listening import listening
+from bundle_apps.mail.client.account import Account
+from bundle_apps.mail.client.serving import serving
+from bundle_apps.mail.rules import letters
+from bundle_apps.mail.server import queue
+from bundle_apps.mail.server.directory import Directory
+from bundle_apps.mail.server.gateway import Gateway
+from bundle_apps.mail.server.relay import Relay
+from bundle_apps.mail.server.routing import Terms
 
 ANYWHERE = "127.0.0.1", 0
 

@@ -7,7 +7,7 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from experiments.ports import reserve_port
+from experiments.harness.ports import reserve_port
 
 SERVICES = """
 pickup unix n - n 60 1 pickup

@@ -13,9 +13,10 @@ from aiosmtpd.smtp import AuthResult
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bundle_apps.mail import letters, queue
-from bundle_apps.mail.listening import listening
-from bundle_apps.mail.relay import Relay, stuffed
+from bundle_apps.kit.listening import listening
+from bundle_apps.mail.rules import letters
+from bundle_apps.mail.server import queue
+from bundle_apps.mail.server.relay import Relay, stuffed
 from bundle_apps.mail.smtp import Unstuffing
 from ddd import InputError
 
@@ -160,7 +161,7 @@ def test_envelope_that_would_inject_a_command_is_dropped(village, ana, until):
 
 
 def test_mail_past_the_rate_waits_and_holds_up_no_other_client(village, ana, until, monkeypatch):
-    monkeypatch.setattr("bundle_apps.mail.gateway._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("bundle_apps.mail.server.gateway._PATIENCE_SECONDS", 0)
     village.start(rate=2)
     ben = village.phone("ben")
     for number in range(3):
@@ -171,7 +172,7 @@ def test_mail_past_the_rate_waits_and_holds_up_no_other_client(village, ana, unt
     assert [each.unread for each in village.server.status().clients] == [1, 0]
     now = time.time
     monkeypatch.setattr(
-        "bundle_apps.mail.post_office.time", type("Later", (), {"time": lambda: now() + 1800})
+        "bundle_apps.mail.server.routing.time", type("Later", (), {"time": lambda: now() + 1800})
     )
     assert until(lambda: village.outside.mails[3:]) == [(ANA, [FAR], mail(2))]
 
@@ -328,7 +329,7 @@ def test_domain_on_which_the_relay_stalls_holds_up_no_other(village, ana, until)
 
 
 def test_phone_that_replaces_another_learns_its_address(village, ana, until, monkeypatch):
-    monkeypatch.setattr("bundle_apps.mail.gateway._FOLLOW_SECONDS", 0)
+    monkeypatch.setattr("bundle_apps.mail.server.gateway._FOLLOW_SECONDS", 0)
     new = village.phone()
     village.server.replace(ana.client.id, new.client.id)
     assert until(lambda: village.bus.round_trip(new.client) and new.account.addresses()) == [ANA]

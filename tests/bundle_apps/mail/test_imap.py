@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pymap.parsing.specials import FetchAttribute
 
-from bundle_apps.mail import letters, mime
-from bundle_apps.mail.imap.fetching import Content
-from bundle_apps.mail.serving import serving
+from bundle_apps.mail.client.imap.fetching import Content
+from bundle_apps.mail.client.serving import serving
+from bundle_apps.mail.rules import letters, mime
 from ddd import InputError
 
 NESTED = (

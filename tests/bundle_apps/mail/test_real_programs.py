@@ -11,12 +11,12 @@ from contextlib import suppress
 
 import pytest
 
-from bundle_apps.mail.listening import listening
-from experiments.ports import reserve_port
-from experiments.processes import stop
-from experiments.rig import rigged
-from experiments.trial import Trial
-from tests.mail import postfix
+from bundle_apps.kit.listening import listening
+from experiments.harness.ports import reserve_port
+from experiments.harness.processes import stop
+from experiments.harness.rig import rigged
+from experiments.results.trial import Trial
+from tests.bundle_apps.mail import postfix
 from tests.mixes import ROLES
 
 ANA, FAR = "ana@village.test", "far@world.test"

@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from experiments.district import District
+from experiments.harness.table_world import District
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import json
 import time
 
-from bundle_apps.tables.rules import DAY, MEMORY_DAYS
+from bundle_apps.tables.rules.verdicts import DAY, MEMORY_DAYS
 from bundle_apps.tables.server import caching
 from shared.stubs.tables_pb2 import Reader, Stored
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from experiments.rig import rigged
-from experiments.trial import Trial
+from experiments.harness.rig import rigged
+from experiments.results.trial import Trial
 
 pytestmark = pytest.mark.network(released=["transport", "server"])
 
-PAGE = (Path(__file__).parents[2] / "docs/tables.md").read_text()
+PAGE = (Path(__file__).parents[3] / "docs/tables.md").read_text()
 
 
 def test_clinic_walk_through_prints_what_the_page_shows(site):

@@ -2,10 +2,11 @@ import time
 
 import pytest
 
-from bundle_apps.tables import APP, rules
+from bundle_apps.tables import APP
+from bundle_apps.tables.rules import verdicts
 from bundle_apps.tables.server import feed
 from ddd import InputError
-from experiments import tables
+from experiments.simulated import tables
 from shared.stubs.tables_pb2 import Outcome, Update
 
 DAY = 86400
@@ -234,8 +235,8 @@ def test_limit_carries_over_to_the_write_after_one_that_fails(district, pair, ro
 @pytest.mark.parametrize(
     ("owner", "name", "fault"),
     [
-        (rules, "judge", lambda write, *_, **__: (Outcome.APPLIED, rules.value_of(write))),
-        (rules.Viewer, "may_see", lambda *_: True),
+        (verdicts, "judge", lambda write, *_, **__: (Outcome.APPLIED, verdicts.value_of(write))),
+        (verdicts.Viewer, "may_see", lambda *_: True),
         (feed.Feed, "_flush", lambda self, lane, _: self._ledger.agenda.done(self._job(lane))),
     ],
 )

@@ -1,7 +1,7 @@
 import shutil
 
 from ddd import Client, Server
-from experiments.district import Clerk
+from experiments.harness.table_world import Clerk
 
 
 def restored(world, district, clerk, backup):

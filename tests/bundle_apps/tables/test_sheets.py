@@ -6,7 +6,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from bundle_apps.tables.sheets.importing import Options, Sheet
+from bundle_apps.tables.client.sheets.importing import Options, Sheet
 from ddd import InputError
 
 CLEAN = 'id,name,price,batch\n007,"Café, molido",1.5,0012\n012,Niño,1250,450\n'

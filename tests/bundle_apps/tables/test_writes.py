@@ -2,10 +2,11 @@ import threading
 
 import pytest
 
-from bundle_apps.tables import APP, rules, values
+from bundle_apps.tables import APP
+from bundle_apps.tables.rules import values, verdicts
 from bundle_apps.tables.server import requests
 from ddd import Conflict, InputError, PendingError, RefusedError, Server, StorageError, TableServer
-from experiments.processes import stop
+from experiments.harness.processes import stop
 from shared.stubs.tables_pb2 import Request, Update, Write
 
 BASE = {"a": 1, "b": 1}
@@ -63,7 +64,7 @@ def test_merge_keeps_both_columns_and_a_plain_write_built_on_it_fails(district, 
     ],
 )
 def test_merging(mine, theirs, both):
-    assert rules.merged('{"a":1,"b":1}', mine, theirs) == both
+    assert verdicts.merged('{"a":1,"b":1}', mine, theirs) == both
 
 
 def test_write_on_a_row_read_earlier_fails_if_a_newer_one_has_come_since(district, pair):

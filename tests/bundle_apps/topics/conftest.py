@@ -1,8 +1,8 @@
 import pytest
 
-from experiments.rig import rigged
-from experiments.town import Town
-from experiments.trial import Trial
+from experiments.harness.rig import rigged
+from experiments.harness.topic_world import Town
+from experiments.results.trial import Trial
 
 
 @pytest.fixture

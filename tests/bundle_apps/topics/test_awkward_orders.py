@@ -4,10 +4,11 @@ import time
 
 import pytest
 
-from bundle_apps.topics import conversations, frames
+from bundle_apps.topics.client import conversations
+from bundle_apps.topics.rules import frames
 from ddd import InputError
-from experiments.town import introduce, meet
-from experiments.world import take
+from experiments.harness.topic_world import introduce, meet
+from experiments.harness.world import take
 
 MONTH = 30 * 86400
 

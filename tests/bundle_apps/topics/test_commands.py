@@ -10,8 +10,8 @@ from contextlib import closing
 
 import pytest
 
-from experiments.processes import stop
-from tests.topics.commands import introduce, items, publish, received
+from experiments.harness.processes import stop
+from tests.bundle_apps.topics.commands import introduce, items, publish, received
 
 BROWSE = """
 import queue

@@ -4,9 +4,9 @@ import threading
 
 import pytest
 
-from bundle_apps.topics import frames
+from bundle_apps.topics.rules import frames
 from ddd import InputError
-from experiments.town import introduce, meet
+from experiments.harness.topic_world import introduce, meet
 from shared.stubs.topics_pb2 import Knock
 
 

@@ -8,14 +8,14 @@ import sys
 
 import pytest
 
-from bundle_apps.topics import frames, people, sealing
-from bundle_apps.topics.book import topic_id
-from bundle_apps.topics.device import Device, Sending
-from bundle_apps.topics.posting import Posting
+from bundle_apps.topics.client.device import Device, Sending
+from bundle_apps.topics.client.known_facts import topic_id
+from bundle_apps.topics.client.relayed import Posting
+from bundle_apps.topics.rules import frames, people, sealing
 from ddd import Client, Server
-from experiments.town import Phone
+from experiments.harness.topic_world import Phone
 from shared.stubs.topics_pb2 import Change, Delivery, Fact, Letter, Ticket
-from tests.topics.commands import introduce, publish, received
+from tests.bundle_apps.topics.commands import introduce, publish, received
 
 WITHHOLDING = """
 import sys

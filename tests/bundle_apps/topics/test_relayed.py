@@ -4,10 +4,11 @@ import time
 import pytest
 import sqlalchemy as sql
 
-from adm import schema
-from bundle_apps.topics import frames, holding, relay
+from adm.storage import schema
+from bundle_apps.topics.rules import frames
+from bundle_apps.topics.server import relay, spool
 from ddd import InputError
-from experiments.town import introduce
+from experiments.harness.topic_world import introduce
 
 LARGE = os.urandom(300_000)
 
@@ -61,7 +62,7 @@ def test_item_ahead_of_its_white_listing_is_held_and_takes_no_carriers_space(tow
 
 
 def test_what_is_held_has_a_quota_and_the_rest_comes_again_later(town, monkeypatch):
-    monkeypatch.setitem(holding.QUOTAS, "items", 400_000)
+    monkeypatch.setitem(spool.QUOTAS, "items", 400_000)
     ana, ben = town.phone("ana"), town.phone("ben")
     ana.add_contact(ben.card(), "ben")
     ana.create("news", subscribers=["ben"])
@@ -79,10 +80,10 @@ def test_what_is_held_for_a_month_is_dropped(town, monkeypatch):
     ana, ben = town.phone("ana"), town.phone("ben")
     ana.add_contact(ben.card(), "ben")
     town.tour()
-    assert town.store.read(holding.receivers)
-    monkeypatch.setattr(holding, "SECONDS", -1)
+    assert town.store.read(spool.receivers)
+    monkeypatch.setattr(spool, "SECONDS", -1)
     relay.keep_up(town.world.server, town.store)
-    assert not town.store.read(holding.receivers)
+    assert not town.store.read(spool.receivers)
 
 
 def test_former_contact_gets_nothing_through(town, trio):
@@ -91,7 +92,7 @@ def test_former_contact_gets_nothing_through(town, trio):
     town.tour(ben, times=2)
     ana.publish("news", LARGE)
     town.tour(ana)
-    assert (waiting_for(town, ben), town.store.read(holding.receivers)) == (0, [])
+    assert (waiting_for(town, ben), town.store.read(spool.receivers)) == (0, [])
 
 
 def test_item_that_nobody_wants_never_leaves_the_phone(town, trio):

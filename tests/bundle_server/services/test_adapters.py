@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
-from experiments.ports import reserve_port
-from experiments.world import take
-from shared.link.on_grpcio import grpc
+from experiments.harness.ports import reserve_port
+from experiments.harness.world import take
+from shared.link.stacks.on_grpcio import grpc
 
 pytestmark = pytest.mark.network
 

@@ -10,16 +10,16 @@ from pathlib import Path
 
 import pytest
 
-from adm import schema
+from adm.storage import schema
 from ddd import Application, Confirmation, ContactError, FullError, InputError, RefusedError
-from experiments.world import take
-from shared.invite import Invite
+from experiments.harness.world import take
+from shared.codec.invite import Invite
 from shared.stubs import application_pb2 as api
 from tests.mixes import STACKS
 
 pytestmark = pytest.mark.network(*STACKS)
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 @pytest.fixture
@@ -184,7 +184,7 @@ def test_example_answers_with_the_carrier_that_brought_the_question(
             ROOT / "proto/application.proto",
         ]
     environment = os.environ | {"DDD_TOKEN": world.server.add_app("A")}
-    monkeypatch.setattr("bundle_server.listeners.PATIENCE_SECONDS", 60)
+    monkeypatch.setattr("bundle_server.records.listeners.PATIENCE_SECONDS", 60)
     with subprocess.Popen(command, env=environment) as example:
         try:
             until(lambda: world.server.status().apps[0].instances or example.poll())

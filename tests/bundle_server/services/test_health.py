@@ -6,7 +6,7 @@ import pytest
 from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 from grpc_health.v1.health_pb2_grpc import HealthStub
 
-from shared.link.on_grpcio import grpc
+from shared.link.stacks.on_grpcio import grpc
 
 pytestmark = [pytest.mark.network("grpcio", "grpclib"), pytest.mark.sqlite]
 

@@ -10,11 +10,11 @@ from types import SimpleNamespace
 import pytest
 
 from ddd import Client, ContactError, InputError, RefusedError, Server, StorageError, Transport
-from experiments.world import take
-from shared import tls
-from shared.invite import Invite
+from experiments.harness.world import take
+from shared.codec.invite import Invite
+from shared.crypto import tls
 from shared.link import tuning
-from shared.remote_server import RemoteServer
+from shared.link.remote_server import RemoteServer
 from shared.stubs.uplink_pb2 import Inventory, Verdict
 from tests import released
 from tests.mixes import ROLES, STACKS
@@ -90,7 +90,7 @@ def test_upload_is_deleted_only_after_the_server_has_committed_it(net, monkeypat
         raise StorageError("the disk has failed")
 
     with monkeypatch.context() as broken:
-        broken.setattr("adm.inbox.store", fail)
+        broken.setattr("adm.state.inbox.store", fail)
         with pytest.raises(ContactError, match="storage has failed"):
             net.transport.sync()
     assert net.transport.status().to_server == 1

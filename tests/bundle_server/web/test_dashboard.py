@@ -12,8 +12,8 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
-from adm import schema
-from bundle_server import registry
+from adm.storage import schema
+from bundle_server.records import registry
 from ddd import Application, RefusedError
 
 pytestmark = [pytest.mark.needs("chromium"), pytest.mark.sqlite]

@@ -1,10 +1,10 @@
 import pytest
 
-from shared import sealing
+from shared.codec.header import Notice, Reason
+from shared.crypto import sealing
+from shared.crypto.keys import KeyPair
 from shared.errors import BundleError
-from shared.header import Notice, Reason
-from shared.keys import KeyPair
-from shared.windows import Stamp
+from shared.rules.windows import Stamp
 
 ALICE, BOB, EVE = (KeyPair.generate() for _ in range(3))
 

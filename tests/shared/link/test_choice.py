@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 from ddd import Client, Transport
-from experiments.world import take
-from shared import tls
-from shared.address import Address
-from shared.link import on_grpcio, on_grpclib
-from shared.link.stacks import FORCED, stack_for
+from experiments.harness.world import take
+from shared.crypto import tls
+from shared.link.stacks import on_grpcio, on_grpclib
+from shared.link.stacks.choice import FORCED, stack_for
+from shared.text.address import Address
 
 SYNC = """
 import sys
@@ -32,7 +32,7 @@ PURE = {"PROTOCOL_BUFFERS_PYTHON_IMPLEMENTATION": "python", "MULTIDICT_NO_EXTENS
 
 
 @pytest.mark.parametrize(
-    ("missing", "used"), [([], "grpc"), (["grpc"], "grpclib"), (["shared.link.on_grpcio"], "grpclib")]
+    ("missing", "used"), [([], "grpc"), (["grpc"], "grpclib"), (["shared.link.stacks.on_grpcio"], "grpclib")]
 )
 def test_program_takes_the_stack_that_is_there_and_only_when_it_needs_one(world, monkeypatch, missing, used):
     monkeypatch.delenv(FORCED, raising=False)

@@ -5,9 +5,9 @@ from contextlib import closing
 
 import pytest
 
-from experiments.proxy import Proxy
-from experiments.rig import rigged
-from experiments.trial import Trial
+from experiments.harness.proxy import Proxy
+from experiments.harness.rig import rigged
+from experiments.results.trial import Trial
 from tests import released
 from tests.mixes import with_released
 

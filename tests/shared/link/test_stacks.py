@@ -15,15 +15,16 @@ import pytest
 from h2.connection import H2Connection
 from h2.events import StreamEnded, StreamReset
 
-from experiments.ports import reserve_port
-from experiments.proxy import Proxy
-from shared import errors, tls
-from shared.address import Address
+from experiments.harness.ports import reserve_port
+from experiments.harness.proxy import Proxy
+from shared import errors
+from shared.crypto import tls
 from shared.errors import ContactError, FullError, InputError, RefusedError
 from shared.link import tuning
 from shared.link.answering import first_and_data, serving, streamed
 from shared.link.calling import Link
 from shared.stubs.carrier_pb2 import DESCRIPTOR, Chunk, Greeting, Holdings, Range, Receipt, Upload
+from shared.text.address import Address
 from tests.mixes import STACKS
 
 pytestmark = pytest.mark.network(*STACKS)

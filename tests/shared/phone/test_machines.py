@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shared import ids, sighting, tls
-from shared.address import Address
-from shared.advert import PORT, Advert
-from shared.phone import hosting, seeking
-from shared.phone.hosting import Hosting
-from shared.phone.radio import (
+from shared.codec import sighting
+from shared.codec.advert import PORT, Advert
+from shared.crypto import ids, tls
+from shared.phone.radio import hosting, seeking
+from shared.phone.radio.hosting import Hosting
+from shared.phone.radio.interface import (
     Advertise,
     Asked,
     CreateGroup,
@@ -26,8 +26,9 @@ from shared.phone.radio import (
     Tick,
     Usable,
 )
-from shared.phone.schedule import IDLE_SECONDS, Schedule
-from shared.phone.seeking import Seeking
+from shared.phone.radio.schedule import IDLE_SECONDS, Schedule
+from shared.phone.radio.seeking import Seeking
+from shared.text.address import Address
 
 KEY, SERVER, OWNER = tls.Identity.generate(), ids.id_of("server", b""), ("192.168.49.1",)
 

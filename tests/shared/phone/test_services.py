@@ -14,11 +14,11 @@ from bundle_client.app.mailbox import ClientMailbox
 from bundle_transport.app import service as transport_service
 from bundle_transport.app import share_page
 from ddd import InputError, Transport
-from experiments.world import configure, take
-from shared.phone.board import Activity, Board, Choices
+from experiments.harness.world import configure, take
 from shared.phone.desktop import Desktop
 from shared.phone.device import Internet
-from shared.phone.troubles import Trouble, TroubleError
+from shared.phone.language.failures import Trouble, TroubleError
+from shared.phone.running.state_files import Activity, Board, Choices
 
 
 class Folder:

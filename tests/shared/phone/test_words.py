@@ -5,9 +5,9 @@ from pathlib import Path
 import polib
 import pytest
 
-from shared.phone import scripts, words
+from shared.phone.language import scripts, words
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def sentences():
@@ -34,7 +34,7 @@ def _back_to_english():
 
 @pytest.mark.parametrize("language", words.LANGUAGES.keys() - {"en"})
 def test_catalogue_has_every_sentence_and_no_other_with_the_same_fields(language):
-    catalogue = polib.pofile(ROOT / "shared/phone/locale" / f"{language}.po")
+    catalogue = polib.pofile(ROOT / "shared/phone/language/locale" / f"{language}.po")
     assert {(entry.msgid, entry.msgid_plural) for entry in catalogue.translated_entries()} == sentences()
     for entry in catalogue:
         for translation in entry.msgstr_plural.values() or [entry.msgstr]:

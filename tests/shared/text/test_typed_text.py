@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from shared import ids
-from shared.address import Address
+from shared.codec.invite import Invite
+from shared.crypto import ids
 from shared.errors import InputError
-from shared.invite import Invite
-from shared.settings import Settings
+from shared.storage.settings import Settings
+from shared.text.address import Address
 
 ID = ids.id_of("client", b"key")
 INVITE = Invite("client", Address("example.org", 7733), b"k" * 32, b"p" * 32, b"token")

@@ -1,4 +1,4 @@
-"""Prints the apps' figures: `make test TESTS="-n0 -s tests/apps/benchmark.py"`."""
+"""Prints the apps' figures: `make test TESTS="-n0 -s tests/together/apps/benchmark.py"`."""
 
 import os
 import statistics

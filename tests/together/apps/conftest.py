@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from PIL import ImageGrab
 
-from experiments.processes import stop
+from experiments.harness.processes import stop
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 class Window:
@@ -35,7 +35,7 @@ class Window:
             "PYTHONPATH": str(ROOT),
             "DBUS_SESSION_BUS_ADDRESS": "",
         }
-        command = [sys.executable, "-m", "tests.apps.probe", self._state, role, "app", *words]
+        command = [sys.executable, "-m", "tests.together.apps.probe", self._state, role, "app", *words]
         self.log, self.started = site.folder / f"{role}-app.log", time.time()
         with self.log.open("w") as log:
             self.process = subprocess.Popen(

@@ -1,4 +1,5 @@
-"""The real `ddd … app`, which also says what is on its screen: `python -m tests.apps.probe STATE WORDS…`.
+"""The real `ddd … app`, which also says what is on its screen: `python -m tests.together.apps.probe STATE
+WORDS…`.
 
 It touches nothing. If `STATE.phone` exists, the device claims to be a phone with the obstacles listed there.
 """
@@ -10,9 +11,9 @@ import time
 from pathlib import Path
 
 from ddd.__main__ import main
-from shared.phone import scripts
 from shared.phone.desktop import Desktop
 from shared.phone.device import Obstacle
+from shared.phone.language import scripts
 
 STATE = Path(sys.argv.pop(1))
 PHONE = STATE.with_suffix(".phone")

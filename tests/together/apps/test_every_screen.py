@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from bundle_apps.topics import conversations
+from bundle_apps.topics.client import conversations
 from ddd import Client, Server, Topics
-from shared.phone import words
 from shared.phone.device import Obstacle
-from shared.phone.words import _
+from shared.phone.language import words
+from shared.phone.language.words import _
 
 pytestmark = pytest.mark.needs("Xvfb", "xdotool", "xclip", "curl", "ip", "root")
 

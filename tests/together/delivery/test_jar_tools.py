@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-from ddd.inspection import describe
+from ddd.cli.commands.inspection import describe
 
 LONG_APP = "org.example." + "long" * 22  # Its manifest lines have to be wrapped.
 VIDEO, TEXT = os.urandom(600_000), b"a line of text\n" * 5000

@@ -4,10 +4,10 @@ import os
 
 import pytest
 
-from adm import schema
-from adm.adu import Body
+from adm.codec.adu import Body
+from adm.storage import schema
 from ddd import RefusedError
-from experiments.world import take
+from experiments.harness.world import take
 
 
 def trips(world, carrier, clients, times):
@@ -93,7 +93,7 @@ def test_adus_cannot_cost_more_than_the_quota_counts(world, client, bus, monkeyp
                 Body, "of", lambda _: Body(100, len(data), True, honest.crc, honest.sha256, data)
             )
         else:
-            cheating.setattr("adm.queueing.parts", lambda _: [(b"", 0)] * 3)
+            cheating.setattr("adm.messages.queueing.parts", lambda _: [(b"", 0)] * 3)
         client.send("A", b"")
     bus.visit(client).visit(world.server)
     assert world.server.status().clients[0].apps == []

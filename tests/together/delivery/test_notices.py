@@ -6,8 +6,8 @@ import zipfile
 import pytest
 
 from ddd import Client, RefusedError
-from experiments.world import ADDRESS, take
-from shared import limits
+from experiments.harness.world import ADDRESS, take
+from shared.rules import limits
 
 
 def test_client_with_a_spent_invite_is_told_and_keeps_its_id_and_messages(world):
@@ -61,7 +61,7 @@ def test_bundle_of_a_later_format_is_carried_and_its_receiver_says_to_update(
 ):
     world.server.send(client.id, "A", b"one")
     with monkeypatch.context() as later:
-        later.setattr("shared.envelope.limits", type("Later", (), vars(limits) | {"FORMAT": 2}))
+        later.setattr("shared.codec.envelope.limits", type("Later", (), vars(limits) | {"FORMAT": 2}))
         bus.visit(world.server)
     assert b"DDD-Format: 2" in zipfile.ZipFile(bus.to_client[0]).read("META-INF/MANIFEST.MF")
     bus.visit(client)

@@ -8,16 +8,16 @@ import zipfile
 
 import pytest
 
-from adm.party import Party
-from adm.sender import Sender
+from adm.bundles.party import Party
+from adm.bundles.sender import Sender
 from ddd import InputError
-from ddd.inspection import describe
-from experiments.world import take
-from shared import ids, sealing
-from shared.envelope import Head
+from ddd.cli.commands.inspection import describe
+from experiments.harness.world import take
+from shared.codec.envelope import Head
+from shared.crypto import ids, sealing
+from shared.crypto.keys import KeyPair
 from shared.errors import BundleError, OutdatedError
-from shared.keys import KeyPair
-from shared.settings import Settings
+from shared.storage.settings import Settings
 
 
 def all_bytes(folder):

@@ -5,10 +5,10 @@ import shutil
 
 import pytest
 
-from bundle_server import routes
+from bundle_server.records import routes
 from ddd import Outgoing
-from experiments.world import configure, take
-from shared.envelope import Head
+from experiments.harness.world import configure, take
+from shared.codec.envelope import Head
 
 
 def name_of(path):

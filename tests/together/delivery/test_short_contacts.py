@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from experiments.world import take
+from experiments.harness.world import take
 
 VIDEO = os.urandom(2_000_000)
 

@@ -6,8 +6,8 @@ import time
 import pytest
 
 from ddd import Client, InputError, Outgoing
-from experiments.scenario import backup, restore
-from experiments.world import take
+from experiments.harness.world import take
+from experiments.simulated.scenario import backup, restore
 
 
 def test_cancelled_message_travels_as_a_small_tombstone_and_the_numbering_holds(world, client, bus):

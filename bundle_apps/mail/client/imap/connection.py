@@ -40,12 +40,12 @@ from pysasl.creds.server import ServerCredentials
 from pysasl.mechanism.login import LoginMechanism
 from pysasl.mechanism.plain import PlainMechanism
 
-from bundle_apps import blobs
-from bundle_apps.mail.account import Account
-from bundle_apps.mail.imap.fetching import Content
-from bundle_apps.mail.imap.mailboxes import Mail, Mailbox, Mailboxes
-from bundle_apps.mail.imap.searching import Search
-from ddd import Error
+from bundle_apps.kit import blobs
+from bundle_apps.kit.core import Error
+from bundle_apps.mail.client.account import Account
+from bundle_apps.mail.client.imap.fetching import Content
+from bundle_apps.mail.client.imap.mailboxes import Mail, Mailbox, Mailboxes
+from bundle_apps.mail.client.imap.searching import Search
 
 log = logging.getLogger("ddd")
 

@@ -7,9 +7,9 @@ from typing import IO
 
 from pymap.parsing.specials import FetchAttribute
 
-from bundle_apps.mail import headers, mime
-from bundle_apps.mail.headers import Header
-from bundle_apps.mail.mime import Part
+from bundle_apps.mail.rules import headers, mime
+from bundle_apps.mail.rules.headers import Header
+from bundle_apps.mail.rules.mime import Part
 
 _NIL = b"NIL"
 

@@ -22,8 +22,8 @@ from pymap.parsing.specials import FetchRequirement, ObjectId
 from pymap.parsing.specials.flag import Flag, Recent, Seen, Wildcard
 from pymap.selected import SelectedMailbox, SelectedSet
 
-from bundle_apps.mail.account import Account
-from bundle_apps.mail.folders import INBOX, Filed, Folders
+from bundle_apps.mail.client.account import Account
+from bundle_apps.mail.client.folders import INBOX, Filed, Folders
 
 _IDLE_SECONDS = 0.5
 _LONGEST_NAME = 500

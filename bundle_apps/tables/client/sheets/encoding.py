@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import BinaryIO
 
-from ddd import InputError
+from bundle_apps.kit.core import InputError
 
 log = logging.getLogger("ddd")
 

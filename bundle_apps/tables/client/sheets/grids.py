@@ -14,8 +14,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from bundle_apps.tables.sheets import encoding, escapes
-from ddd import InputError
+from bundle_apps.kit.core import InputError
+from bundle_apps.tables.client.sheets import encoding, escapes
 
 Cell: TypeAlias = str | int | float | bool
 Line: TypeAlias = tuple[int, list[Cell]]

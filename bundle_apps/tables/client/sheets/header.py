@@ -5,9 +5,9 @@ from collections.abc import Generator
 from contextlib import closing, suppress
 from itertools import islice
 
-from bundle_apps.tables.sheets import numbers
-from bundle_apps.tables.sheets.grids import MISQUOTED, Cell, Grid, Line
-from ddd import InputError
+from bundle_apps.kit.core import InputError
+from bundle_apps.tables.client.sheets import numbers
+from bundle_apps.tables.client.sheets.grids import MISQUOTED, Cell, Grid, Line
 
 _WITHIN = 100
 

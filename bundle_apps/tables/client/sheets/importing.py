@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from bundle_apps.tables import rules, values
-from bundle_apps.tables.sheets import grids, header, numbers
-from bundle_apps.tables.sheets.grids import Cell, Grid, Line
-from ddd import InputError, StorageError
+from bundle_apps.kit.core import InputError, StorageError
+from bundle_apps.tables.client.sheets import grids, header, numbers
+from bundle_apps.tables.client.sheets.grids import Cell, Grid, Line
+from bundle_apps.tables.rules import values, verdicts
 
 log = logging.getLogger("ddd")
 
@@ -161,7 +161,7 @@ def edited(imported: str, known: str) -> str | None:
         )
         if cell in spellings:
             after[name] = value
-    return None if rules.is_same(text := values.row(after), known) else text
+    return None if verdicts.is_same(text := values.row(after), known) else text
 
 
 def _value(column: numbers.Column, line: int, cell: Cell) -> Cell:

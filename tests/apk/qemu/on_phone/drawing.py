@@ -11,7 +11,7 @@ def decode(path):
 
 def draw(text):
     """The width and the pixels of one line, in the font that the app chooses for it."""
-    from shared.phone import scripts
+    from shared.phone.language import scripts
     from shared.phone.ui.lettering import OWN_FONT, Lettering
 
     scripts.prepare(text, OWN_FONT)

@@ -44,8 +44,8 @@ def unacknowledged():
 
 def serve_mail():
     """Returns where a mail app finds SMTP and IMAP, and its password."""
-    from bundle_apps.mail.account import Account
-    from bundle_apps.mail.serving import serving
+    from bundle_apps.mail.client.account import Account
+    from bundle_apps.mail.client.serving import serving
 
     account, anywhere = Account(_own["client"]), ("127.0.0.1", 0)
     return *_running.enter_context(serving(account, anywhere, anywhere)), account.get("password")

@@ -25,7 +25,7 @@ def names_in(folder, new):
 
 
 def say_when(moment, language):
-    from shared.phone import words
+    from shared.phone.language import words
 
     words.speak(language)
     return words.when(moment)
@@ -39,6 +39,6 @@ def year_of(moment):
 
 
 def interfaces():
-    from shared import discovery
+    from shared.link import discovery
 
     return [str(interface) for interface in discovery._interfaces()]

@@ -7,13 +7,22 @@ import pytest
 
 from inside.java import Android, on_main_thread, shadow, until
 from inside.setting import SETTING
-from shared.advert import Advert
-from shared.ids import id_of
+from shared.codec.advert import Advert
+from shared.crypto.ids import id_of
 from shared.phone.android import permissions
 from shared.phone.android.java import Version
-from shared.phone.driver import Driver
-from shared.phone.hosting import Hosting, Phase
-from shared.phone.radio import Advertise, CreateGroup, Done, Found, Group, JoinGroup, LeaveGroup, Search
+from shared.phone.radio.driver import Driver
+from shared.phone.radio.hosting import Hosting, Phase
+from shared.phone.radio.interface import (
+    Advertise,
+    CreateGroup,
+    Done,
+    Found,
+    Group,
+    JoinGroup,
+    LeaveGroup,
+    Search,
+)
 
 ADVERT = Advert(id_of("transport", b"t"), id_of("server", b"s"), 7734, bytes(range(74)))
 PERMISSION = permissions.for_radio(Version.SDK_INT)

@@ -22,7 +22,7 @@ import org.json.JSONObject;
 
 /** The client, for other apps: see docs/android.md. It lives in the service's process, beside Python. */
 public class MessageProvider extends ContentProvider {
-    /** shared/phone/android/desk.py. No argument may be null: pyjnius would crash. */
+    /** shared/phone/android/provider.py. No argument may be null: pyjnius would crash. */
     public interface Desk {
         String answer(String app, String request, long number, String name, int descriptor);
     }

@@ -1,0 +1,1 @@
+"""The server's own rules, with no I/O. Start with `deletion`."""

@@ -1,0 +1,1 @@
+"""Experiments that break real processes, links, disks and databases. Start with `kills`."""

@@ -1,0 +1,1 @@
+"""Keys, and all that is done with them. Start with `sealing`, which encrypts bundles. `tls` is for links."""

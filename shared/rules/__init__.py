@@ -1,0 +1,1 @@
+"""The rules that transports must know too, with no I/O. Start with `windows`, which numbers bundles."""

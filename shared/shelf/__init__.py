@@ -1,0 +1,6 @@
+"""The bundles that a transport carries, as plain files.
+
+Start with `shelf`, which has a `rack` for each direction.
+
+It is not in `bundle_transport`, because a client works on the shelf too while it has a transport's stick.
+"""
