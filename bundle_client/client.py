@@ -1,8 +1,8 @@
 """The public face of a client."""
 
 import logging
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -15,14 +15,13 @@ from adm.storage.database import Database
 from adm.storage.schema import carriers
 from adm.storage.transaction import Transaction
 from bundle_client import membership
-from bundle_client.membership import Membership
+from bundle_client.node import Node
 from shared.crypto import ids
-from shared.errors import InputError, RefusedError, StorageError
+from shared.errors import InputError, StorageError
 from shared.progress import Progress
 from shared.storage.home import Home, PathLike
 
 if TYPE_CHECKING:
-    from bundle_client.syncing import Syncing
     from shared.contact import Contact
 
 log = logging.getLogger("ddd")
@@ -62,7 +61,8 @@ class Client(End):
             raise StorageError(
                 f"{opened.file(DATABASE)} is missing. Put it back from a backup, or join afresh."
             )
-        super().__init__(opened, Database(opened.file(DATABASE)))
+        self._node = Node(opened, Database(opened.file(DATABASE)))
+        super().__init__(opened, self._node.database)
 
     @classmethod
     def join(cls, invite: str, home: PathLike | None = None, *, afresh: bool = False) -> Self:
@@ -83,7 +83,7 @@ class Client(End):
 
     @property
     def id(self) -> str:
-        return self._membership().peer.client
+        return self._node.membership().peer.client
 
     def send(
         self,
@@ -130,11 +130,11 @@ class Client(End):
         """
         if direct and via is not None:
             raise InputError("a sync goes via a transport or directly, not both.")
-        with self._syncing(progress) as syncing:
+        with self._node.syncing(progress) as syncing:
             contacts = (
                 [syncing.directly()] if direct else syncing.nearby() if via is None else [syncing.via(via)]
             )
-        if refusal := self._membership().refusal:
+        if refusal := self._node.membership().refusal:
             log.warning("%s", refusal.value)
         return contacts
 
@@ -165,17 +165,7 @@ class Client(End):
             reports,
         )
 
-    @contextmanager
-    def _syncing(self, progress: Progress | None) -> "Iterator[Syncing]":
-        from bundle_client.syncing import Syncing
-        from shared.storage.settings import Settings
 
-        with self._home.lock("sync"):
-            member = self._membership()
-            if member.refusal and member.refusal.is_final:
-                raise RefusedError(member.refusal.value)
-            yield Syncing(self._database, Settings.of(self._home), member, progress)
-
-    def _membership(self) -> Membership:
-        with self._database.reading() as tx:
-            return membership.current(tx)
+def node_of(client: Client) -> Node:
+    """For DDD's own commands, apps and experiments. It is not public."""
+    return client._node

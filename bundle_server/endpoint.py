@@ -4,7 +4,6 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 
 from adm.bundles.party import Party
@@ -16,10 +15,9 @@ from adm.rules.streams import OutOfStepError
 from adm.state import inbox, peers
 from adm.state.peers import Peer
 from adm.storage import schema
-from adm.storage.database import Database
 from adm.storage.schema import clients, servers
 from adm.storage.transaction import Transaction
-from bundle_server.home.keys import ServerKeys
+from bundle_server.node import Node
 from bundle_server.records import apps, listeners, registry, routes
 from bundle_server.rules.deletion import deletion_set
 from shared.codec.envelope import Bundle, Head
@@ -27,7 +25,6 @@ from shared.codec.header import Header, Notice, Reason
 from shared.contact import MOST_AT_ONCE, SHORT
 from shared.crypto import ids
 from shared.errors import BundleError, FullError, OutdatedError, RefusedError
-from shared.storage.settings import Settings
 from shared.stubs.carrier_pb2 import Held
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
@@ -39,25 +36,25 @@ class _UnwelcomeError(Exception):
         self.reason = reason
 
 
-@dataclass(frozen=True, slots=True)
 class Endpoint:
     """An `Uplink`. It keeps nothing between calls, so any server process can take any of them."""
 
-    database: Database
-    keys: ServerKeys
-    settings: Settings
-    transport: str
-    direct: bool = False  # The visitor is a client, which may carry its own bundles only.
+    def __init__(self, node: Node, transport: str, *, direct: bool = False) -> None:
+        """`direct`: the visitor is a client, which may carry its own bundles only."""
+        self.database, self.keys, self.settings = node.database, node.keys, node.settings
+        self.transport, self.direct = transport, direct
+        self._app_room: dict[str, int] = {}  # Read once in each call that brings bundles.
 
     def deliver(self, head: bytes, start: int, chunks: Iterable[bytes]) -> Verdict:
-        return self._delivery(head, start, lambda _: chunks, self.database.read(apps.room_for_unread))[1]()
+        self._app_room = self.database.read(apps.room_for_unread)
+        return self._delivery(head, start, lambda _: chunks)[1]()
 
     def deliver_all(self, bundles: Sequence[bytes]) -> list[Verdict]:
         _check_count(bundles)
         if any(len(bundle) > SHORT for bundle in bundles):
             raise RefusedError(f"a bundle of over {SHORT} bytes needs a call of its own.")
-        app_room = self.database.read(apps.room_for_unread)
-        jobs = [self._delivery(bundle, None, partial(_rest, bundle), app_room) for bundle in bundles]
+        self._app_room = self.database.read(apps.room_for_unread)
+        jobs = [self._delivery(bundle, None, partial(_rest, bundle)) for bundle in bundles]
         taken = iter(self.database.together([job for job in jobs if job[0]]))
         return [next(taken) if client else refuse() for client, refuse in jobs]
 
@@ -138,18 +135,14 @@ class Endpoint:
         )
 
     def _delivery(
-        self,
-        data: bytes,
-        start: int | None,
-        rest: Callable[[int], Iterable[bytes]],
-        app_room: dict[str, int],
+        self, data: bytes, start: int | None, rest: Callable[[int], Iterable[bytes]]
     ) -> tuple[str, Callable[[], Verdict]]:
         """Opens the header. Gives the client's id, if it has one, and the job of storing its bundle."""
 
         def take() -> Verdict:
             try:
                 begin = head.length if start is None else start
-                return self._take(head, sender, header, begin, rest(begin), app_room)
+                return self._take(head, sender, header, begin, rest(begin))
             except BundleError as error:
                 return self._refusal(error)
 
@@ -168,20 +161,14 @@ class Endpoint:
         return Verdict(outcome=Verdict.REFUSED, reason=str(error))
 
     def _take(
-        self,
-        head: Head,
-        sender: bytes,
-        header: Header,
-        start: int,
-        chunks: Iterable[bytes],
-        app_room: dict[str, int],
+        self, head: Head, sender: bytes, header: Header, start: int, chunks: Iterable[bytes]
     ) -> Verdict:
         client = ids.id_of("client", sender)
 
         def begin(tx: Transaction) -> tuple[Peer, Intake | None, Reason | None]:
             peer = self._admit(tx, client, sender, header)
             routes.learn(tx, peer, header.transport)
-            return peer, *self._begin(tx, self._party(peer), head, header, app_room)
+            return peer, *self._begin(tx, self._party(peer), head, header)
 
         try:
             peer, intake, reason = self.database.write(begin)
@@ -219,7 +206,7 @@ class Endpoint:
         return peer
 
     def _begin(
-        self, tx: Transaction, party: Party, head: Head, header: Header, app_room: dict[str, int]
+        self, tx: Transaction, party: Party, head: Head, header: Header
     ) -> tuple[Intake | None, Reason | None]:
         """Also tells whether the client needs a notice: a late bundle may be a restored client's newest."""
         conversation, stamp = peers.lock(tx, party.peer), header.stamp
@@ -230,7 +217,9 @@ class Endpoint:
             )
         elif stamp.epoch != conversation.epoch:
             return None, Reason.OUT_OF_STEP
-        quota = Quota(tx.lock(clients, peer=party.peer.id).quota or self.settings.client_quota, app_room)
+        quota = Quota(
+            tx.lock(clients, peer=party.peer.id).quota or self.settings.client_quota, self._app_room
+        )
         try:
             intake = Intake.begin(tx, party, head, header, quota=quota, new_epoch=new_epoch)
         except OutOfStepError:

@@ -5,23 +5,20 @@ import socket
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from typing import Self
 
 from adm.messages import queueing
 from adm.messages.content import Content, Outgoing
 from adm.messages.end import End
 from adm.messages.message import Message
-from adm.messages.queueing import Destination
-from adm.state import outbox
 from adm.state.peers import Peer
 from adm.storage.schema import apps as apps_table
 from adm.storage.schema import clients, peers, servers
 from adm.storage.transaction import Transaction
 from bundle_server.home import setup
-from bundle_server.records import apps, labels, listeners, registry, status
+from bundle_server.node import Node
+from bundle_server.records import apps, labels, listeners, registry
 from bundle_server.records.status import ServerStatus
-from bundle_server.records.traffic import Tally
 from shared.codec.invite import Guest, Invite
 from shared.crypto import ids
 from shared.errors import InputError
@@ -48,9 +45,9 @@ class Server(End):
         with ExitStack() as stack:
             opened.facts()
             stack.enter_context(opened.in_use())
-            self._keys, database = setup.open_home(opened)
-            self._settings, self._tally, self._use = Settings.of(opened), Tally(), stack.pop_all()
-        super().__init__(opened, database)
+            self._node = Node(opened, *setup.open_home(opened), Settings.of(opened))
+            self._keys, self._use = self._node.keys, stack.pop_all()
+        super().__init__(opened, self._node.database)
 
     @classmethod
     def create(cls, home: PathLike | None = None, *, db: str | None = None) -> Self:
@@ -119,8 +116,7 @@ class Server(End):
         """Queues all of the messages or none. With a key that was used in the last 30 days, it queues
         nothing, and returns the numbers that it did then.
         """
-        receiver = partial(self._destination, client, app)
-        return queueing.queue(self._database, self.home, receiver, app, messages, progress, idempotency_key)
+        return self._node.queue(client, app, messages, progress, idempotency_key)
 
     def send_to_each(
         self,
@@ -143,7 +139,7 @@ class Server(End):
 
             def with_room() -> Iterator[tuple[Peer, str | None]]:
                 for client in sorted(clients):
-                    destination = self._destination(client, app, tx)
+                    destination = self._node.destination(client, app, tx)
                     if draft.size <= destination.room:
                         queued.append(client)
                         yield destination.peer, clients[client]
@@ -194,8 +190,8 @@ class Server(End):
         from bundle_server.serving import serving
 
         remembered = self._home.facts().get("listen")
-        address = Address.parse(listen or self._settings.listen or remembered or _LISTEN)
-        with serving(self, address, self._tally) as bound:
+        address = Address.parse(listen or self._node.settings.listen or remembered or _LISTEN)
+        with serving(self._node, address) as bound:
             if remembered != str(bound):
                 self._home.remember(listen=str(bound))
             yield str(bound)
@@ -205,11 +201,11 @@ class Server(End):
         """Serves the dashboard and `/metrics` by plain HTTP until the block ends. Gives HOST:PORT."""
         from bundle_server.web.site import serving
 
-        with serving(self, Address.parse(listen)) as bound:
+        with serving(self._node, self, Address.parse(listen)) as bound:
             yield str(bound)
 
     def status(self) -> ServerStatus:
-        return self._database.read(lambda tx: status.read(tx, self.id))
+        return self._node.status()
 
     def invite(self, *, transport: bool = False, address: str | None = None, uses: int | None = None) -> str:
         """One line from which clients, or transports, join: any number of them, or `uses` at most."""
@@ -294,19 +290,12 @@ class Server(End):
 
         backups.back_up(self._database, self._keys, self._home.facts(), expanded(file))
 
-    def _destination(self, client: str, app: str, tx: Transaction) -> Destination:
-        peer = registry.known_client(tx, registry.successor(tx, labels.resolve(tx, client)), lock=True)
-        quota = tx.lock(clients, peer=peer.id).quota or self._settings.client_quota
-        room, apps_room = (
-            quota - sum(each.size for each in outbox.unacknowledged(tx, peer)),
-            apps.room(tx, app),
-        )
-        return Destination(peer, room if apps_room is None else min(room, apps_room))
-
     def _public_address(self, typed: str | None, *, for_app: bool = False) -> Address:
         if typed := typed or self._database.read(lambda tx: tx.lock(servers).address):
             return _reachable(typed)
-        listened = self._home.facts().get("listen") or self._settings.listen or (_LISTEN if for_app else "")
+        listened = (
+            self._home.facts().get("listen") or self._node.settings.listen or (_LISTEN if for_app else "")
+        )
         if not listened:
             raise InputError("this server has not listened yet, so an invite needs --address HOST:PORT.")
         address = Address.parse(listened)
@@ -318,6 +307,11 @@ class Server(End):
                 "this invite says %s. If that is wrong, use --address or `ddd server address`.", address
             )
         return address
+
+
+def node_of(server: Server) -> Node:
+    """For DDD's own commands, apps and experiments. It is not public."""
+    return server._node
 
 
 def _reachable(typed: str) -> Address:

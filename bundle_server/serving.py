@@ -1,27 +1,23 @@
-"""All that runs while a server serves: its gRPC services, its dashboard, and its upkeep."""
+"""All that runs while a server serves: its gRPC services, and its upkeep."""
 
 import logging
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from typing import TYPE_CHECKING
 
 from grpc_health.v1 import health_pb2
 
 from adm.state import outbox
-from bundle_server.records.traffic import Tally
+from bundle_server.node import Node
 from bundle_server.services.adapters import Adapters
 from bundle_server.services.app_service import AppService
 from bundle_server.services.health_service import Health
-from bundle_server.services.uplink_service import Service
+from bundle_server.services.uplink_service import UplinkService
 from shared.errors import StorageError
 from shared.link import answering
 from shared.stubs import application_pb2, uplink_pb2
 from shared.text.address import Address
-
-if TYPE_CHECKING:
-    from bundle_server.server import Server
 
 log = logging.getLogger("ddd")
 
@@ -33,12 +29,12 @@ _HEALTH = health_pb2.DESCRIPTOR.services_by_name["Health"]
 
 
 @contextmanager
-def serving(server: "Server", address: Address, tally: Tally) -> Iterator[Address]:
-    stopping, adapters = threading.Event(), Adapters(server)
+def serving(node: Node, address: Address) -> Iterator[Address]:
+    stopping, adapters = threading.Event(), Adapters(node)
     health = Health([_UPLINK.full_name, _APPLICATION.full_name], stopping)
     services = {
-        _UPLINK: Service(server._database, server._keys, server._settings, tally),
-        _APPLICATION: AppService(server, stopping),
+        _UPLINK: UplinkService(node),
+        _APPLICATION: AppService(node, stopping),
         _HEALTH: health,
     }
 
@@ -48,8 +44,8 @@ def serving(server: "Server", address: Address, tally: Tally) -> Iterator[Addres
             try:
                 adapters.follow()
                 if (turn := turn + 1) % _STORE_EVERY == 0:
-                    tally.store(server._database)
-                    server._database.write(lambda tx: outbox.expire_some(tx, time.time()))
+                    node.tally.store(node.database)
+                    node.database.write(lambda tx: outbox.expire_some(tx, time.time()))
             except StorageError as error:
                 if health.is_well:
                     log.error("%s", error, extra={"event": "database_failed"})
@@ -61,11 +57,11 @@ def serving(server: "Server", address: Address, tally: Tally) -> Iterator[Addres
 
     def store() -> None:
         with suppress(StorageError):
-            tally.store(server._database)
+            node.tally.store(node.database)
 
     with ExitStack() as stack:
         stack.callback(store)
-        bound = stack.enter_context(answering.serving(address, server._keys.tls, services))
+        bound = stack.enter_context(answering.serving(address, node.keys.tls, services))
         stack.enter_context(closing(adapters)).follow()
         upkeep = threading.Thread(target=keep_up, name="upkeep", daemon=True)
         upkeep.start()

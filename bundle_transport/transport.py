@@ -4,28 +4,24 @@ import logging
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from bundle_transport.node import SIGHTING, Node, identity_in
 from bundle_transport.uplink import Visit
-from shared.codec import sighting
-from shared.codec.advert import PORT, Advert
 from shared.codec.invite import Invite
 from shared.contact import Contact
 from shared.crypto import tls
-from shared.errors import Error, InputError, RefusedError, StorageError
+from shared.errors import Error, InputError, RefusedError
 from shared.progress import Progress
-from shared.shelf.shelf import Shelf
 from shared.storage import disk
 from shared.storage.home import Home, PathLike
-from shared.text.address import Address
 
 log = logging.getLogger("ddd")
 
-_LISTEN = f"0.0.0.0:{PORT}"
-_SYNCED, _SIGHTING, _UNFINISHED = "ddd-synced", "ddd-sighting", "ddd-unfinished"
+_SYNCED, _UNFINISHED = "ddd-synced", "ddd-unfinished"
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,8 +44,8 @@ class Transport:
 
     def __init__(self, home: PathLike | None = None) -> None:
         """Opens an existing home: by default `DDD_HOME`, else one in the platform's data folder."""
-        self._home = Home("transport", home)
-        self._shelf = Shelf(self._home)
+        self._node = Node(Home("transport", home))
+        self._home, self._shelf = self._node.home, self._node.shelf
 
     @classmethod
     def join(cls, invite: str, home: PathLike | None = None) -> Self:
@@ -71,7 +67,7 @@ class Transport:
                     opened.file(rack).mkdir(mode=0o700, exist_ok=True)
             opened.remember(
                 server=parsed.server,
-                public_key=_identity(opened).public_key.hex(),
+                public_key=identity_in(opened).public_key.hex(),
                 invite=str(parsed),
                 moved_to="",
                 refused=refused if refused == parsed.id else "",
@@ -94,7 +90,7 @@ class Transport:
         invite, moved_to = Invite.parse(facts.get("invite", ""), "transport"), facts.get("moved_to", "")
         with self._home.lock("sync"), closing(RemoteServer(invite, moved_to)) as server:
             try:
-                server.sign_in(_identity(self._home))
+                server.sign_in(identity_in(self._home))
             except RefusedError as error:
                 if "revoked" in str(error):
                     self._home.remember(refused=invite.id)
@@ -105,7 +101,7 @@ class Transport:
                 self._home.remember(invite=str(server.invite), moved_to=server.moved_to)
         with suppress(OSError):
             disk.jot(self._home.file(_SYNCED), b"%d" % time.time())
-            disk.jot(self._home.file(_SIGHTING), visit.sighting)
+            disk.jot(self._home.file(SIGHTING), visit.sighting)
         return Contact(invite.server, visit.sent.bytes, visit.received.bytes)
 
     @contextmanager
@@ -119,8 +115,8 @@ class Transport:
         if not 0 <= sync_every < 1e9:
             raise InputError("the time between syncs must be a number of seconds, or 0 for never.")
         with ExitStack() as stack:
-            bound = stack.enter_context(self._listening(listen))
-            stack.enter_context(discovery.announced(bound, lambda: self._advert(bound.port)))
+            bound = stack.enter_context(self._node.listening(listen))
+            stack.enter_context(discovery.announced(bound, lambda: self._node.advert(bound.port)))
             if sync_every:
                 stop = threading.Event()
                 stack.callback(stop.set)
@@ -144,20 +140,6 @@ class Transport:
             self._shelf.served(),
         )
 
-    def _listening(self, listen: str | None) -> AbstractContextManager[Address]:
-        from bundle_transport.service import Service
-        from shared.link.answering import serving
-        from shared.stubs.carrier_pb2 import DESCRIPTOR
-
-        services = {DESCRIPTOR.services_by_name["Carrier"]: Service(self._shelf)}
-        return serving(Address.parse(listen or _LISTEN), _identity(self._home), services)
-
-    def _advert(self, port: int) -> Advert:
-        seen = b""
-        with suppress(OSError):
-            seen = disk.read_start(self._home.file(_SIGHTING), sighting.LONGEST)
-        return Advert(self.id, self._shelf.server, port, seen)
-
     def _keep_syncing(self, seconds: float, stop: threading.Event) -> None:
         last_failure = None
         while not stop.is_set():
@@ -172,9 +154,6 @@ class Transport:
             stop.wait(seconds)
 
 
-def _identity(home: Home) -> tls.Identity:
-    with suppress(KeyError, ValueError):
-        return tls.Identity.load(home.keys() or {})
-    raise StorageError(
-        f"{home.keys_file} is missing or damaged. Empty this home and join again; no message is lost."
-    )
+def node_of(transport: Transport) -> Node:
+    """For DDD's own commands, apps and experiments. It is not public."""
+    return transport._node

@@ -9,7 +9,6 @@ from typing import Self
 from adm.messages import queueing, saving
 from adm.messages.message import Inbox, Message
 from adm.messages.store import Records, Store
-from adm.storage import schema
 from adm.storage.database import Database
 from shared.errors import StorageError
 from shared.progress import Progress
@@ -50,9 +49,6 @@ class End:
         """Opens or makes an app's own records, and runs the migrations that have not run yet."""
         queueing.check_app(name)
         return Store(self._database, name, migrations)
-
-    def _has_store(self, name: str) -> bool:
-        return bool(self._database.read(lambda tx: tx.one(schema.stores, name=name)))
 
     def close(self) -> None:
         self._database.close()

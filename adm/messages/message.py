@@ -53,16 +53,7 @@ class Message:
 
     def chunks(self) -> Iterator[bytes]:
         """The content, a part at a time."""
-        return self._chunks_from(0)
-
-    def _chunks_from(self, offset: int) -> Iterator[bytes]:
-        whole, skipped = divmod(offset, limits.ADU_SIZE)
-        for number in range(self._row.first + whole, self._row.last + 1):
-            adu = self._database.read(partial(self._adu, number))
-            if adu is None:
-                raise InputError(f"message {self.seq} of app {self.app} has been acknowledged, and is gone.")
-            yield (jar.inflate(adu.data, limits.ADU_SIZE) if adu.deflated else adu.data)[skipped:]
-            skipped = 0
+        return chunks(self._database, self._row)
 
     def read(self) -> bytes:
         """The whole content, in memory. For a large message, use `chunks`."""
@@ -77,15 +68,16 @@ class Message:
         if not self._row.is_deferred:
             self._database.write(lambda tx: tx.update(inbox, {"is_deferred": True}, id=self._row.id))
 
-    def _adu(self, number: int, tx: Transaction) -> Row:
-        return tx.one(inbox_adus, stream=self._row.stream, adu=number)
-
     def __repr__(self) -> str:
         return f"<Message {self.seq} of {self.app}: {self.name!r}, {self.size} bytes>"
 
 
+def row_of(message: Message) -> Row:
+    return message._row
+
+
 class Inbox:
-    """One app's messages, for `folder.save`."""
+    """One app's messages, for `saving.save`."""
 
     def __init__(self, database: Database, app: str) -> None:
         self._database, self.label = database, app
@@ -94,15 +86,15 @@ class Inbox:
         return (Message(self._database, row) for row in unread(self._database, self.label))
 
     def noted_path(self, each: Message) -> str | None:
-        return each._row.saving_as  # type: ignore[no-any-return]
+        return row_of(each).saving_as
 
     def note_paths(self, paths: list[tuple[Message, str]]) -> None:
         self._database.write(
-            lambda tx: [tx.update(inbox, {"saving_as": path}, id=each._row.id) for each, path in paths]
+            lambda tx: [tx.update(inbox, {"saving_as": path}, id=row_of(each).id) for each, path in paths]
         )
 
     def acknowledge(self, saved: list[Message]) -> None:
-        acknowledge(self._database, (each._row for each in saved))
+        acknowledge(self._database, (row_of(each) for each in saved))
 
 
 def unread(database: Database, app: str, after: int = 0) -> Iterator[Row]:
@@ -111,13 +103,25 @@ def unread(database: Database, app: str, after: int = 0) -> Iterator[Row]:
     return iter(Cursor(database, app, after))
 
 
-def find(database: Database, app: str, message: str) -> Message | None:
+def find(database: Database, app: str, message: str) -> Row:
     named = _ID.fullmatch(message)
     if not named:
         raise InputError("that is not a message's id.")
     where = {"app": app, "client": named[1], "seq": int(named[2]), "tag": int(named[3], 16)}
-    row = database.read(lambda tx: tx.run(_NAMED, **where).first())
-    return Message(database, row) if row else None
+    return database.read(lambda tx: tx.run(_NAMED, **where).first())
+
+
+def chunks(database: Database, row: Row, offset: int = 0) -> Iterator[bytes]:
+    def read(number: int, tx: Transaction) -> Row:
+        return tx.one(inbox_adus, stream=row.stream, adu=number)
+
+    whole, skipped = divmod(offset, limits.ADU_SIZE)
+    for number in range(row.first + whole, row.last + 1):
+        adu = database.read(partial(read, number))
+        if adu is None:
+            raise InputError(f"message {row.seq} of app {row.app} has been acknowledged, and is gone.")
+        yield (jar.inflate(adu.data, limits.ADU_SIZE) if adu.deflated else adu.data)[skipped:]
+        skipped = 0
 
 
 def newest(database: Database) -> dict[str, int]:

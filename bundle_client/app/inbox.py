@@ -24,18 +24,20 @@ _SHOWN_BYTES = 6000
 @dataclass(frozen=True, slots=True)
 class _Entry:
     message: "Message"
+    arrival: int  # Counts up as messages come.
     file_name: str
     text: str | None  # Its start, if it is a text.
 
     @classmethod
     def of(cls, message: "Message") -> "_Entry":
+        from adm.messages.message import row_of
         from shared.text.file_names import file_name
 
         text = None
         if (message.name or ".txt").lower().endswith(".txt"):
             text = _as_text(next(message.chunks())[:_SHOWN_BYTES])
         fallback = f"message-{message.seq}{'' if text is None else '.txt'}"
-        return cls(message, file_name(message.name, fallback), text)
+        return cls(message, row_of(message).id, file_name(message.name, fallback), text)
 
     @property
     def is_a_note(self) -> bool:
@@ -52,6 +54,7 @@ class InboxPage(Page):
         return _("Inbox")
 
     def look(self) -> None:
+        from adm.messages.message import row_of
         from bundle_client.app.mailbox import NOTES
 
         known, skipped = {entry.message.id: entry for entry in self._entries or []}, self._skipped
@@ -61,8 +64,8 @@ class InboxPage(Page):
         self._entries = [known.get(message.id) or _Entry.of(message) for message in shown]
         if skipped and not shown:
             self._skipped -= _PAGE
-        if newest and newest[-1][1]._row.id != self._shell.choices.opened_through:
-            self._shell.later(lambda last: self._shell.choose(opened_through=last))(newest[-1][1]._row.id)
+        if newest and row_of(newest[-1][1]).id != self._shell.choices.opened_through:
+            self._shell.later(lambda last: self._shell.choose(opened_through=last))(row_of(newest[-1][1]).id)
 
     def body(self) -> Parts:
         if self._entries == []:
@@ -79,7 +82,7 @@ class InboxPage(Page):
 
     def _item(self, entry: _Entry) -> Item:
         action = partial(self._shell.show, MessagePage(self._shell, entry))
-        is_new = entry.message._row.id > self._new_after
+        is_new = entry.arrival > self._new_after
         if entry.is_a_note:
             return Item(" ".join(str(entry.text).split())[:90], _("Note"), action, "letter", is_new)
         return Item(entry.file_name, words.size(entry.message.size), action, "file", is_new)

@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 from adm.messages import message as messages
 from adm.messages.message import Message
-from bundle_client.client import Client
+from bundle_client.client import Client, node_of
 from shared.errors import InputError
 
 NOTES = "notes"
@@ -16,14 +16,14 @@ _PAGE = 200
 
 class ClientMailbox:
     def __init__(self, client: Client) -> None:
-        self._client = client
+        self._client, self._database = client, node_of(client).database
 
     def send(self, app: str, content: BinaryIO, name: str | None) -> int:
         return self._client.send(app, content, name=name)
 
     def list(self, app: str, after: int) -> list[dict[str, object]]:
         columns = "seq", "name", "size", "possible_repeat", "missed"
-        rows = islice(messages.unread(self._client._database, app, after), _PAGE)
+        rows = islice(messages.unread(self._database, app, after), _PAGE)
         return [{"_id": row.id} | {name: getattr(row, name) for name in columns} for row in rows]
 
     def copy(self, app: str, message: int, out: BinaryIO) -> None:
@@ -39,5 +39,5 @@ class ClientMailbox:
         return found is not None
 
     def _find(self, app: str, message: int) -> Message | None:
-        row = next(messages.unread(self._client._database, app, message - 1), None)
-        return Message(self._client._database, row) if row and row.id == message else None
+        row = next(messages.unread(self._database, app, message - 1), None)
+        return Message(self._database, row) if row and row.id == message else None

@@ -73,12 +73,13 @@ class HomePage(Page):
     def look(self) -> None:
         from adm.messages import message
         from bundle_client.app.mailbox import NOTES
+        from bundle_client.client import node_of
 
         client = self._shell.client
-        refusal = client._membership().refusal
+        refusal = node_of(client).membership().refusal
         self._status, self._is_shut_out = client.status(), bool(refusal and refusal.is_final)
         self._new = sum(
-            1 for __ in message.unread(client._database, NOTES, self._shell.choices.opened_through)
+            1 for __ in message.unread(node_of(client).database, NOTES, self._shell.choices.opened_through)
         )
 
     def corner(self) -> Button:

@@ -10,7 +10,7 @@ from adm.messages import message
 from adm.messages.end import DATABASE
 from bundle_client.app import stick
 from bundle_client.app.mailbox import NOTES, ClientMailbox
-from bundle_client.client import Client
+from bundle_client.client import Client, node_of
 from bundle_client.syncing import Syncing
 from shared.codec.invite import Invite
 from shared.contact import Contact
@@ -52,9 +52,10 @@ def run(
 class _Courier:
     def __init__(self, service: Service, client: Client) -> None:
         self._service, self._client, self._device = service, client, service.device
-        self._invite = client._membership().invite
+        self._node = node_of(client)
+        self._invite = self._node.membership().invite
         self._choices = service.choices.read()
-        self._newest = message.newest(client._database)
+        self._newest = message.newest(self._node.database)
         self._changed_at, self._queued, self._wishes = 0, 0, 0
         self._looking_until = 0.0
         self._schedule, self._one_at_a_time = Schedule(), threading.Lock()
@@ -95,18 +96,18 @@ class _Courier:
         if status.unacknowledged + status.confirmed > self._queued:
             self._wishes += 1
         self._queued = status.unacknowledged + status.confirmed
-        for app, newest in message.newest(self._client._database).items():
+        for app, newest in message.newest(self._node.database).items():
             if newest > self._newest.get(app, 0):
                 self._newest[app] = newest
                 self._tell_of_arrival(app)
-        return self._client._membership().invite == self._invite
+        return self._node.membership().invite == self._invite
 
     def _tell_of_arrival(self, app: str) -> None:
         if app != NOTES:
             self._device.announce(app)
             return
         words.speak(self._choices.language or self._device.language())
-        count = sum(1 for __ in message.unread(self._client._database, app, self._choices.opened_through))
+        count = sum(1 for __ in message.unread(self._node.database, app, self._choices.opened_through))
         title = ngettext("{n} new message", "{n} new messages", count)
         self._device.notify(title, _("Touch to open your inbox."))  # A lock screen shows no content.
 
@@ -152,10 +153,10 @@ class _Courier:
 
         with self._one_at_a_time, self._device.awake():
             try:
-                with self._client._syncing(progress) as syncing:
+                with self._node.syncing(progress) as syncing:
                     crossed = how(syncing)
             except Exception as error:
-                is_told = isinstance(error, Error) and self._client._membership().refusal
+                is_told = isinstance(error, Error) and self._node.membership().refusal
                 if not (is_told or (is_a_guess and isinstance(error, ContactError))):
                     self._looking_until = 0
                     service.fail(error)

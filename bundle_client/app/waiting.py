@@ -26,10 +26,11 @@ class WaitingPage(Page):
     def look(self) -> None:
         from adm.state import outbox
         from bundle_client.app.mailbox import NOTES
+        from bundle_client.client import node_of
 
-        client = self._shell.client
-        peer = client._membership().peer
-        self._rows = client._database.read(lambda tx: outbox.first_waiting(tx, peer, NOTES, _SHOWN))
+        node = node_of(self._shell.client)
+        peer = node.membership().peer
+        self._rows = node.database.read(lambda tx: outbox.first_waiting(tx, peer, NOTES, _SHOWN))
 
     def body(self) -> Parts:
         if self._rows == []:

@@ -11,7 +11,7 @@ import time
 from contextlib import closing
 from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sqlalchemy as sql
 
@@ -24,6 +24,7 @@ from adm.state import peers
 from adm.storage.schema import adapter_marks, apps, inbox
 from adm.storage.statements import Row
 from adm.storage.transaction import Transaction
+from bundle_server.node import Node
 from bundle_server.records import listeners, registry
 from bundle_server.records.listeners import POLL_SECONDS, Listener
 from shared.errors import ContactError, Error, InputError, StorageError
@@ -32,9 +33,6 @@ from shared.link.methods import methods_of, parsed
 from shared.link.stacks import on_grpcio
 from shared.link.statuses import Status, StatusError
 from shared.stubs import adapter_pb2 as api
-
-if TYPE_CHECKING:
-    from bundle_server.server import Server
 
 log = logging.getLogger("ddd")
 
@@ -54,21 +52,19 @@ class _DownError(ContactError):
 class Adapters:
     """Keeps one thread running for each adapter in the database."""
 
-    def __init__(self, server: "Server") -> None:
-        self._server = server
+    def __init__(self, node: Node) -> None:
+        self._node = node
         self._running: dict[tuple[str, str], tuple[threading.Thread, threading.Event]] = {}
 
     def follow(self) -> None:
         wanted = {
-            (row.app, row.adapter)
-            for row in self._server._database.read(lambda tx: tx.all(apps))
-            if row.adapter
+            (row.app, row.adapter) for row in self._node.database.read(lambda tx: tx.all(apps)) if row.adapter
         }
         for gone in self._running.keys() - wanted:
             self._running.pop(gone)[1].set()
         for app, address in wanted - self._running.keys():
             stop = threading.Event()
-            thread = threading.Thread(target=_Dialler(self._server, app, address, stop).run, daemon=True)
+            thread = threading.Thread(target=_Dialler(self._node, app, address, stop).run, daemon=True)
             self._running[app, address] = thread, stop
             thread.start()
 
@@ -80,8 +76,8 @@ class Adapters:
 
 
 class _Dialler:
-    def __init__(self, server: "Server", app: str, address: str, stop: threading.Event) -> None:
-        self._server, self._database = server, server._database
+    def __init__(self, node: Node, app: str, address: str, stop: threading.Event) -> None:
+        self._node, self._database = node, node.database
         self._app, self._address, self._stop = app, address, stop
         self._failures = 0
         self._resting: dict[
@@ -183,7 +179,7 @@ class _Dialler:
         response = self._call("exchangeADUs", request)
         answers = {adu.aduId: adu for adu in response.adus if adu.aduId > received}
         taken = [row for row in rows if row.seq <= response.lastADUIdReceived]
-        with Draft(self._database, self._server.home) as draft:
+        with Draft(self._database, self._node.home.path) as draft:
             for _, adu in sorted(answers.items()):
                 draft.add(Outgoing(adu.data))
             if answers or taken:
@@ -193,7 +189,7 @@ class _Dialler:
 
     def _destination(self, client: str, tx: Transaction) -> Destination | None:
         try:
-            return self._server._destination(client, self._app, tx)
+            return self._node.destination(client, self._app, tx)
         except InputError:
             return None
 

@@ -7,23 +7,22 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any, BinaryIO, cast
+from typing import Any, BinaryIO, cast
 
 import sqlalchemy as sql
 
 from adm.messages import message as messages
+from adm.messages.content import Outgoing
 from adm.messages.message import Message
 from adm.storage.schema import outgoing, peers
 from adm.storage.transaction import Transaction
+from bundle_server.node import Node
 from bundle_server.records import apps
 from bundle_server.records.listeners import POLL_SECONDS, Listener
 from shared.contact import SHORT
 from shared.errors import ContactError, FullError, InputError
 from shared.link.stacks.interface import Caller
 from shared.stubs import application_pb2 as api
-
-if TYPE_CHECKING:
-    from bundle_server.server import Server
 
 log = logging.getLogger("ddd")
 
@@ -41,8 +40,8 @@ _CONFIRMED = (
 
 
 class AppService:
-    def __init__(self, server: "Server", stopping: threading.Event) -> None:
-        self._server, self._database, self._stopping = server, server._database, stopping
+    def __init__(self, node: Node, stopping: threading.Event) -> None:
+        self._node, self._database, self._stopping = node, node.database, stopping
         self._calls: list[str] = []
         self._lock = threading.Lock()
 
@@ -51,10 +50,8 @@ class AppService:
         first = next(requests, api.Sending(last=True))
         name, key, seconds = (_optional(first, field) for field in ("name", "key", "expires_in_seconds"))
         content = cast(BinaryIO, io.BufferedReader(_Content(first, requests)))
-        options = {"name": name, "key": key, "expires_in": seconds}
-        seq = self._server.send(
-            first.client, app, content, **options, idempotency_key=first.idempotency_key or None
-        )
+        message = Outgoing(content, name, key, seconds)
+        [seq] = self._node.queue(first.client, app, [message], None, first.idempotency_key or None)
         return api.Sent(seq=seq)
 
     def Receive(self, request: api.Receiving, caller: Caller) -> Iterator[api.Arrival]:
@@ -66,11 +63,13 @@ class AppService:
         found = messages.find(self._database, self._app(caller), request.id)
         if found is None:
             raise InputError("this app has no such message. It may have been acknowledged.")
-        yield from (api.Content(data=chunk) for chunk in found._chunks_from(request.offset))
+        yield from (
+            api.Content(data=chunk) for chunk in messages.chunks(self._database, found, request.offset)
+        )
 
     def Acknowledge(self, request: api.MessageId, caller: Caller) -> api.Acknowledged:
         if found := messages.find(self._database, self._app(caller), request.id):
-            found.acknowledge()
+            messages.acknowledge(self._database, [found])
         return api.Acknowledged()
 
     def WatchConfirmations(self, request: api.Watching, caller: Caller) -> Iterator[api.Confirmation]:

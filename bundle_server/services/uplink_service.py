@@ -6,11 +6,9 @@ import os
 import time
 from collections.abc import Iterator
 
-from adm.storage.database import Database
 from bundle_server.endpoint import Endpoint
-from bundle_server.home.keys import ServerKeys
+from bundle_server.node import Node
 from bundle_server.records import registry
-from bundle_server.records.traffic import Tally
 from shared.codec import sighting
 from shared.crypto import ids, tls
 from shared.crypto.ids import keyed_hash
@@ -18,7 +16,6 @@ from shared.errors import RefusedError
 from shared.link.answering import first_and_data, streamed
 from shared.link.remote_server import DIRECT, TICKET, sign_in_text
 from shared.link.stacks.interface import Caller
-from shared.storage.settings import Settings
 from shared.stubs.carrier_pb2 import Chunk, Range
 from shared.stubs.uplink_pb2 import (
     Bundles,
@@ -40,9 +37,9 @@ _NONCE_SECONDS = 600
 _TICKET_SECONDS = 24 * 3600
 
 
-class Service:
-    def __init__(self, database: Database, keys: ServerKeys, settings: Settings, tally: Tally) -> None:
-        self._database, self._keys, self._settings, self._tally = database, keys, settings, tally
+class UplinkService:
+    def __init__(self, node: Node) -> None:
+        self._node, self._database, self._keys, self._tally = node, node.database, node.keys, node.tally
 
     def Challenge(self, request: ChallengeRequest, caller: Caller) -> Nonce:
         return Nonce(value=self._vouch("nonce", os.urandom(16)))
@@ -103,11 +100,10 @@ class Service:
     def _endpoint(self, caller: Caller) -> Endpoint:
         metadata = {key: value for key, value in caller.metadata.items() if isinstance(value, bytes)}
         if DIRECT in metadata:
-            direct = ids.id_of("direct", metadata[DIRECT])
-            return Endpoint(self._database, self._keys, self._settings, direct, direct=True)
+            return Endpoint(self._node, ids.id_of("direct", metadata[DIRECT]), direct=True)
         transport = self._check("ticket", metadata.get(TICKET, b""), _TICKET_SECONDS).decode()
         self._database.read(lambda tx: registry.check_transport(tx, transport))
-        return Endpoint(self._database, self._keys, self._settings, transport)
+        return Endpoint(self._node, transport)
 
     def _vouch(self, purpose: str, value: bytes) -> bytes:
         """Dated by the server's own clock and checked by it alone, so a wrong date does no harm."""

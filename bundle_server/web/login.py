@@ -7,17 +7,14 @@ import secrets
 import threading
 import time
 from datetime import timedelta
-from typing import TYPE_CHECKING
 
 from flask import Flask, abort, flash, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
 
 from adm.storage.schema import servers
+from bundle_server.node import Node
 from bundle_server.web import passwords
 from shared.crypto.ids import keyed_hash
-
-if TYPE_CHECKING:
-    from bundle_server.server import Server
 
 log = logging.getLogger("ddd")
 
@@ -25,10 +22,10 @@ _OPEN = "login", "static", "metrics"
 _GUESSES, _GUESS_SECONDS = 10, 60
 
 
-def guard(site: Flask, server: "Server") -> None:
-    site.secret_key = keyed_hash(server._keys.secret, "dashboard")
+def guard(site: Flask, node: Node) -> None:
+    site.secret_key = keyed_hash(node.keys.secret, "dashboard")
     site.config.update(
-        SESSION_COOKIE_NAME=f"ddd-{server.id[:8]}",
+        SESSION_COOKIE_NAME=f"ddd-{node.keys.id[:8]}",
         SESSION_COOKIE_SAMESITE="Strict",
         PERMANENT_SESSION_LIFETIME=timedelta(hours=12),
     )
@@ -36,7 +33,7 @@ def guard(site: Flask, server: "Server") -> None:
     one_guess_at_a_time = threading.Lock()  # Each costs scrypt's time and memory.
 
     def stored() -> str:
-        return server._database.read(lambda tx: tx.lock(servers).password) or ""
+        return node.database.read(lambda tx: tx.lock(servers).password) or ""
 
     def proof() -> str:
         return hashlib.sha256(stored().encode()).hexdigest()  # So a new password ends every login.

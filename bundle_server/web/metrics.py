@@ -2,32 +2,29 @@
 
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from bundle_server.node import Node
 from bundle_server.web.summary import Summary
 from shared.errors import StorageError
 
-if TYPE_CHECKING:
-    from bundle_server.server import Server
 
-
-def registry(server: "Server") -> CollectorRegistry:
+def registry(node: Node) -> CollectorRegistry:
     made = CollectorRegistry()
     ProcessCollector(registry=made)
-    made.register(_Collector(server))
+    made.register(_Collector(node))
     return made
 
 
 class _Collector(Collector):
-    def __init__(self, server: "Server") -> None:
-        self._server = server
+    def __init__(self, node: Node) -> None:
+        self._node = node
 
     def collect(self) -> Iterator[Metric]:
-        totals = self._server._tally.totals
+        totals = self._node.tally.totals
         for name, about, label, values in (
             ("bundle_bytes", "Bytes of bundles through this process.", "direction", ("received", "sent")),
             (
@@ -43,7 +40,7 @@ class _Collector(Collector):
             yield counter
         yield CounterMetricFamily("ddd_visits", "Times that a carrier took stock.", totals["visits"])
         try:
-            summary = Summary(self._server.status())
+            summary = Summary(self._node.status())
         except StorageError:
             summary = None
         yield GaugeMetricFamily("ddd_database_up", "Whether the database answers.", summary is not None)

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 from urllib.parse import urlencode
 
 import segno
@@ -18,15 +18,13 @@ from markupsafe import Markup
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from werkzeug.exceptions import HTTPException
 
+from bundle_server.node import Node
 from bundle_server.records import traffic
 from bundle_server.web import login, metrics
 from bundle_server.web.summary import Summary, backlog, is_silent
 from shared.errors import Error, InputError
 from shared.text import figures
 from shared.text.address import Address
-
-if TYPE_CHECKING:
-    from bundle_server.server import Server
 
 log = logging.getLogger("ddd")
 
@@ -40,8 +38,20 @@ _HEADERS = {
 }
 
 
+class Controls(Protocol):
+    """What the dashboard can change. The public `Server` has them."""
+
+    def invite(self, *, transport: bool, address: str | None, uses: int | None) -> str: ...
+
+    def name(self, target: str, name: str) -> None: ...
+
+    def revoke(self, target: str) -> str: ...
+
+    def revoke_app(self, app: str) -> None: ...
+
+
 @contextmanager
-def serving(server: "Server", address: Address) -> Iterator[Address]:
+def serving(node: Node, controls: Controls, address: Address) -> Iterator[Address]:
     family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
     try:
         listener = socket.create_server((address.host, address.port), family=family)
@@ -52,7 +62,7 @@ def serving(server: "Server", address: Address) -> Iterator[Address]:
         ) from error
     bound = Address(address.host, listener.getsockname()[1])
     http: Any = waitress.server.create_server(
-        build(server), sockets=[listener], max_request_body_size=65536, ident="ddd"
+        build(node, controls), sockets=[listener], max_request_body_size=65536, ident="ddd"
     )
     thread = threading.Thread(target=http.run, name="dashboard", daemon=True)
     thread.start()
@@ -64,17 +74,17 @@ def serving(server: "Server", address: Address) -> Iterator[Address]:
         http.task_dispatcher.shutdown(timeout=2)
 
 
-def build(server: "Server") -> Flask:
+def build(node: Node, controls: Controls) -> Flask:
     site = Flask(__name__)
     site.jinja_env.filters |= {"ago": figures.ago, "size": figures.size, "counted": figures.counted}
     site.jinja_env.globals |= {"backlog": backlog, "is_silent": is_silent}
-    login.guard(site, server)
-    collected = metrics.registry(server)
+    login.guard(site, node)
+    collected = metrics.registry(node)
     site.add_url_rule(
         "/metrics", "metrics", lambda: (generate_latest(collected), {"Content-Type": CONTENT_TYPE_LATEST})
     )
-    _add_pages(site, server)
-    _add_changes(site, server)
+    _add_pages(site, node)
+    _add_changes(site, controls)
 
     @site.after_request
     def protect(response: Response) -> Response:
@@ -97,14 +107,14 @@ def build(server: "Server") -> Flask:
     return site
 
 
-def _add_pages(site: Flask, server: "Server") -> None:
+def _add_pages(site: Flask, node: Node) -> None:
     @site.get("/")
     def overview() -> str:
-        return render_template("overview.html", summary=Summary(server.status()), charts=_charts(server))
+        return render_template("overview.html", summary=Summary(node.status()), charts=_charts(node))
 
     @site.get("/clients")
     def clients() -> str:
-        status, wanted = server.status(), request.args.get("q", "").strip().casefold()
+        status, wanted = node.status(), request.args.get("q", "").strip().casefold()
         reached = next((t.clients for t in status.transports if t.id == request.args.get("carrier")), None)
         found = [
             client
@@ -124,7 +134,7 @@ def _add_pages(site: Flask, server: "Server") -> None:
 
     @site.get("/clients/<client>")
     def client(client: str) -> str:
-        status = server.status()
+        status = node.status()
         found = next((each for each in status.clients if each.id == client), None) or abort(404)
         return render_template(
             "client.html", client=found, carriers=[t for t in status.transports if client in t.clients]
@@ -132,36 +142,36 @@ def _add_pages(site: Flask, server: "Server") -> None:
 
     @site.get("/carriers")
     def carriers() -> str:
-        status = server.status()
+        status = node.status()
         return render_template(
             "carriers.html", status=status, clients={each.id: each for each in status.clients}
         )
 
     @site.get("/apps")
     def apps() -> str:
-        return render_template("apps.html", apps=server.status().apps)
+        return render_template("apps.html", apps=node.status().apps)
 
     @site.get("/invites")
     def invites() -> str:
-        return render_template("invites.html", status=server.status())
+        return render_template("invites.html", status=node.status())
 
     @site.get("/revoke/<any(client,carrier,invite,app):kind>/<target>")
     def confirm(kind: str, target: str) -> str:
-        status = server.status()
+        status = node.status()
         named = {each.id: each.name for each in status.clients} | {
             each.id: each.name for each in status.transports
         }
         return render_template("revoke.html", kind=kind, target=target, name=named.get(target))
 
 
-def _add_changes(site: Flask, server: "Server") -> None:
+def _add_changes(site: Flask, controls: Controls) -> None:
     @site.post("/invites")
     def invite() -> str:
         uses, is_transport = request.form.get("uses", "").strip(), request.form.get("kind") == "transport"
         if uses and not (uses.isdecimal() and len(uses) < 10):
             raise InputError("the number of uses is a whole number, or empty for any number.")
         address = request.form.get("address", "").strip() or None
-        text = server.invite(transport=is_transport, address=address, uses=int(uses) if uses else None)
+        text = controls.invite(transport=is_transport, address=address, uses=int(uses) if uses else None)
         log.info("an invite was made on the dashboard.", extra={"event": "invited"})
         code = Markup(
             segno.make(text, micro=False).svg_inline(omitsize=True, light="#fff", title="The invite")
@@ -170,24 +180,24 @@ def _add_changes(site: Flask, server: "Server") -> None:
 
     @site.post("/name/<any(client,carrier):kind>/<target>")
     def name(kind: str, target: str) -> ResponseReturnValue:
-        server.name(target, request.form.get("name", ""))
+        controls.name(target, request.form.get("name", ""))
         flash("The name is saved.")
         return redirect(url_for("client", client=target) if kind == "client" else url_for("carriers"), 303)
 
     @site.post("/revoke/<any(client,carrier,invite,app):kind>/<target>")
     def revoke(kind: str, target: str) -> ResponseReturnValue:
         if kind == "app":
-            server.revoke_app(target)
+            controls.revoke_app(target)
         else:
-            server.revoke(target)
+            controls.revoke(target)
         log.info("revoked a %s on the dashboard.", kind, extra={"event": "revoked", "target": target})
         flash(f"The {kind} is revoked.")
         return redirect(url_for(f"{kind}s"), 303)
 
 
-def _charts(server: "Server") -> list[dict[str, Any]]:
+def _charts(node: Node) -> list[dict[str, Any]]:
     now = int(time.time() // 3600)
-    hours = server._database.read(lambda tx: traffic.by_hour(tx, now - 31 * 24))
+    hours = node.database.read(lambda tx: traffic.by_hour(tx, now - 31 * 24))
     charts = []
     for title, width, count, form in (
         ("The last 48 hours", 1, 48, "%a %H:00"),

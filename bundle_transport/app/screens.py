@@ -140,10 +140,11 @@ class HomePage(Page):
         ]
 
     def _limit(self, limit: str) -> None:
+        from bundle_transport.transport import node_of
         from shared.storage.settings import store
 
         def change() -> None:
-            store(self._shell.transport()._home, "storage_limit", int(limit))
+            store(node_of(self._shell.transport()).home, "storage_limit", int(limit))
             self.look()
 
         self._shell.do(change)

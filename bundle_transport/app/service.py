@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from bundle_transport.app import share_page
-from bundle_transport.transport import Transport
+from bundle_transport.transport import Transport, node_of
 from shared.errors import ContactError, RefusedError
 from shared.phone import clock
 from shared.phone.device import Background
@@ -32,7 +32,7 @@ def run(device: Background, stop: threading.Event, listen: str | None = None) ->
 class _Carrier:
     def __init__(self, service: Service, transport: Transport) -> None:
         self._service, self._transport, self._device = service, transport, service.device
-        self._schedule = Schedule()
+        self._node, self._schedule = node_of(transport), Schedule()
         self._drivers: list[Driver[Hosting]] = []
         self._sharing = ExitStack()
         self._shared: object = None
@@ -40,17 +40,17 @@ class _Carrier:
         self._arrivals, self._uploads = 0, frozenset[Path]()
 
     def run(self, listen: str | None) -> None:
-        service, transport = self._service, self._transport
+        service, node = self._service, self._node
         with ExitStack() as stack, self._sharing:
             stack.enter_context(self._device.awake())  # A client may come at any moment.
-            self._address = stack.enter_context(transport._listening(listen))
-            machine = Hosting(transport._advert(self._address.port))
+            self._address = stack.enter_context(node.listening(listen))
+            machine = Hosting(self._node.advert(self._address.port))
             for radio in self._device.radios():
                 self._drivers.append(stack.enter_context(Driver(machine, radio, self._device.awake)))
             stack.enter_context(service.beside(self._sync_if_due))
-            invite = transport._home.facts()["invite"]
-            while service.pause() and transport._home.facts()["invite"] == invite:  # Or else it starts again.
-                transport._shelf.limit = Settings.of(transport._home).storage_limit
+            invite = node.home.facts()["invite"]
+            while service.pause() and node.home.facts()["invite"] == invite:  # Or else it starts again.
+                node.shelf.limit = Settings.of(node.home).storage_limit
                 hosts = [host for driver in self._drivers for host in driver.machine.hosts]
                 service.tell(hosting=any(driver.machine.is_up for driver in self._drivers))
                 self._share(hosts[0] if hosts else "")
@@ -72,7 +72,7 @@ class _Carrier:
 
     def _sync_if_due(self) -> None:
         service, transport = self._service, self._transport
-        uploads = frozenset(each.path for each in transport._shelf.to_server.bundles() if each.whole)
+        uploads = frozenset(each.path for each in self._node.shelf.to_server.bundles() if each.whole)
         self._arrivals, self._uploads = self._arrivals + len(uploads - self._uploads), uploads
         if not self._schedule.is_due(clock.now(), online=service.may_use_internet(), news=self._arrivals):
             return
@@ -95,6 +95,6 @@ class _Carrier:
             service.tell(trouble="")
             self._schedule.tried(clock.now(), reached=True)
             for driver in self._drivers:
-                driver.post(News(transport._advert(self._address.port), urgent=crossed.received > 0))
+                driver.post(News(self._node.advert(self._address.port), urgent=crossed.received > 0))
         finally:
             service.tell(doing="")

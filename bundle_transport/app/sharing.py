@@ -85,9 +85,10 @@ class SharePage(Page):
         self._shell.choose(share_code=ids.base32(os.urandom(5))[:6])
 
     def _accept(self, invite: str) -> None:
+        from bundle_transport.transport import node_of
         from shared.codec.invite import Invite
 
-        if Invite.parse(invite).server != self._shell.transport()._shelf.server:
+        if Invite.parse(invite).server != node_of(self._shell.transport()).shelf.server:
             raise InputError("that invite is another server's.")
         self._shell.later(lambda text: self._shell.choose(invite_to_pass=text))(invite)
 

@@ -10,6 +10,7 @@ from unittest import mock
 
 from adm.codec.adu import Body
 from bundle_apps.kit.core import Client, Error, RefusedError, Server
+from bundle_client.client import node_of as client_node
 from bundle_client.remote_transport import RemoteTransport
 from experiments.harness.rig import Rig, rigged
 from experiments.harness.world import configure, endpoint_of
@@ -66,7 +67,7 @@ def _forge(rig: Rig) -> None:
     genuine = _bundle(rig, "to-client")
     head = Head.parse(genuine)
     with Client(rig.folder / "client") as client:
-        victim = KeyPair(client._membership().private_key)
+        victim = KeyPair(client_node(client).membership().private_key)
     header = head.unseal(victim)[1]  # More than any forger knows.
     forgeries = {
         "sealed with another key": _rebuilt(

@@ -12,7 +12,9 @@ from pathlib import Path
 
 from bundle_apps.kit.core import Client, Server, Transport
 from bundle_client.agent import Agent
+from bundle_client.client import node_of as client_node
 from bundle_server.endpoint import Endpoint
+from bundle_server.server import node_of as server_node
 from bundle_transport.uplink import Visit
 from shared.contact import Carrier, Uplink
 from shared.errors import ContactError
@@ -57,7 +59,7 @@ class World:
 
 
 def endpoint_of(server: Server, transport: str) -> Endpoint:
-    return Endpoint(server._database, server._keys, server._settings, transport)
+    return Endpoint(server_node(server), transport)
 
 
 class Traveller:
@@ -76,7 +78,8 @@ class Traveller:
         wire = Wire(cut_after)
         try:
             if isinstance(end, Client):
-                Agent(end._database, Settings.of(end._home), _WiredCarrier(self.shelf, wire)).run()
+                node = client_node(end)
+                Agent(node.database, Settings.of(node.home), _WiredCarrier(self.shelf, wire)).run()
             else:
                 uplink = _WiredUplink(endpoint_of(end, self.id), wire)
                 Visit(self.shelf, uplink, self.home / "ddd-unfinished").run()

@@ -16,6 +16,7 @@ from unittest import mock
 from adm.storage.database import Database
 from adm.storage.transaction import Transaction
 from bundle_apps.kit.core import Client, InputError, Server
+from bundle_server.server import node_of as server_node
 from experiments.harness.world import Traveller, World, configure, scratch_folder
 from experiments.models.checker import BreachError, Checker
 from experiments.results.trial import Event
@@ -98,7 +99,7 @@ class Scenario:
     def _misbehave(self) -> None:
         choose = self._random
         limit = choose.choice([400_000, 100_000_000])
-        self._server._settings = replace(Settings(), bundle_limit=limit)
+        server_node(self._server).settings = replace(Settings(), bundle_limit=limit)
         for client in self._clients:
             configure(client.home, window=choose.choice([1, 2, 10]), bundle_limit=limit)
             if choose.random() < 0.7:

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from adm.bundles.inspection import open_bundle
 from bundle_apps.kit.core import Client, Server
+from bundle_client.client import node_of as client_node
+from bundle_server.server import node_of as server_node
 from experiments.harness.world import Traveller, World, take
 from experiments.results.trial import Diagram, Event, Trial
 from shared.codec.envelope import Head
@@ -93,11 +95,21 @@ class _Scene:
 
     def _label(self, head: Head, receiver: Client | Server) -> str:
         up = receiver is self.server
-        keys = self.server._keys.sealing if up else KeyPair(self.client._membership().private_key)
+        keys = (
+            server_node(self.server).keys.sealing
+            if up
+            else KeyPair(client_node(self.client).membership().private_key)
+        )
         _, header = head.unseal(keys)
         if header.stamp not in self._labels:  # A later copy cannot be opened once an earlier one is received.
             number = self._numbers.setdefault(head.id, f"{'C' if up else 'S'}{header.stamp.counter}")
-            plan = open_bundle(receiver._database, keys, self.client.id, head, header).plan
+            plan = open_bundle(
+                (server_node(self.server) if up else client_node(self.client)).database,
+                keys,
+                self.client.id,
+                head,
+                header,
+            ).plan
             record = self._numbers[plan.record.received[0]] if plan.record.received else "HB"
             adus = [
                 f"{'a' if up else 'A'}{adu}" for run in plan.runs for adu in range(run.first, run.last + 1)

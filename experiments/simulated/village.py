@@ -11,7 +11,9 @@ import statistics
 from contextlib import closing
 from dataclasses import dataclass
 
+from bundle_client.client import node_of as client_node
 from bundle_client.slots import Slot
+from bundle_server.server import node_of as server_node
 from experiments.harness import parallel
 from experiments.harness.world import World, scratch_folder
 from experiments.models.checker import Checker
@@ -67,10 +69,10 @@ class _Shipping:
     def lose(self, carrier: int, client: int, *, up: bool) -> None:
         shelf, end = self._carriers[carrier].shelf, self._clients[client]
         if up:
-            slot = slot_of(Slot(end._database, shelf.id).secret)
+            slot = slot_of(Slot(client_node(end).database, shelf.id).secret)
         else:
-            own = KeyPair(end._membership().private_key)
-            slot = Names.between(own, self._server._keys.sealing.public).slot(shelf.id)
+            own = KeyPair(client_node(end).membership().private_key)
+            slot = Names.between(own, server_node(self._server).keys.sealing.public).slot(shelf.id)
         for path in (shelf.to_server if up else shelf.to_client).path.glob(f"*-{slot}.*"):
             path.unlink()
 

@@ -16,6 +16,7 @@ from adm.storage import schema
 from adm.storage.transaction import Transaction
 from bundle_apps.kit.core import Client, Outgoing, Server, Transport
 from bundle_server.records import registry, routes
+from bundle_server.server import node_of as server_node
 from experiments.harness.mariadb import MariaDB
 from experiments.harness.processes import Site, processor_seconds
 from experiments.harness.world import scratch_folder
@@ -138,13 +139,15 @@ class _Town:
         def enrol(tx: Transaction) -> None:
             for number in range(count):
                 key = self._trial.random.randbytes(32)
-                peer = registry.enrol_client(tx, server._keys.secret, ids.id_of("client", key), key, token)
+                peer = registry.enrol_client(
+                    tx, server_node(server).keys.secret, ids.id_of("client", key), key, token
+                )
                 assert peer
                 routes.learn(tx, peer, ids.id_of("transport", b"%d" % (number // 100)))
-                with Draft(server._database, server.home) as draft:
+                with Draft(server_node(server).database, server.home) as draft:
                     draft.add(Outgoing(key * 6))
                     draft.commit(tx, peer, "notes")
                 inbox.store(tx, peer, "notes", [Adu("notes", 1, Label(0, 1), Body.of(key))])
 
-        server._database.write(enrol)
-        server._database.write(lambda tx: [inbox.delete(tx, row) for row in tx.all(schema.inbox)])
+        server_node(server).database.write(enrol)
+        server_node(server).database.write(lambda tx: [inbox.delete(tx, row) for row in tx.all(schema.inbox)])

@@ -70,13 +70,15 @@ def sync(via: str | None, direct: bool, home: Path | None) -> None:
     """Exchange bundles: by default, with each transport on this network."""
     if direct and via is not None:
         raise click.UsageError("give --via or --direct, not both.")
+    from bundle_client.client import node_of
+
     with ddd.Client(home) as client:
         with terminal.progress_bar() as progress:
             contacts = client.sync(via, direct=direct, progress=progress)
         for contact in contacts:
             peer = "the server" if direct else f"transport {contact.peer}"
             print(f"synced with {peer}: sent {size(contact.sent)}, received {size(contact.received)}")
-        if client._has_store("ddd-topics"):  # So that receipts leave with the next transport.
+        if node_of(client).has_store("ddd-topics"):  # So that receipts leave with the next transport.
             ddd.Topics(client).settle()
 
 

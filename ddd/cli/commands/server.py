@@ -31,14 +31,15 @@ client_id = click.option(
 @options.home
 def run(listen: str | None, db: str | None, web: str | None, home: Path | None) -> None:
     """Serve transports, clients and apps. Makes the home, which remembers --listen and --db."""
+    from bundle_server.server import node_of
     from shared.storage import settings
 
     with terminal.until_stopped() as stack:
         server = stack.enter_context(ddd.Server.create(home, db=db))
-        terminal.structure_logs(server._settings.log_format)
+        terminal.structure_logs(node_of(server).settings.log_format)
         for variable in settings.misspelt_variables():
             log.warning("%s is not a setting, and is ignored. Is it misspelt?", variable)
-        web = web or server._settings.web
+        web = web or node_of(server).settings.web
         dashboard = web and stack.enter_context(server.serve_dashboard(web))
         stack.enter_context(ddd.host_apps(server))
         address = stack.enter_context(server.serve(listen))

@@ -96,7 +96,7 @@ def running(until):
 def by_stick(client, tree):
     phone = Phone(client.home)
     phone.stick = tree
-    with client._syncing(None) as syncing:
+    with client._node.syncing(None) as syncing:
         return stick.find(phone, "").exchange(syncing)
 
 

@@ -76,7 +76,7 @@ def opens_with_anything_in(home, bundle, identity):
 
 
 def identity_of(client):
-    return KeyPair(client._membership().private_key)
+    return KeyPair(client._node.membership().private_key)
 
 
 @pytest.mark.parametrize("busy", [False, True], ids=["quiet", "busy"])
@@ -135,7 +135,7 @@ def test_seized_server_does_not_open_a_received_upload(world, client, bus):
 def test_key_and_nonce_never_meet_a_second_plaintext(world, client):
     """A message is cancelled while its bundle is half sent. The rest must not be sealed differently."""
     client.send("A", b"one")
-    party = Party(client._database, identity_of(client), client._membership().peer, is_server=False)
+    party = Party(client._database, identity_of(client), client._node.membership().peer, is_server=False)
     bundle = Sender(party, world.carrier().id, Settings()).current()
     assert zipfile.ZipFile(io.BytesIO(b"".join(bundle.read(0, bundle.length)))).testzip() is None
     client.cancel("A", 1)

@@ -12,7 +12,7 @@ def start_transport(invite, home):
     from bundle_transport.transport import Transport
 
     transport = _own["transport"] = Transport.join(invite, home)
-    return str(_running.enter_context(transport._listening("127.0.0.1:0")))
+    return str(_running.enter_context(transport._node.listening("127.0.0.1:0")))
 
 
 def visit_server():
