@@ -65,7 +65,7 @@ class _End:
         return True
 
 
-class PlainRules:
+class ThesisRules:
     def __init__(self) -> None:
         self._clients: dict[int, _End] = defaultdict(_End)
         self._server: dict[int, _End] = defaultdict(_End)

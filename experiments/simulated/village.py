@@ -17,7 +17,7 @@ from bundle_server.server import node_of as server_node
 from experiments.harness import parallel
 from experiments.harness.world import World, scratch_folder
 from experiments.models.checker import Checker
-from experiments.models.plain_rules import PlainRules
+from experiments.models.thesis_rules import ThesisRules
 from experiments.results.trial import Plot, Table, Trial
 from shared.contact import slot_of
 from shared.crypto.keys import KeyPair, Names
@@ -44,7 +44,7 @@ class _Result:
 
 
 class _Shipping:
-    """DDD itself, with the same methods as `PlainRules`."""
+    """DDD itself, with the same methods as `ThesisRules`."""
 
     def __init__(self, world: World, clients: int) -> None:
         self._server = world.server
@@ -86,7 +86,7 @@ class _Shipping:
         return found
 
 
-def _live(rules: _Shipping | PlainRules, setting: _Setting) -> _Result:
+def _live(rules: _Shipping | ThesisRules, setting: _Setting) -> _Result:
     everybody, checker = list(range(setting.clients)), Checker()
     traffic, luck = random.Random(setting.seed), random.Random(-setting.seed)
     sent_on: dict[bytes, int] = {}
@@ -130,7 +130,7 @@ def _live(rules: _Shipping | PlainRules, setting: _Setting) -> _Result:
 
 def _compare(setting: _Setting) -> tuple[_Result, _Result]:
     with scratch_folder() as folder, closing(World(folder)) as world:
-        return _live(_Shipping(world, setting.clients), setting), _live(PlainRules(), setting)
+        return _live(_Shipping(world, setting.clients), setting), _live(ThesisRules(), setting)
 
 
 def run(trial: Trial) -> None:

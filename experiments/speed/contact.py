@@ -11,8 +11,8 @@ from typing import Any
 from bundle_apps.kit.core import Client
 from experiments.harness.proxy import Proxy
 from experiments.results.trial import Trial
-from experiments.speed.ends import meeting
-from experiments.speed.scores import Scores, ratios, repeats, timed
+from experiments.speed.contact_ends import meeting
+from experiments.speed.timing import Scores, ratios, repeats, timed
 from shared.crypto import tls
 from shared.link.stacks.on_grpcio import grpc
 

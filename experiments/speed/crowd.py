@@ -21,7 +21,7 @@ from experiments.harness.mariadb import MariaDB
 from experiments.harness.processes import Site, processor_seconds
 from experiments.harness.world import scratch_folder
 from experiments.results.trial import Trial
-from experiments.speed.scores import Scores, ratios, repeats, timed
+from experiments.speed.timing import Scores, ratios, repeats, timed
 from shared.codec.invite import Invite
 from shared.crypto import ids
 

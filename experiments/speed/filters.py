@@ -12,7 +12,7 @@ from bundle_apps.predicates.index import Index
 from bundle_apps.predicates.meaning import Tree
 from experiments.harness.world import World
 from experiments.results.trial import Trial
-from experiments.speed.scores import Scores, ratios, repeats, timed
+from experiments.speed.timing import Scores, ratios, repeats, timed
 
 _PER_MARKET = 100
 _ROWS = 100

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from experiments.harness.processes import Site
 from experiments.results.trial import Table, Trial, UnavailableError
-from experiments.speed.scores import Scores
+from experiments.speed.timing import Scores
 
 # A command line cannot hold 100,000 names, so a script queues these.
 _SEND = """

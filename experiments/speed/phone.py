@@ -16,8 +16,8 @@ from google.protobuf.internal import api_implementation
 
 from experiments.harness.processes import processor_seconds
 from experiments.results.trial import Trial, UnavailableError
-from experiments.speed.ends import meeting
-from experiments.speed.scores import Scores, repeats, timed
+from experiments.speed.contact_ends import meeting
+from experiments.speed.timing import Scores, repeats, timed
 from shared.link.stacks.choice import FORCED
 
 _PHONE = {

@@ -19,7 +19,7 @@ from bundle_apps.kit.core import Client, Outgoing, Server, Transport
 from experiments.harness.processes import Site
 from experiments.results.trial import Trial
 from experiments.speed.nncp import Nncp
-from experiments.speed.scores import Scores, ratios, repeats, timed
+from experiments.speed.timing import Scores, ratios, repeats, timed
 
 _SMALL = 200
 

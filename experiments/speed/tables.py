@@ -12,7 +12,7 @@ from experiments.harness.table_world import District
 from experiments.harness.world import World
 from experiments.results.trial import Table, Trial
 from experiments.speed.memory import peaks_in, watch
-from experiments.speed.scores import Scores, repeats, timed
+from experiments.speed.timing import Scores, repeats, timed
 
 
 def run(trial: Trial) -> None:
