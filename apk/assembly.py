@@ -1,5 +1,6 @@
 """Puts an APK together, as Gradle would: resources, Java, Python and libraries, aligned and signed."""
 
+import re
 import shutil
 import zipfile
 from collections.abc import Sequence
@@ -71,6 +72,9 @@ def _link_resources(app: App, version: Version, contents: str, scratch: Path) ->
         *("--java", scratch / "generated", "--custom-package", "com.google.zxing.client.android"),
         *("-o", scratch / "resources.apk", *compiled),
     )
+    for source in (scratch / "generated").rglob("*.java"):
+        # Only the comments name the app. Without them, both apps share one dex.
+        source.write_text(re.sub(r"(?s)/\*.*?\*/", "", source.read_text()))
     return scratch / "resources.apk"
 
 

@@ -64,7 +64,7 @@ class Key:
             new.mkdir(mode=0o700, parents=True)
             (new / "password").write_text(secrets.token_urlsafe(24))
             options = "-keyalg", "RSA", "-keysize", "3072", "-validity", "36500", "-dname", "CN=DDD"
-            cls._in(new)._keytool("-genkeypair", *options)
+            cls._in(new)._keytool("-genkeypair", *options)  # noqa: SLF001
             os.sync()
             new.rename(folder)
             print(f"made a new signing key in {folder}")

@@ -168,4 +168,4 @@ class Client(End):
 
 def node_of(client: Client) -> Node:
     """For DDD's own commands, apps and experiments. It is not public."""
-    return client._node
+    return client._node  # noqa: SLF001

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, count
 from typing import Any, Self, TypeVar
 
@@ -151,7 +152,8 @@ class AppMessage:
     missed: int
 
     def __init__(self, application: Application, arrival: api.Arrival) -> None:
-        self._application, self._data = application, arrival.data
+        self._patiently = partial(application._patiently, patience=application._patience)  # noqa: SLF001
+        self._data = arrival.data
         self.id, self.client, self.seq, self.size = arrival.id, arrival.client, arrival.seq, arrival.size
         self.name = arrival.name if arrival.HasField("name") else None
         self.possible_repeat, self.missed = arrival.possible_repeat, arrival.missed
@@ -161,14 +163,14 @@ class AppMessage:
         if len(self._data) == self.size:
             yield self._data
             return
-        offset, application = 0, self._application
+        offset = 0
 
         def begin(link: Link) -> tuple[bytes, Iterator[Any]]:
             parts = link.follow("Read", api.Reading(id=self.id, offset=offset))
             return next(parts).data, parts
 
         while offset < self.size:
-            first, rest = application._patiently(begin, application._patience)
+            first, rest = self._patiently(begin)
             with suppress(ContactError):
                 for data in chain([first], (part.data for part in rest)):
                     offset += len(data)
@@ -179,8 +181,7 @@ class AppMessage:
 
     def acknowledge(self) -> None:
         """Deletes the message. Call it after all that the message causes has been done."""
-        request, application = api.MessageId(id=self.id), self._application
-        application._patiently(lambda link: link.call("Acknowledge", request), application._patience)
+        self._patiently(lambda link: link.call("Acknowledge", api.MessageId(id=self.id)))
 
     def __repr__(self) -> str:
         return f"<AppMessage {self.seq} from {self.client}: {self.name!r}, {self.size} bytes>"

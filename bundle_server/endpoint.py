@@ -105,7 +105,7 @@ class Endpoint:
         numbers = [int(number) if _is_number(number := name.partition(" ")[0]) else 0 for name in names]
         found = {
             row.id: Peer.of(row)
-            for row in self.database.read(lambda tx: tx.among(schema.peers.c.id, numbers))
+            for row in self.database.read(lambda tx: tx.among(schema.peers, "id", numbers))
         }
         return [found.get(number) for number in numbers]
 

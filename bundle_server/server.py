@@ -311,7 +311,7 @@ class Server(End):
 
 def node_of(server: Server) -> Node:
     """For DDD's own commands, apps and experiments. It is not public."""
-    return server._node
+    return server._node  # noqa: SLF001
 
 
 def _reachable(typed: str) -> Address:

@@ -20,11 +20,11 @@ class Node:
         self.home, self.shelf = home, Shelf(home)
 
     def listening(self, listen: str | None) -> AbstractContextManager[Address]:
-        from bundle_transport.service import Service
+        from bundle_transport.service import CarrierService
         from shared.link.answering import serving
         from shared.stubs.carrier_pb2 import DESCRIPTOR
 
-        services = {DESCRIPTOR.services_by_name["Carrier"]: Service(self.shelf)}
+        services = {DESCRIPTOR.services_by_name["Carrier"]: CarrierService(self.shelf)}
         return serving(Address.parse(listen or _LISTEN), identity_in(self.home), services)
 
     def advert(self, port: int) -> Advert:

@@ -8,7 +8,7 @@ from shared.shelf.shelf import Shelf
 from shared.stubs.carrier_pb2 import Chunk, Greeting, Holdings, Range, Receipt, Upload
 
 
-class Service:
+class CarrierService:
     def __init__(self, shelf: Shelf) -> None:
         self._shelf = shelf
 

@@ -156,4 +156,4 @@ class Transport:
 
 def node_of(transport: Transport) -> Node:
     """For DDD's own commands, apps and experiments. It is not public."""
-    return transport._node
+    return transport._node  # noqa: SLF001

@@ -15,8 +15,7 @@ from adm.rules.conversation import Conversation
 from adm.rules.packing import Backlog, Run
 from adm.rules.streams import Kind
 from adm.state import inbox, outbox, peers
-from adm.storage.schema import handovers, outgoing, sent
-from adm.storage.statements import Row
+from adm.storage.schema import HandoverRow, OutgoingRow, handovers, outgoing, sent
 from adm.storage.transaction import Transaction
 from shared.codec import envelope
 from shared.codec.envelope import Bundle
@@ -121,7 +120,7 @@ class Sender:
             run.app not in aboard for run in self._plan(tx, conversation, streams).runs
         )
 
-    def _plan(self, tx: Transaction, conversation: Conversation, streams: list[Row]) -> Plan:
+    def _plan(self, tx: Transaction, conversation: Conversation, streams: list[OutgoingRow]) -> Plan:
         party, received = self._party, conversation.received
         named = (party.peers_id(received), received.revision) if received else None
         record = Record(named, inbox.marks(tx, party.peer))
@@ -133,7 +132,9 @@ class Sender:
         room = self._settings.bundle_limit - _FIXED_COST - len(record.encode()) - 110 * len(streams)
         return Plan(record, packing.pack(backlogs, room, self._settings.app_limit))
 
-    def _record(self, tx: Transaction, conversation: Conversation, plan: Plan, streams: list[Row]) -> None:
+    def _record(
+        self, tx: Transaction, conversation: Conversation, plan: Plan, streams: list[OutgoingRow]
+    ) -> None:
         party, stamp = self._party, _last(conversation)
         peers.save(tx, party.peer, conversation)
         tx.insert(
@@ -154,7 +155,7 @@ class Sender:
 
     def _hand_over(
         self, tx: Transaction, conversation: Conversation, layout: Layout, fingerprint: bytes
-    ) -> Row:
+    ) -> HandoverRow:
         """Seals a header and a payload key of their own for this bundle and this transport."""
         party, stamp = self._party, _last(conversation)
         own = tx.lock(sent, peer=party.peer.id, counter=stamp.counter, revision=stamp.revision)
@@ -180,7 +181,7 @@ class Sender:
         tx.put(handovers, columns | {"plan": layout.plan.encode(), "fingerprint": fingerprint}, **self._key)
         return tx.lock(handovers, **self._key)
 
-    def _bundle(self, handover: Row, layout: Layout, streams: list[Row]) -> Bundle:
+    def _bundle(self, handover: HandoverRow, layout: Layout, streams: list[OutgoingRow]) -> Bundle:
         by_app, sizes = {stream.app: stream for stream in streams}, layout.sizes
         cipher = PieceCipher(handover.payload_key, len(sizes))
 
@@ -213,7 +214,7 @@ class Sender:
         database, where = self._party.database, self._key | {"header": bundle.header}
         handover = database.read(lambda tx: tx.one(handovers, **where))
         if handover and handover.digest:
-            return bytes(handover.digest)
+            return handover.digest
         digest = digest_of(bundle.read(0, length))
         database.write(lambda tx: tx.update(handovers, {"digest": digest}, **where))
         return digest
@@ -224,17 +225,17 @@ def _last(conversation: Conversation) -> Stamp:
     return conversation.last
 
 
-def _lengths(tx: Transaction, stream: Row) -> Iterator[tuple[int, int, int]]:
+def _lengths(tx: Transaction, stream: OutgoingRow) -> Iterator[tuple[int, int, int]]:
     for adu in outbox.adus(tx, stream, stream.acknowledged + 1, stream.adu):
         stands_for = adu.label.count if adu.label.kind is Kind.TOMBSTONE else 1
         yield adu.id - stands_for + 1, adu.id, adu.entry().length
 
 
-def _lay_out(tx: Transaction, plan: Plan, streams: list[Row]) -> Layout:
+def _lay_out(tx: Transaction, plan: Plan, streams: list[OutgoingRow]) -> Layout:
     return lay_out(plan, _in_order(tx, streams))
 
 
-def _in_order(tx: Transaction, streams: list[Row]) -> Callable[[Run], Iterator[Adu]]:
+def _in_order(tx: Transaction, streams: list[OutgoingRow]) -> Callable[[Run], Iterator[Adu]]:
     """An app's runs follow one another, so one pass over its stream describes them all."""
     rest = {s.app: outbox.adus(tx, s, s.acknowledged + 1, s.adu) for s in streams}
 

@@ -6,8 +6,7 @@ import sqlalchemy as sql
 from sqlalchemy import bindparam
 
 from adm.storage.database import Database
-from adm.storage.schema import inbox, incoming, peers
-from adm.storage.statements import Row
+from adm.storage.schema import InboxRow, inbox, incoming, peers
 from adm.storage.transaction import Transaction
 
 _PAGE = 200
@@ -29,6 +28,12 @@ _LATE = UNREAD.where(inbox.c.stream == bindparam("of"), inbox.c.seq > bindparam(
 _LATE = _LATE.order_by(inbox.c.seq).limit(_PAGE)
 
 
+class UnreadRow(InboxRow):
+    """A row of `UNREAD`."""
+
+    client: str
+
+
 class Cursor:
     """Iterate again for what has come since. Holds no transaction open between rows."""
 
@@ -36,16 +41,16 @@ class Cursor:
         self._database, self._app, self._after = database, app, after
         self._given: dict[int, int] = {}  # The last seq of each stream.
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[UnreadRow]:
         while rows := self._database.read(self._page):
             for row in rows:
                 self._after, self._given[row.stream] = max(self._after, row.id), row.seq
                 yield row
 
-    def _page(self, tx: Transaction) -> Sequence[Row]:
+    def _page(self, tx: Transaction) -> Sequence[UnreadRow]:
         where = {"app": self._app, "after": self._after}
         # With several writers, ids are not committed in order: a row may appear behind the cursor.
-        for stream, last in [] if self._database.is_embedded else tx.run(_ENDS_BEHIND, **where).all():
+        for stream, last in [] if self._database.is_embedded else tx.run(_ENDS_BEHIND, **where):
             if last > (given := self._given.get(stream, 0)):
-                return list(tx.run(_LATE, **where, of=stream, seq=given))
-        return list(tx.run(_PAST, **where))
+                return tx.select(UnreadRow, _LATE, **where, of=stream, seq=given)
+        return tx.select(UnreadRow, _PAST, **where)

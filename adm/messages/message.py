@@ -7,12 +7,11 @@ from functools import partial
 import sqlalchemy as sql
 from sqlalchemy import bindparam
 
-from adm.messages.cursor import UNREAD, Cursor
+from adm.messages.cursor import UNREAD, Cursor, UnreadRow
 from adm.messages.queueing import check_app
 from adm.state import inbox as arrived
 from adm.storage.database import Database
-from adm.storage.schema import inbox, inbox_adus, incoming, peers
-from adm.storage.statements import Row
+from adm.storage.schema import InboxAduRow, inbox, inbox_adus, incoming, peers
 from adm.storage.transaction import Transaction
 from shared.codec import jar
 from shared.errors import InputError
@@ -45,7 +44,7 @@ class Message:
     missed: int
     """How many messages just before this one a restore has lost."""
 
-    def __init__(self, database: Database, row: Row) -> None:
+    def __init__(self, database: Database, row: UnreadRow) -> None:
         self._database, self._row = database, row
         self.id = f"{row.client}-{row.seq}-{row.tag:016x}"
         self.app, self.seq, self.name, self.size = row.app, row.seq, row.name, row.size
@@ -72,8 +71,8 @@ class Message:
         return f"<Message {self.seq} of {self.app}: {self.name!r}, {self.size} bytes>"
 
 
-def row_of(message: Message) -> Row:
-    return message._row
+def row_of(message: Message) -> UnreadRow:
+    return message._row  # noqa: SLF001
 
 
 class Inbox:
@@ -97,22 +96,22 @@ class Inbox:
         acknowledge(self._database, (row_of(each) for each in saved))
 
 
-def unread(database: Database, app: str, after: int = 0) -> Iterator[Row]:
+def unread(database: Database, app: str, after: int = 0) -> Iterator[UnreadRow]:
     """In the order of arrival, which is that of the rows' ids."""
     check_app(app)
     return iter(Cursor(database, app, after))
 
 
-def find(database: Database, app: str, message: str) -> Row:
+def find(database: Database, app: str, message: str) -> UnreadRow | None:
     named = _ID.fullmatch(message)
     if not named:
         raise InputError("that is not a message's id.")
     where = {"app": app, "client": named[1], "seq": int(named[2]), "tag": int(named[3], 16)}
-    return database.read(lambda tx: tx.run(_NAMED, **where).first())
+    return next(iter(database.read(lambda tx: tx.select(UnreadRow, _NAMED, **where))), None)
 
 
-def chunks(database: Database, row: Row, offset: int = 0) -> Iterator[bytes]:
-    def read(number: int, tx: Transaction) -> Row:
+def chunks(database: Database, row: UnreadRow, offset: int = 0) -> Iterator[bytes]:
+    def read(number: int, tx: Transaction) -> InboxAduRow | None:
         return tx.one(inbox_adus, stream=row.stream, adu=number)
 
     whole, skipped = divmod(offset, limits.ADU_SIZE)
@@ -127,9 +126,9 @@ def chunks(database: Database, row: Row, offset: int = 0) -> Iterator[bytes]:
 def newest(database: Database) -> dict[str, int]:
     """The row id of each app's last message."""
     query = sql.select(inbox.c.app, sql.func.max(inbox.c.id)).group_by(inbox.c.app)
-    return dict(database.read(lambda tx: tx.run(query).all()))
+    return dict(database.read(lambda tx: tx.run(query).rows))
 
 
-def acknowledge(database: Database, rows: Iterable[Row]) -> None:
+def acknowledge(database: Database, rows: Iterable[UnreadRow]) -> None:
     if rows := list(rows):
         database.write(lambda tx: [arrived.delete(tx, row) for row in rows])

@@ -99,7 +99,7 @@ def queue(
     def ask(tx: Transaction) -> tuple[Destination, range | None]:
         destination = receiver(tx)
         stream = tx.one(outgoing, peer=destination.peer.id, app=app) if key else None
-        earlier = stream and tx.one(send_keys, stream=stream.id, key=key)
+        earlier = tx.one(send_keys, stream=stream.id, key=key) if stream else None
         return destination, range(earlier.first_seq, earlier.last_seq + 1) if earlier else None
 
     def commit(tx: Transaction) -> range:

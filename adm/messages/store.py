@@ -78,13 +78,13 @@ class Records:
         known, count = len(record_keys.encode(prefix)), _FIRST_PAGE
         low, high = record_keys.encode(prefix + first), record_keys.encode(prefix + last) + PAST_ALL
         while True:
-            rows = self._tx().run(_page(count, reverse), of=self._store, low=low, high=high).all()
+            rows = self._tx().run(_page(count, reverse), of=self._store, low=low, high=high).rows
             for key, value in rows:
                 yield record_keys.decode(key[known:]), _decoded(value)
             if len(rows) < count:
                 return
-            low, high = (low, rows[-1].key) if reverse else (rows[-1].key + b"\x00", high)
-            is_light = sum(len(row.value) for row in rows) < LARGEST_VALUE // 4
+            low, high = (low, key) if reverse else (key + b"\x00", high)
+            is_light = sum(len(value) for _, value in rows) < LARGEST_VALUE // 4
             count = min(count * 4, _LAST_PAGE) if is_light else _FIRST_PAGE
 
     def _tx(self, *, to_write: bool = False) -> Transaction:
@@ -103,14 +103,14 @@ class Store:
     ) -> None:
         self._database, self._name = database, name
 
-        def migrate(tx: Transaction) -> Any:
+        def migrate(tx: Transaction) -> schema.StoreRow:
             if not tx.one(schema.stores, name=name):
                 tx.insert(schema.stores, name=name, version=0)
             row = tx.lock(schema.stores, name=name)
             for version, migration in enumerate(migrations[row.version :], row.version + 1):
                 self._do(migration, tx, row.id, may_write=True)
                 tx.update(schema.stores, {"version": version}, id=row.id)
-            return tx.one(schema.stores, name=name)
+            return tx.lock(schema.stores, name=name)
 
         found = database.read(lambda tx: tx.one(schema.stores, name=name))
         if found is None or found.version < len(migrations):
@@ -141,7 +141,7 @@ class Store:
             with self._database.joining(tx):
                 return work(records)
         finally:
-            records._open = None
+            records._open = None  # noqa: SLF001
 
     def _check(self, version: int) -> None:
         if version > self._version:

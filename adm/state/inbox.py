@@ -13,8 +13,7 @@ from adm.rules.quota import MESSAGE_COST, Usage
 from adm.rules.streams import Kind, Mark
 from adm.state import peers
 from adm.state.peers import Peer
-from adm.storage.schema import inbox, inbox_adus, incoming
-from adm.storage.statements import Row
+from adm.storage.schema import InboxRow, inbox, inbox_adus, incoming
 from adm.storage.transaction import Transaction
 from shared.errors import BundleError
 from shared.rules import limits
@@ -61,7 +60,7 @@ def drop_parts(tx: Transaction, peer: Peer) -> None:
             tx.update(incoming, {"first": None, "size": 0, "name": None}, id=stream.id)
 
 
-def delete(tx: Transaction, message: Row) -> bool:
+def delete(tx: Transaction, message: InboxRow) -> bool:
     """False if it has been acknowledged already."""
     if not tx.delete(inbox, id=message.id, tag=message.tag):
         return False

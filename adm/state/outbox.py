@@ -12,8 +12,16 @@ from adm.rules import streams
 from adm.rules.streams import Kind, Label, Mark, OutOfStepError, Span
 from adm.state import peers
 from adm.state.peers import Peer
-from adm.storage.schema import bodies, handovers, outbox, outbox_adus, outgoing, send_keys
-from adm.storage.statements import Row
+from adm.storage.schema import (
+    OutboxRow,
+    OutgoingRow,
+    bodies,
+    handovers,
+    outbox,
+    outbox_adus,
+    outgoing,
+    send_keys,
+)
 from adm.storage.transaction import Transaction
 from shared.errors import BundleError, InputError
 from shared.rules import limits
@@ -23,13 +31,9 @@ _EMPTY = Body.of(b"")
 _PAGE = 500
 
 _in_stream = outbox.c.stream == bindparam("of")
-_WAITING_PAST = (
-    sql.select(outbox).where(_in_stream, outbox.c.last > bindparam("adu")).order_by(outbox.c.last).limit(1)
-)
-_PASSED = sql.select(outbox.c.id, outbox.c.kind, outbox.c.size, outbox.c.number, outbox.c.body).where(
-    _in_stream, outbox.c.last <= bindparam("adu")
-)
-_PASSED = _PASSED.order_by(outbox.c.last).limit(_PAGE)
+_IN_ORDER = sql.select(outbox).where(_in_stream).order_by(outbox.c.last)
+_WAITING_PAST = _IN_ORDER.where(outbox.c.last > bindparam("adu")).limit(1)
+_PASSED = _IN_ORDER.where(outbox.c.last <= bindparam("adu")).limit(_PAGE)
 _COUNT = sql.select(sql.func.count()).where(_in_stream, outbox.c.kind == Kind.DATA)
 _DROP_GAP = sql.delete(outbox).where(_in_stream, outbox.c.kind >= Kind.GAP)
 _EXPIRED = sql.select(outbox.c.id).where(_in_stream, outbox.c.expires_at <= bindparam("now"))
@@ -69,7 +73,7 @@ _DESCRIBED = _adus_query(*_description)
 _WITH_DATA = _adus_query(*_description, outbox_adus.c.data)
 
 
-def stream_of(tx: Transaction, peer: Peer, app: str) -> Row:
+def stream_of(tx: Transaction, peer: Peer, app: str) -> OutgoingRow:
     """Makes the stream on first use."""
     if not tx.one(outgoing, peer=peer.id, app=app):
         if len(tx.all(outgoing, peer=peer.id)) >= limits.APPS:
@@ -79,21 +83,21 @@ def stream_of(tx: Transaction, peer: Peer, app: str) -> Row:
     return tx.lock(outgoing, peer=peer.id, app=app)
 
 
-def unacknowledged(tx: Transaction, peer: Peer) -> list[Row]:
+def unacknowledged(tx: Transaction, peer: Peer) -> list[OutgoingRow]:
     return [stream for stream in tx.all(outgoing, peer=peer.id) if stream.acknowledged < stream.adu]
 
 
-def first_waiting(tx: Transaction, peer: Peer, app: str, count: int) -> list[Row]:
+def first_waiting(tx: Transaction, peer: Peer, app: str, count: int) -> list[OutboxRow]:
     stream = tx.one(outgoing, peer=peer.id, app=app)
-    query = sql.select(outbox).where(_in_stream, outbox.c.kind == Kind.DATA).order_by(outbox.c.last)
-    return list(tx.run(query.limit(count), of=stream.id)) if stream else []
+    query = _IN_ORDER.where(outbox.c.kind == Kind.DATA)
+    return tx.select(OutboxRow, query.limit(count), of=stream.id) if stream else []
 
 
-def adus(tx: Transaction, stream: Row, first: int, last: int, *, data: bool = False) -> Iterator[Adu]:
+def adus(tx: Transaction, stream: OutgoingRow, first: int, last: int, *, data: bool = False) -> Iterator[Adu]:
     """Those still stored, from `first` to `last`. One tombstone comes for all the ADUs that it replaces."""
     while first <= last:
         until = min(last, first + _PAGE - 1)
-        rows = tx.run(_WITH_DATA if data else _DESCRIBED, of=stream.id, first=first, last=until).all()
+        rows = tx.run(_WITH_DATA if data else _DESCRIBED, of=stream.id, first=first, last=until)
         first = until + 1
         for start, end, link, tag, kind, missing, name, repeat, number, *body in rows:
             if kind != Kind.DATA:
@@ -135,7 +139,7 @@ def bury(tx: Transaction, peer: Peer, message: int, *, unless_costly: bool = Fal
     tx.delete(outbox_adus, message=message)
 
 
-def expire(tx: Transaction, peer: Peer, stream: Row, now: float) -> bool:
+def expire(tx: Transaction, peer: Peer, stream: OutgoingRow, now: float) -> bool:
     expired = tx.run(_EXPIRED, of=stream.id, now=now).scalars()
     for message in expired:
         bury(tx, peer, message)
@@ -144,8 +148,8 @@ def expire(tx: Transaction, peer: Peer, stream: Row, now: float) -> bool:
 
 def expire_some(tx: Transaction, now: float) -> bool:
     """Of any client's messages: one that no carrier reaches would keep them for ever."""
-    streams = [tx.one(outgoing, id=each) for each in sorted(set(tx.run(_ANY_EXPIRED, now=now).scalars()))]
-    for stream in streams:
+    streams = tx.among(outgoing, "id", list(set(tx.run(_ANY_EXPIRED, now=now).scalars())))
+    for stream in sorted(streams, key=lambda stream: stream.id):
         peers.lock(tx, peer := peers.get(tx, stream.peer))
         expire(tx, peer, stream, now)
     return bool(streams)
@@ -226,19 +230,19 @@ def merge(tx: Transaction, old: Peer, new: Peer) -> int:
     return moved
 
 
-def _waiting_past(tx: Transaction, stream: Row, adu: int) -> Span | None:
-    row = tx.run(_WAITING_PAST, of=stream.id, adu=adu).first()
-    return Span(row.seq, row.first, row.last, row.link, row.tag) if row else None
+def _waiting_past(tx: Transaction, stream: OutgoingRow, adu: int) -> Span | None:
+    rows = tx.select(OutboxRow, _WAITING_PAST, of=stream.id, adu=adu)
+    return next((Span(row.seq, row.first, row.last, row.link, row.tag) for row in rows), None)
 
 
-def _lies_on(tx: Transaction, stream: Row, mark: Mark) -> bool:
+def _lies_on(tx: Transaction, stream: OutgoingRow, mark: Mark) -> bool:
     waiting = _waiting_past(tx, stream, mark.adu) if mark.adu < stream.adu else None
     return streams.lies_on(mark, Mark(stream.adu, stream.seq, stream.tag), waiting)
 
 
-def _free(tx: Transaction, stream: Row, mark: Mark) -> None:
+def _free(tx: Transaction, stream: OutgoingRow, mark: Mark) -> None:
     size, confirmed, number, is_more = stream.size, stream.confirmed, stream.confirmed_seq, True
-    while is_more and (passed := tx.run(_PASSED, of=stream.id, adu=mark.adu).all()):
+    while is_more and (passed := tx.select(OutboxRow, _PASSED, of=stream.id, adu=mark.adu)):
         for column in (outbox_adus.c.message, outbox.c.id):  # MariaDB would scan the table for a subquery.
             tx.delete_among(column, [message.id for message in passed])
         _let_go(tx, passed)
@@ -251,7 +255,7 @@ def _free(tx: Transaction, stream: Row, mark: Mark) -> None:
     tx.update(outgoing, moved | confirmation, id=stream.id)
 
 
-def _let_go(tx: Transaction, messages: list[Row]) -> None:
+def _let_go(tx: Transaction, messages: list[OutboxRow]) -> None:
     for body in sorted(message.body for message in messages if message.body is not None):
         if holders := tx.lock(bodies, id=body).holders - 1:
             tx.update(bodies, {"holders": holders}, id=body)
@@ -260,11 +264,11 @@ def _let_go(tx: Transaction, messages: list[Row]) -> None:
             tx.delete(outbox_adus, message=body)
 
 
-def _mark_repeats(tx: Transaction, stream: Row, which: sql.ColumnElement[bool]) -> None:
+def _mark_repeats(tx: Transaction, stream: OutgoingRow, which: sql.ColumnElement[bool]) -> None:
     tx.run(sql.update(outbox).where(outbox.c.stream == stream.id, which).values(possible_repeat=True))
 
 
-def _splice(tx: Transaction, stream: Row, mark: Mark, kind: Kind = Kind.GAP) -> int:
+def _splice(tx: Transaction, stream: OutgoingRow, mark: Mark, kind: Kind = Kind.GAP) -> int:
     """Renumbers the waiting messages to follow `mark`, behind a gap. Returns how many that stands for."""
     tx.run(_DROP_GAP, of=stream.id)
     waiting = _waiting_past(tx, stream, 0) or Span(stream.seq + 1, stream.adu + 1, 0, stream.tag, 0)
@@ -300,22 +304,7 @@ def _splice(tx: Transaction, stream: Row, mark: Mark, kind: Kind = Kind.GAP) -> 
 
 
 def message_row(message: int, span: Span, **columns: Any) -> dict[str, Any]:
-    place = {
-        "seq": span.seq,
-        "number": span.seq,
-        "first": span.first,
-        "last": span.last,
-        "link": span.link,
-        "tag": span.tag,
-    }
-    blank = {"stream": None, "kind": Kind.DATA, "size": 0, "missing": 0, "possible_repeat": False}
-    return {
-        "id": message,
-        **place,
-        **blank,
-        "queued_at": 0,
-        "expires_at": None,
-        "key": None,
-        "name": None,
-        **columns,
-    }
+    place = {"seq": span.seq, "number": span.seq, "first": span.first, "last": span.last}
+    blank = {"kind": Kind.DATA, "size": 0, "missing": 0, "possible_repeat": False, "queued_at": 0}
+    unset = dict.fromkeys(("stream", "expires_at", "key", "name"))
+    return {"id": message, "link": span.link, "tag": span.tag, **place, **blank, **unset, **columns}

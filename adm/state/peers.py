@@ -7,8 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 from adm.rules.conversation import Conversation
-from adm.storage.schema import handovers, peers, reports, sent
-from adm.storage.statements import Row
+from adm.storage.schema import PeerRow, SentRow, handovers, peers, reports, sent
 from adm.storage.transaction import Transaction
 from shared.rules.windows import Stamp
 
@@ -28,7 +27,7 @@ class Peer:
     public_key: bytes
 
     @classmethod
-    def of(cls, row: Row) -> "Peer":
+    def of(cls, row: PeerRow) -> "Peer":
         return cls(row.id, row.client, row.public_key)
 
 
@@ -62,7 +61,7 @@ def begin_epoch(tx: Transaction, peer: Peer, conversation: Conversation) -> None
     save(tx, peer, conversation)
 
 
-def sent_as(tx: Transaction, peer: Peer, stamp: Stamp | None) -> Row:
+def sent_as(tx: Transaction, peer: Peer, stamp: Stamp | None) -> SentRow | None:
     """This end's own bundle of that stamp, unless it has been forgotten or was never made here."""
     if stamp is None:
         return None

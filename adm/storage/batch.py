@@ -9,18 +9,20 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
 from operator import attrgetter
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from sqlalchemy import Table
 from sqlalchemy.sql.util import find_tables
 
-from adm.storage import schema
-from adm.storage.statements import Result, Row, prepared, row_type
+from adm.storage import columns, schema
+from adm.storage.statements import Result, prepared, row_type
 from adm.storage.transaction import Transaction, delete_from, insert_into, overwrite, prefixed
 
 T = TypeVar("T")
+Row: TypeAlias = Any  # Of any table: only those who ask for it know which.
 
-_OF_A_PEER = schema.clients, schema.routes, schema.sent, schema.handovers, schema.outgoing, schema.incoming
+_OF_A_PEER: list[columns.Table[Row]] = [schema.clients, schema.routes, schema.sent, schema.handovers]
+_OF_A_PEER += schema.outgoing, schema.incoming
 _FOUND_BY: dict[Table, tuple[str, ...]] = dict.fromkeys(_OF_A_PEER, ("peer",))
 _FOUND_BY |= dict.fromkeys((schema.outgoing, schema.incoming), ("peer", "id"))
 _FOUND_BY |= {schema.peers: ("id", "client"), schema.invites: ("id",)}
@@ -35,22 +37,22 @@ class Batch(Transaction):
         # For each table and key: whether the database has that row, and what it is to be.
         self._changes: dict[Table, dict[Any, tuple[bool, Row]]] = defaultdict(dict)
         self._held[schema.peers] = {("client", client): {} for client in clients}
-        known = self.among(schema.peers.c.client, sorted(clients), lock=True)
+        known = self.among(schema.peers, "client", sorted(clients), lock=True)
         for row in known:
             self._note_peer(row)
         for table in _OF_A_PEER:
-            for row in self.among(table.c.peer, [peer.id for peer in known], lock=True):
+            for row in self.among(table, "peer", [peer.id for peer in known], lock=True):
                 self._note(table, _key(table)(row), row, row)
 
-    def all(self, table: Table, **where: Any) -> Sequence[Row]:
+    def all(self, table: columns.Table[Row], **where: Any) -> list[Row]:
         found = self._matching(table, where)
         return super().all(table, **where) if found is None else found
 
-    def one(self, table: Table, **where: Any) -> Row:
+    def one(self, table: columns.Table[Row], **where: Any) -> Row:
         found = self._matching(table, where)
         return super().one(table, **where) if found is None else next(iter(found), None)
 
-    def lock(self, table: Table, **where: Any) -> Row:
+    def lock(self, table: columns.Table[Row], **where: Any) -> Row:
         found = self._matching(table, where)
         if found is None:
             row = super().lock(table, **where)

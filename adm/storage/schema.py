@@ -1,334 +1,356 @@
-"""The tables. Clients and the server have the same ones, so that there is one history of migrations.
+"""The tables: a class for the rows of each, and at the end their keys and indexes.
 
-Times are seconds since 1970 by the local clock, for people to read. No guarantee depends on them.
+Clients and the server have the same tables, so that there is one history of migrations. Times are seconds
+since 1970 by the local clock, for people to read; no guarantee depends on them. A column `turn` is counted up
+whenever its row is locked on Galera, whose nodes see each other's writes but not their locks.
 """
 
-import struct
-from typing import Any
+from typing import Annotated
 
-from sqlalchemy import (
-    VARBINARY,
-    BigInteger,
-    Boolean,
-    Column,
-    Dialect,
-    Double,
-    Index,
-    Integer,
-    LargeBinary,
-    MetaData,
-    String,
-    Table,
-    TypeDecorator,
-    UniqueConstraint,
-)
+from sqlalchemy import VARBINARY, Index, LargeBinary, String, UniqueConstraint
 
 from adm.storage import record_keys
+from adm.storage.columns import App, Bulk, Id, Serial, Small, table
 from shared.rules.windows import Stamp
 
 REVISION = "0001"
 
-metadata = MetaData()
 
-_STAMP = struct.Struct(">QQQQ")
+class PeerRow:
+    """The other end of a conversation. From `epoch` on, the columns are those of `Conversation`."""
 
-
-class _Stamp(TypeDecorator[Stamp]):
-    """Big-endian, so that the database orders stamps as we do."""
-
-    impl = LargeBinary
-    cache_ok = True
-
-    def process_bind_param(self, value: Stamp | None, dialect: Dialect) -> bytes | None:
-        return None if value is None else _STAMP.pack(*value.position, value.tag)
-
-    def process_result_value(self, value: bytes | None, dialect: Dialect) -> Stamp | None:
-        return None if value is None else Stamp(*_STAMP.unpack(value))
-
-
-class _Text(TypeDecorator[str]):
-    """Stored as UTF-8, so that no database's collation or character set has a say in it."""
-
-    impl = LargeBinary
-    cache_ok = True
-
-    def process_bind_param(self, value: str | None, dialect: Dialect) -> bytes | None:
-        return None if value is None else value.encode(errors="surrogateescape")
-
-    def process_result_value(self, value: bytes | None, dialect: Dialect) -> str | None:
-        return None if value is None else value.decode(errors="surrogateescape")
+    id: Serial
+    client: Id
+    public_key: bytes
+    turn: int
+    epoch: int
+    step: int
+    acknowledged: int
+    window: int
+    reads: int
+    challenge: bytes
+    offer_key: bytes
+    offer_seed: bytes
+    content: bytes
+    displaces: bool
+    owes_reply: bool
+    displaced: Stamp | None
+    heard: Stamp | None
+    received: Stamp | None
+    floor: Stamp | None
+    last: Stamp | None
 
 
-_ID = String(32)
-_APP = String(100).with_variant(String(100, collation="utf8mb4_bin"), "mysql", "mariadb")
-_BULK = LargeBinary(2**24 - 1)
+class SentRow:
+    """A bundle sent that the peer may still name, with the secrets of its offer."""
+
+    peer: int
+    counter: int
+    revision: int
+    tag: int
+    step: int
+    bundle_id: Id
+    private_key: bytes
+    seed: bytes
 
 
-def _table(name: str, *parts: Any) -> Table:
-    return Table(name, metadata, *parts)
+class HandoverRow:
+    """The last bundle handed to a transport: enough to generate it again, byte for byte."""
+
+    peer: int
+    transport: Id
+    payload_key: bytes
+    header: bytes
+    fingerprint: bytes
+    stamp: Stamp
+    digest: bytes | None
+    plan: Bulk
 
 
-def _serial() -> Column[int]:
-    return Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+class OutgoingRow:
+    """A stream that this end sends. `adu`, `seq` and `tag` mark its end."""
+
+    id: Serial
+    peer: int
+    app: App
+    adu: int
+    seq: int
+    tag: int
+    acknowledged: int  # The last ADU that the receiver is known to have.
+    packed: int  # The last ADU that has been in a bundle.
+    size: int  # Of the messages that wait.
+    confirmed: int  # How many messages have arrived.
+    confirmed_seq: int
+    confirmed_at: float
 
 
-def _turn() -> Column[int]:
-    """Galera's nodes see each other's writes but not their locks. So there, locking counts this up."""
-    return Column("turn", BigInteger, nullable=False, server_default="0")
+class SendKeyRow:
+    """The idempotency key of a recent send, hashed, with the numbers that its messages got."""
+
+    stream: int
+    key: Id
+    first_seq: int
+    last_seq: int
+    at: float
 
 
-def _key(name: str, kind: Any = BigInteger) -> Column[Any]:
-    return Column(name, kind, primary_key=True, autoincrement=False)
+class OutboxRow:
+    """A message. It stays whole until all of it is acknowledged: a restored receiver may need it again."""
+
+    id: int
+    stream: int | None  # None while it is a draft.
+    seq: int
+    first: int
+    last: int
+    link: int
+    tag: int
+    size: int
+    missing: int
+    number: int  # The seq that `send` returned. A restore can change `seq`, but not this.
+    kind: Small
+    possible_repeat: bool
+    queued_at: float
+    expires_at: float | None
+    key: int | None  # A hash of the key by which a later message supersedes this one.
+    name: str | None
+    body: int | None  # If it shares its ADUs with other messages: whose they are.
 
 
-def _required(kind: Any, *names: str) -> list[Column[Any]]:
-    return [Column(name, kind, nullable=False) for name in names]
+class BodyRow:
+    """Content that waits for several clients, with the number of messages that still need its ADUs."""
+
+    id: int
+    holders: int
 
 
-def _optional(kind: Any, *names: str) -> list[Column[Any]]:
-    return [Column(name, kind) for name in names]
+class OutboxAduRow:
+    message: int
+    part: int
+    size: int
+    stored_size: int
+    crc: int
+    deflated: bool
+    sha256: bytes
+    data: Bulk
 
 
-# The other end of each conversation. From `epoch` on, the columns are those of `Conversation`.
-peers = _table(
-    "peers",
-    _serial(),
-    Column("client", _ID, nullable=False, unique=True),
-    *_required(LargeBinary, "public_key"),
-    _turn(),
-    *_required(BigInteger, "epoch", "step", "acknowledged", "window", "reads"),
-    *_required(LargeBinary, "challenge", "offer_key", "offer_seed", "content"),
-    *_required(Boolean, "displaces", "owes_reply"),
-    *_optional(_Stamp, "displaced", "heard", "received", "floor", "last"),
-)
+class IncomingRow:
+    """A stream that this end receives. `first`, `size` and `name` are of a message that has partly come."""
 
-# The bundles sent that the peer may still name, each with the secrets of its offer.
-sent = _table(
-    "sent",
-    _key("peer"),
-    _key("counter"),
-    _key("revision"),
-    *_required(BigInteger, "tag", "step"),
-    *_required(_ID, "bundle_id"),
-    *_required(LargeBinary, "private_key", "seed"),
-)
+    id: Serial
+    peer: int
+    app: App
+    adu: int
+    seq: int
+    tag: int
+    size: int
+    missed: int
+    unread: int  # What its whole messages cost of a quota.
+    first: int | None
+    name: str | None
 
-# The last bundle handed to each transport: enough to generate it again, byte for byte.
-handovers = _table(
-    "handovers",
-    _key("peer"),
-    _key("transport", _ID),
-    *_required(LargeBinary, "payload_key", "header", "fingerprint"),
-    *_required(_Stamp, "stamp"),
-    *_optional(LargeBinary, "digest"),
-    *_required(_BULK, "plan"),
-)
 
-# Streams that this end sends. `adu`, `seq` and `tag` mark the end of each. `size` is of the messages that
-# wait, and `confirmed` counts those that have arrived.
-outgoing = _table(
+class InboxRow:
+    """A whole message that no app has acknowledged yet."""
+
+    id: Serial  # In the order of arrival. Never used again, since a reader may still hold an old one.
+    stream: int
+    seq: int
+    first: int
+    last: int
+    size: int
+    missed: int
+    tag: int
+    arrived_at: float
+    holder: int | None  # The listener that has it out.
+    is_deferred: bool | None
+    app: App
+    possible_repeat: bool
+    name: str | None
+    saving_as: str | None
+
+
+class InboxAduRow:
+    stream: int
+    adu: int
+    deflated: bool
+    data: Bulk
+
+
+class ReportRow:
+    """One of the last few things that a person should know of: restores and gaps."""
+
+    id: Serial
+    peer: int
+    at: float
+    text: str
+
+
+class StoreRow:
+    """What an app keeps for itself. `version` counts the app's own migrations."""
+
+    id: Serial
+    name: App
+    version: Small
+    turn: int
+
+
+class RecordRow:
+    store: int
+    key: Annotated[bytes, LargeBinary().with_variant(VARBINARY(record_keys.LONGEST), "mysql", "mariadb")]
+    value: Bulk
+
+
+class MembershipRow:
+    """At a client: who it is. There is one row, which joining afresh replaces."""
+
+    peer: int
+    private_key: bytes
+    invite: str
+    server: Id
+    widest_window: int
+    upload_is_due: bool
+    refusal: Annotated[str, String(32)] | None
+    moved_to: str | None  # Where the server says that it is now, until it has been reached there.
+
+
+class CarrierRow:
+    """At a client: a transport that it has met."""
+
+    id: Id
+    seen_at: float
+    secret: bytes
+    handed: str
+
+
+class ServerRow:
+    """At the server: whose data this is, so that it is never served with other keys."""
+
+    id: Id
+    address: str | None
+    password: str | None
+    state: str | None  # "copying" until a copy into this one is whole; "moved" once another has taken over.
+    turn: int
+
+
+class ClientRow:
+    peer: int
+    invite: Id
+    seen_at: float
+    revoked: bool
+    name: str | None
+    quota: int | None
+    replaced_by: Id | None
+
+
+class TransportRow:
+    id: Id
+    invite: Id
+    seen_at: float
+    revoked: bool
+    name: str | None
+
+
+class InviteRow:
+    id: Id
+    kind: Annotated[str, String(16)]
+    used: int
+    uses: int
+    revoked: bool
+    turn: int
+
+
+class RouteRow:
+    transport: Id
+    peer: int
+    seen_at: float
+
+
+class ListenerRow:
+    """A running instance of an app. Its answers are worth waiting for, `patience` seconds."""
+
+    id: int
+    app: App
+    seen_at: float
+    patience: float
+
+
+class AppRow:
+    """An application server. `token` is a hash, and `driver` the listener that dials the adapter."""
+
+    app: App
+    token: Annotated[str, String(64)] | None
+    adapter: str | None
+    quota: int | None
+    driver: int | None
+    turn: int
+
+
+class AdapterMarkRow:
+    """The id of the last message that an adapter has given for a client."""
+
+    app: App
+    peer: int
+    received: int
+
+
+class TrafficRow:
+    """Bytes of bundles, for each hour and server process, so that no two processes write one row."""
+
+    hour: int
+    process: int
+    received: int
+    sent: int
+
+
+peers = table("peers", PeerRow, "id", UniqueConstraint("client"))
+sent = table("sent", SentRow, "peer counter revision")
+handovers = table("handovers", HandoverRow, "peer transport")
+outgoing = table(
     "outgoing",
-    _serial(),
-    *_required(BigInteger, "peer"),
-    *_required(_APP, "app"),
-    *_required(
-        BigInteger, "adu", "seq", "tag", "acknowledged", "packed", "size", "confirmed", "confirmed_seq"
-    ),
-    *_required(Double, "confirmed_at"),
+    OutgoingRow,
+    "id",
     UniqueConstraint("peer", "app", name="outgoing_by_app"),
     Index("outgoing_by_confirmation", "app", "confirmed_at"),
 )
-
-# The idempotency keys of recent sends, hashed, with the numbers that their messages got.
-send_keys = _table(
-    "send_keys",
-    _key("stream"),
-    _key("key", _ID),
-    *_required(BigInteger, "first_seq", "last_seq"),
-    *_required(Double, "at"),
-    Index("send_keys_by_age", "stream", "at"),
-)
-
-# A message stays whole until all of it is acknowledged, so that a restored receiver can have it again.
-outbox = _table(
+send_keys = table("send_keys", SendKeyRow, "stream key", Index("send_keys_by_age", "stream", "at"))
+outbox = table(
     "outbox",
-    _key("id"),
-    *_optional(BigInteger, "stream"),  # None while it is a draft.
-    *_required(BigInteger, "seq", "first", "last", "link", "tag", "size", "missing"),
-    *_required(
-        BigInteger, "number"
-    ),  # The seq that `send` returned. A restore can change `seq`, but not this.
-    *_required(Integer, "kind"),
-    *_required(Boolean, "possible_repeat"),
-    *_required(Double, "queued_at"),
-    *_optional(Double, "expires_at"),
-    *_optional(BigInteger, "key"),  # A hash of the key by which a later message supersedes this one.
-    *_optional(_Text, "name"),
-    *_optional(BigInteger, "body"),  # If it shares its ADUs with other messages: whose they are.
+    OutboxRow,
+    "id",
     Index("outbox_in_order", "stream", "last"),
     Index("outbox_by_expiry", "expires_at"),
     Index("outbox_by_key", "key"),
 )
-
-# Content that waits for several clients, with the number of messages that still need its ADUs.
-bodies = _table("bodies", _key("id"), *_required(BigInteger, "holders"))
-
-outbox_adus = _table(
-    "outbox_adus",
-    _key("message"),
-    _key("part"),
-    *_required(BigInteger, "size", "stored_size", "crc"),
-    *_required(Boolean, "deflated"),
-    *_required(LargeBinary, "sha256"),
-    *_required(_BULK, "data"),
-)
-
-# Streams that this end receives. `first`, `size` and `name` describe a message that has partly arrived.
-# `unread` is what the whole ones cost of a quota.
-incoming = _table(
+bodies = table("bodies", BodyRow, "id")
+outbox_adus = table("outbox_adus", OutboxAduRow, "message part")
+incoming = table(
     "incoming",
-    _serial(),
-    *_required(BigInteger, "peer"),
-    *_required(_APP, "app"),
-    *_required(BigInteger, "adu", "seq", "tag", "size", "missed", "unread"),
-    *_optional(BigInteger, "first"),
-    *_optional(_Text, "name"),
+    IncomingRow,
+    "id",
     UniqueConstraint("peer", "app", name="incoming_by_app"),
     Index("incoming_of_app", "app", "unread"),
 )
-
-# Whole messages that no app has acknowledged yet, in the order of their arrival.
-inbox = Table(
+inbox = table(
     "inbox",
-    metadata,
-    _serial(),
-    *_required(BigInteger, "stream", "seq", "first", "last", "size", "missed", "tag"),
-    *_required(Double, "arrived_at"),
-    *_optional(BigInteger, "holder"),  # The listener that has it out.
-    *_optional(Boolean, "is_deferred"),
-    *_required(_APP, "app"),
-    *_required(Boolean, "possible_repeat"),
-    *_optional(_Text, "name", "saving_as"),
+    InboxRow,
+    "id",
     Index("inbox_by_app", "app", "id"),
     Index("inbox_by_stream", "app", "stream", "seq"),
-    sqlite_autoincrement=True,  # A reader may still hold the id of a message that has gone.
+    sqlite_autoincrement=True,
 )
-
-inbox_adus = _table(
-    "inbox_adus",
-    _key("stream"),
-    _key("adu"),
-    *_required(Boolean, "deflated"),
-    *_required(_BULK, "data"),
-)
-
-# The last few things that a person should know of: restores and gaps.
-reports = _table(
-    "reports",
-    _serial(),
-    *_required(BigInteger, "peer"),
-    *_required(Double, "at"),
-    *_required(_Text, "text"),
-    Index("reports_by_peer", "peer"),
-)
-
-# What apps keep for themselves. `version` counts the app's own migrations.
-stores = _table(
-    "stores",
-    _serial(),
-    Column("name", _APP, nullable=False, unique=True),
-    *_required(Integer, "version"),
-    _turn(),
-)
-
-records = _table(
-    "records",
-    _key("store"),
-    _key("key", LargeBinary().with_variant(VARBINARY(record_keys.LONGEST), "mysql", "mariadb")),
-    *_required(_BULK, "value"),
-)
-
-# At a client: who it is. One row, replaced by joining afresh.
-memberships = _table(
-    "memberships",
-    _key("peer"),
-    *_required(LargeBinary, "private_key"),
-    *_required(_Text, "invite"),
-    *_required(_ID, "server"),
-    *_required(BigInteger, "widest_window"),
-    *_required(Boolean, "upload_is_due"),
-    *_optional(String(32), "refusal"),
-    *_optional(_Text, "moved_to"),  # Where the server says that it is now, until it has been reached there.
-)
-
-# At a client: the transports that it has met.
-carriers = _table(
-    "carriers",
-    _key("id", _ID),
-    *_required(Double, "seen_at"),
-    *_required(LargeBinary, "secret"),
-    *_required(_Text, "handed"),
-)
-
-# At the server: whose data this is, so that it is never served with other keys.
-# `state` is "copying" until a copy into this database is whole, and "moved" once another has taken over.
-servers = _table("servers", _key("id", _ID), *_optional(_Text, "address", "password", "state"), _turn())
-
-clients = _table(
-    "clients",
-    _key("peer"),
-    *_required(_ID, "invite"),
-    *_required(Double, "seen_at"),
-    *_required(Boolean, "revoked"),
-    *_optional(_Text, "name"),
-    *_optional(BigInteger, "quota"),
-    *_optional(_ID, "replaced_by"),
-    Index("clients_by_successor", "replaced_by"),
-)
-
-transports = _table(
-    "transports",
-    _key("id", _ID),
-    *_required(_ID, "invite"),
-    *_required(Double, "seen_at"),
-    *_required(Boolean, "revoked"),
-    *_optional(_Text, "name"),
-)
-
-invites = _table(
-    "invites",
-    _key("id", _ID),
-    *_required(String(16), "kind"),
-    *_required(BigInteger, "used", "uses"),
-    *_required(Boolean, "revoked"),
-    _turn(),
-)
-
-routes = _table(
-    "routes",
-    _key("transport", _ID),
-    _key("peer"),
-    *_required(Double, "seen_at"),
-    Index("routes_by_peer", "peer"),
-)
-
-# At the server: each running instance of an app. Their answers are worth waiting for, `patience` seconds.
-listeners = _table(
-    "listeners", _key("id"), *_required(_APP, "app"), *_required(Double, "seen_at", "patience")
-)
-
-# At the server: application servers. `token` is a hash, and `driver` the listener that dials the adapter.
-apps = _table(
-    "apps",
-    _key("app", _APP),
-    *_optional(String(64), "token"),
-    *_optional(_Text, "adapter"),
-    *_optional(BigInteger, "quota", "driver"),
-    _turn(),
-)
-
-# The id of the last message that an adapter has given for each client.
-adapter_marks = _table("adapter_marks", _key("app", _APP), _key("peer"), *_required(BigInteger, "received"))
-
-# Bytes of bundles, for each hour and server process, so that no two processes write one row.
-traffic = _table("traffic", _key("hour"), _key("process"), *_required(BigInteger, "received", "sent"))
+inbox_adus = table("inbox_adus", InboxAduRow, "stream adu")
+reports = table("reports", ReportRow, "id", Index("reports_by_peer", "peer"))
+stores = table("stores", StoreRow, "id", UniqueConstraint("name"))
+records = table("records", RecordRow, "store key")
+memberships = table("memberships", MembershipRow, "peer")
+carriers = table("carriers", CarrierRow, "id")
+servers = table("servers", ServerRow, "id")
+clients = table("clients", ClientRow, "peer", Index("clients_by_successor", "replaced_by"))
+transports = table("transports", TransportRow, "id")
+invites = table("invites", InviteRow, "id")
+routes = table("routes", RouteRow, "transport peer", Index("routes_by_peer", "peer"))
+listeners = table("listeners", ListenerRow, "id")
+apps = table("apps", AppRow, "app")
+adapter_marks = table("adapter_marks", AdapterMarkRow, "app peer")
+traffic = table("traffic", TrafficRow, "hour process")

@@ -12,26 +12,19 @@ from typing import Any, TypeAlias
 
 import sqlalchemy as sql
 
-Row: TypeAlias = Any
-"""A named tuple of a statement's columns."""
-
 _Converter: TypeAlias = Callable[[Any], Any] | None
 
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    rows: list[Row]
+    """Plain tuples. For rows with named and typed fields, see `Transaction.select`."""
+
+    rows: list[tuple[Any, ...]]
     rowcount: int = 0
     last_id: int | None = None
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
         return iter(self.rows)
-
-    def all(self) -> list[Row]:
-        return self.rows
-
-    def first(self) -> Row:
-        return self.rows[0] if self.rows else None
 
     def scalar(self) -> Any:
         return self.rows[0][0] if self.rows else None
@@ -79,7 +72,7 @@ class Prepared:
             else dict(zip((bind[0] for bind in self._binds), parameters, strict=True))
         )
 
-    def _converted(self, values: list[Any]) -> Row:
+    def _converted(self, values: list[Any]) -> Any:
         for place, convert in self._converters:
             values[place] = convert(values[place])
         return self._row._make(values)

@@ -1,13 +1,13 @@
 """One transaction, and the few shapes of statement that most of the code needs."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
-from typing import Any, TypeVar
+from functools import cache, lru_cache
+from typing import Any, TypeVar, cast
 
 import sqlalchemy as sql
-from sqlalchemy import Table
 
-from adm.storage.statements import Result, Row, among, listed, prepared
+from adm.storage.columns import R, Table
+from adm.storage.statements import Result, among, listed, prepared
 
 T = TypeVar("T")
 
@@ -34,50 +34,51 @@ class Transaction:
         rows = self._cursor.description and self._cursor.fetchall()
         return rows[0][0] if rows else None
 
-    def all(self, table: Table, **where: Any) -> Sequence[Row]:
-        return self._run(_select(table, tuple(where)), prefixed(where)).rows
+    def select(self, row: type[R], statement: sql.Executable, **values: Any) -> list[R]:
+        """The statement gives all the fields of `row`, and its rows are typed so."""
+        return self._rows(_checked(statement, cast(type, row)), values)
 
-    def one(self, table: Table, **where: Any) -> Row:
-        """None if there is no such row."""
-        return self._run(_select(table, tuple(where), first=True), prefixed(where)).first()
+    def all(self, table: Table[R], **where: Any) -> list[R]:
+        return self._rows(_select(table, tuple(where)), prefixed(where))
 
-    def lock(self, table: Table, **where: Any) -> Row:
+    def one(self, table: Table[R], **where: Any) -> R | None:
+        return next(iter(self._rows(_select(table, tuple(where), first=True), prefixed(where))), None)
+
+    def lock(self, table: Table[R], **where: Any) -> R:
         """Reads a row that must exist. In a write, keeps other writers off it until the transaction ends."""
         if self._takes_turns(table):
             self._run(_take_turn(table, tuple(where)), prefixed(where))
-        [row] = self._run(_select(table, tuple(where), lock=self._locks), prefixed(where))
-        return row
+        [row] = self._rows(_select(table, tuple(where), lock=self._locks), prefixed(where))
+        return cast(R, row)
 
-    def among(self, column: sql.Column[Any], values: Sequence[Any], *, lock: bool = False) -> list[Row]:
-        """The rows that have any of those values, in no order."""
-        pages = (listed(values[at : at + _LISTED]) for at in range(0, len(values), _LISTED))
+    def among(self, table: Table[R], column: str, values: Sequence[Any], *, lock: bool = False) -> list[R]:
+        """The rows that have any of those values in that column, in no order."""
         return [
             row
-            for page in pages
-            for row in self._run(_select_among(column, len(page), lock and self._locks), page)
+            for page in _pages(values)
+            for row in self._rows(_select_among(table.c[column], len(page), lock and self._locks), page)
         ]
 
-    def insert(self, table: Table, **values: Any) -> Any:
+    def insert(self, table: sql.Table, **values: Any) -> Any:
         """Returns the new row's id, if the database chose it."""
         return self._run(insert_into(table), values).last_id
 
-    def insert_all(self, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    def insert_all(self, table: sql.Table, rows: Sequence[Mapping[str, Any]]) -> None:
         if rows:
             prepared(self._dialect, insert_into(table), tuple(rows[0])).run_many(self._cursor, rows)
 
-    def update(self, table: Table, values: Mapping[str, Any], **where: Any) -> int:
+    def update(self, table: sql.Table, values: Mapping[str, Any], **where: Any) -> int:
         return self._run(_update(table, tuple(where)), {**values, **prefixed(where)}).rowcount
 
-    def put(self, table: Table, values: Mapping[str, Any], **key: Any) -> None:
+    def put(self, table: sql.Table, values: Mapping[str, Any], **key: Any) -> None:
         if not self.update(table, values, **key):
             self.insert(table, **values, **key)
 
-    def delete(self, table: Table, **where: Any) -> int:
+    def delete(self, table: sql.Table, **where: Any) -> int:
         return self._run(delete_from(table, tuple(where)), prefixed(where)).rowcount
 
     def delete_among(self, column: sql.Column[Any], values: Sequence[Any]) -> None:
-        for at in range(0, len(values), _LISTED):
-            page = listed(values[at : at + _LISTED])
+        for page in _pages(values):
             self._run(_delete_among(column, len(page)), page)
 
     def within(self, work: Callable[["Transaction"], T]) -> T:
@@ -116,7 +117,10 @@ class Transaction:
             self._failure = error  # An app's code may catch it, and go on.
             raise
 
-    def _takes_turns(self, table: Table) -> bool:
+    def _rows(self, statement: sql.Executable, values: Mapping[str, Any]) -> list[Any]:
+        return self._run(statement, values).rows
+
+    def _takes_turns(self, table: sql.Table) -> bool:
         return self._locks and "turn" in table.c and self.connection.info["is_galera"]
 
 
@@ -125,17 +129,29 @@ def _shared(dialect: sql.Dialect) -> sql.Dialect:
     return _dialects.setdefault((dialect.name, dialect.server_version_info), dialect)
 
 
+def _pages(values: Sequence[Any]) -> list[dict[str, Any]]:
+    return [listed(values[at : at + _LISTED]) for at in range(0, len(values), _LISTED)]
+
+
+@lru_cache(maxsize=1000)
+def _checked(statement: Any, row: type) -> Any:
+    fields = {field for each in row.__mro__ for field in getattr(each, "__annotations__", ())}
+    if lacking := fields - set(statement.selected_columns.keys()):
+        raise TypeError(f"the statement does not give {sorted(lacking)} of {row.__name__}")
+    return statement
+
+
 def prefixed(where: Mapping[str, Any]) -> dict[str, Any]:
     return {f"where_{column}": value for column, value in where.items()}
 
 
-def _equal(table: Table, columns: tuple[str, ...]) -> list[sql.ColumnElement[bool]]:
+def _equal(table: sql.Table, columns: tuple[str, ...]) -> list[sql.ColumnElement[bool]]:
     return [table.c[column] == sql.bindparam(f"where_{column}") for column in columns]
 
 
 @cache
 def _select(
-    table: Table, columns: tuple[str, ...], *, lock: bool = False, first: bool = False
+    table: sql.Table, columns: tuple[str, ...], *, lock: bool = False, first: bool = False
 ) -> sql.Executable:
     statement = sql.select(table).where(*_equal(table, columns)).order_by(*table.primary_key)
     return statement.with_for_update() if lock else statement.limit(1) if first else statement
@@ -148,12 +164,12 @@ def _select_among(column: sql.Column[Any], count: int, lock: bool) -> sql.Execut
 
 
 @cache
-def insert_into(table: Table) -> sql.Executable:
+def insert_into(table: sql.Table) -> sql.Executable:
     return sql.insert(table).inline()
 
 
 @cache
-def overwrite(table: Table, dialect: str) -> sql.Executable:
+def overwrite(table: sql.Table, dialect: str) -> sql.Executable:
     """An insert, because that is the one statement that a driver can send for many rows at once."""
     if dialect == "sqlite":
         return sql.insert(table).inline().prefix_with("OR REPLACE")
@@ -166,17 +182,17 @@ def overwrite(table: Table, dialect: str) -> sql.Executable:
 
 
 @cache
-def _update(table: Table, columns: tuple[str, ...]) -> sql.Executable:
+def _update(table: sql.Table, columns: tuple[str, ...]) -> sql.Executable:
     return sql.update(table).where(*_equal(table, columns))
 
 
 @cache
-def _take_turn(table: Table, columns: tuple[str, ...]) -> sql.Executable:
+def _take_turn(table: sql.Table, columns: tuple[str, ...]) -> sql.Executable:
     return sql.update(table).where(*_equal(table, columns)).values(turn=table.c.turn + 1)
 
 
 @cache
-def delete_from(table: Table, columns: tuple[str, ...]) -> sql.Executable:
+def delete_from(table: sql.Table, columns: tuple[str, ...]) -> sql.Executable:
     return sql.delete(table).where(*_equal(table, columns))
 
 

@@ -1,4 +1,4 @@
 from bundle_transport.app import screens
 from shared.phone.android.foreground import AndroidForeground
 
-screens.run(AndroidForeground("transport"))
+screens.TransportShell(AndroidForeground("transport")).open()

@@ -19,7 +19,7 @@ import sqlalchemy as sql
 
 from adm.messages import queueing
 from adm.messages.end import DATABASE
-from adm.storage import engines, schema
+from adm.storage import columns, engines, schema
 from adm.storage.database import Database
 from adm.storage.transaction import Transaction
 from bundle_server.home import setup
@@ -32,7 +32,7 @@ log = logging.getLogger("ddd")
 
 _BATCH_BYTES, _BATCH_ROWS = 8 * 1024 * 1024, 2000
 _TABLES = [
-    table for table in schema.metadata.sorted_tables if table not in (schema.servers, schema.listeners)
+    table for table in columns.metadata.sorted_tables if table not in (schema.servers, schema.listeners)
 ]
 
 
@@ -127,11 +127,11 @@ def _make_way(target: Database, keys: ServerKeys, home: Home) -> None:
 def _copy(source: Database, target: Database) -> None:
     """Replaces all that `target` holds with one snapshot of `source`."""
     with source.reading() as tx:
-        server = tx.lock(schema.servers)._asdict()
+        server = tx.connection.execute(sql.select(schema.servers)).mappings().one()
 
         def begin(into: Transaction) -> None:
             into.delete(schema.servers)
-            into.insert(schema.servers, **server | {"state": "copying"})
+            into.insert(schema.servers, **{**server, "state": "copying"})
 
         target.write(begin)
         for table in _TABLES:

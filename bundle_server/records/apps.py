@@ -7,8 +7,7 @@ import sqlalchemy as sql
 from sqlalchemy import bindparam
 
 from adm.state import inbox
-from adm.storage.schema import apps, outgoing
-from adm.storage.statements import Row
+from adm.storage.schema import AppRow, apps, outgoing
 from adm.storage.transaction import Transaction
 from shared.codec.invite import Invite
 from shared.errors import InputError, TokenError
@@ -33,7 +32,7 @@ def revoke(tx: Transaction, app: str) -> None:
         raise InputError(f"no app is called {app[:120]!r}. The server's status lists them.")
 
 
-def authenticate(tx: Transaction, token: str) -> Row:
+def authenticate(tx: Transaction, token: str) -> AppRow:
     try:
         found = tx.one(apps, token=_hashed(Invite.parse(token, "app").token))
     except InputError:
@@ -51,9 +50,8 @@ def room_for_unread(tx: Transaction) -> dict[str, int]:
 def room(tx: Transaction, app: str) -> int | None:
     """How many more bytes the app may have waiting for its clients."""
     found = tx.one(apps, app=app)
-    if found is None or found.quota is None:
-        return None
-    return int(tx.lock(apps, app=app).quota - (tx.run(_SIZE, app=app).scalar() or 0))
+    quota = tx.lock(apps, app=app).quota if found and found.quota is not None else None
+    return None if quota is None else quota - int(tx.run(_SIZE, app=app).scalar() or 0)
 
 
 def _hashed(secret: bytes) -> str:

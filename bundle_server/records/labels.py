@@ -3,7 +3,7 @@
 import unicodedata
 
 from adm.state import inbox, outbox, peers
-from adm.storage.schema import clients, transports
+from adm.storage.schema import ClientRow, clients, transports
 from adm.storage.transaction import Transaction
 from bundle_server.records import registry
 from shared.crypto import ids
@@ -55,11 +55,10 @@ def replace(tx: Transaction, lost: str, successor: str) -> int:
 
 def _named(tx: Transaction, typed: str) -> str | None:
     wanted = _folded(typed)
-    for table in (clients, transports):
-        for row in tx.run(table.select().where(table.c.name.is_not(None))).all():
-            if _folded(row.name) == wanted:
-                return peers.get(tx, row.peer).client if table is clients else str(row.id)
-    return None
+    for client in tx.select(ClientRow, clients.select().where(clients.c.name.is_not(None))):
+        if _folded(str(client.name)) == wanted:
+            return peers.get(tx, client.peer).client
+    return next((row.id for row in tx.all(transports) if row.name and _folded(row.name) == wanted), None)
 
 
 def _folded(text: str) -> str:

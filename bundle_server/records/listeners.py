@@ -15,11 +15,10 @@ from typing import Self, cast
 import sqlalchemy as sql
 from sqlalchemy import bindparam
 
-from adm.messages.cursor import UNREAD, Cursor
+from adm.messages.cursor import UNREAD, Cursor, UnreadRow
 from adm.messages.message import Message
 from adm.storage.database import Database
 from adm.storage.schema import inbox, incoming, listeners, routes
-from adm.storage.statements import Row
 from adm.storage.transaction import Transaction
 from shared.errors import StorageError
 from shared.rules.windows import random_tag
@@ -81,9 +80,9 @@ class Listener:
         self._out += [row.id for row in claimed]
         return [Message(self._database, row) for row in claimed]
 
-    def _free(self, window: int, tx: Transaction) -> list[Row]:
-        self._out = [row.id for row in tx.among(inbox.c.id, self._out) if row.holder == self.id]
-        found: list[Row] = []
+    def _free(self, window: int, tx: Transaction) -> list[UnreadRow]:
+        self._out = [row.id for row in tx.among(inbox, "id", self._out) if row.holder == self.id]
+        found: list[UnreadRow] = []
         for row in first_of_each(tx, self._app, self._stream) if len(self._out) < window else []:
             if row.holder is None or row.holder not in living(tx, self._app) | {self.id}:
                 found.append(row)
@@ -92,7 +91,7 @@ class Listener:
                 break
         return found
 
-    def _claim(self, rows: list[Row], tx: Transaction) -> list[Row]:
+    def _claim(self, rows: list[UnreadRow], tx: Transaction) -> list[UnreadRow]:
         return [row for row in rows if tx.run(_CLAIM, row=row.id, was=row.holder, holder=self.id).rowcount]
 
     def _beat(self, tx: Transaction) -> None:
@@ -108,10 +107,11 @@ def living(tx: Transaction, app: str) -> set[int]:
     return set(tx.run(_LIVING, app=app, since=time.time() - LIFE_SECONDS).scalars())
 
 
-def first_of_each(tx: Transaction, app: str, after: int = 0) -> Iterator[Row]:
+def first_of_each(tx: Transaction, app: str, after: int = 0) -> Iterator[UnreadRow]:
     """Each stream's first unread message: those of the streams past `after`, and then the others."""
     for stream, last in ((after, None), (0, after)):
-        while stream != last and (row := tx.run(_NEXT_FIRST, app=app, after=stream).first()):
+        while stream != last and (rows := tx.select(UnreadRow, _NEXT_FIRST, app=app, after=stream)):
+            [row] = rows
             if last is not None and row.stream > last:
                 return
             yield row
@@ -143,10 +143,10 @@ def wait_for_answers(database: Database, transport: str) -> None:
     def is_unanswered(tx: Transaction) -> bool:
         since, fresh = time.time() - LIFE_SECONDS, time.time() - _FRESH_SECONDS
         return bool(
-            tx.run(_ANY_UNREAD, since=since).first()
+            tx.run(_ANY_UNREAD, since=since).rows
             and tx.run(
                 _UNANSWERED, transport=transport, since=since, fresh=fresh, waited=time.monotonic() - started
-            ).first()
+            ).rows
         )
 
     started = time.monotonic()

@@ -11,9 +11,7 @@ import time
 from adm.rules.conversation import Conversation
 from adm.state import peers
 from adm.state.peers import Peer
-from adm.storage import schema
-from adm.storage.schema import clients, handovers, invites, routes, transports
-from adm.storage.statements import Row
+from adm.storage.schema import InviteRow, clients, handovers, invites, routes, transports
 from adm.storage.transaction import Transaction
 from shared.codec.invite import Guest
 from shared.crypto import ids
@@ -37,7 +35,7 @@ def issue_token(tx: Transaction, secret: bytes, kind: Guest, uses: int | None) -
     return token
 
 
-def note_invite(tx: Transaction, secret: bytes, kind: Guest, token: bytes) -> Row:
+def note_invite(tx: Transaction, secret: bytes, kind: Guest, token: bytes) -> InviteRow | None:
     """The invite's row, made if need be. None unless this server issued the token for that kind."""
     if not hmac.compare_digest(token[_CLAIM_SIZE:], _proof(secret, kind, token[:_CLAIM_SIZE])):
         return None
@@ -84,7 +82,7 @@ def successor(tx: Transaction, client: str) -> str:
 def predecessors(tx: Transaction, client: str) -> list[str]:
     found = [client]
     for later in found:
-        found += (tx.one(schema.peers, id=row.peer).client for row in tx.all(clients, replaced_by=later))
+        found += (peers.get(tx, row.peer).client for row in tx.all(clients, replaced_by=later))
     return found[1:]
 
 
@@ -129,7 +127,7 @@ def _use(tx: Transaction, secret: bytes, kind: Guest, token: bytes) -> str | Non
     if invite is None or invite.revoked or 0 < invite.uses <= invite.used:
         return None
     tx.update(invites, {"used": invite.used + 1}, id=invite.id)
-    return str(invite.id)
+    return invite.id
 
 
 def _proof(secret: bytes, kind: Guest, claim: bytes) -> bytes:

@@ -36,11 +36,11 @@ def learn(tx: Transaction, peer: Peer, transport: str) -> None:
 
 def reached_by(tx: Transaction, transport: str) -> list[Peer]:
     found = []
-    for row in tx.run(_REACHED, transport=transport).all():
-        if time.time() - row.seen_at > UNUSED_SECONDS:
-            _drop(tx, Peer.of(row), transport)
+    for *identity, seen_at in tx.run(_REACHED, transport=transport):
+        if time.time() - seen_at > UNUSED_SECONDS:
+            _drop(tx, Peer(*identity), transport)
         else:
-            found.append(Peer.of(row))
+            found.append(Peer(*identity))
     return found
 
 

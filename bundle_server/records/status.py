@@ -68,10 +68,14 @@ class ServerStatus:
     address: str | None
 
 
+class _ClientRow(schema.ClientRow):
+    client: str
+
+
 def read(tx: Transaction, server: str) -> ServerStatus:
     apps, reports = status.apps_by_peer(tx), status.reports_by_peer(tx)
     named = sql.select(clients, peers.c.client).join(peers, peers.c.id == clients.c.peer).order_by(peers.c.id)
-    rows = {row.peer: row for row in tx.run(named)}
+    rows = {row.peer: row for row in tx.select(_ClientRow, named)}
     reached = defaultdict(list)
     for route in tx.all(routes):
         if route.peer in rows:

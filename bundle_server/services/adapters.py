@@ -16,13 +16,12 @@ from typing import Any
 import sqlalchemy as sql
 
 from adm.messages.content import Outgoing
-from adm.messages.cursor import UNREAD
+from adm.messages.cursor import UNREAD, UnreadRow
 from adm.messages.message import Message
 from adm.messages.queueing import Destination, Draft
 from adm.state import inbox as arrived
 from adm.state import peers
 from adm.storage.schema import adapter_marks, apps, inbox
-from adm.storage.statements import Row
 from adm.storage.transaction import Transaction
 from bundle_server.node import Node
 from bundle_server.records import listeners, registry
@@ -124,7 +123,7 @@ class _Dialler:
             lambda tx: is_free(tx) and bool(tx.update(apps, {"driver": listener}, app=self._app))
         )
 
-    def _firsts(self, after: int, tx: Transaction) -> list[Row]:
+    def _firsts(self, after: int, tx: Transaction) -> list[UnreadRow]:
         return list(
             islice(
                 (row for row in listeners.first_of_each(tx, self._app, after) if self._is_due(row.client)),
@@ -150,10 +149,10 @@ class _Dialler:
                 self._pending()  # Raises if it is down for everybody.
 
     def _exchange(self, client: str, stream: int | None) -> None:
-        def prepare(tx: Transaction) -> tuple[peers.Peer, int, list[Row]]:
+        def prepare(tx: Transaction) -> tuple[peers.Peer, int, list[UnreadRow]]:
             peer = registry.known_client(tx, client, even_revoked=True)
             mark = tx.one(adapter_marks, app=self._app, peer=peer.id)
-            rows = tx.run(_OF_STREAM, app=self._app, of=stream).all() if stream else []
+            rows = tx.select(UnreadRow, _OF_STREAM, app=self._app, of=stream) if stream else []
             return peer, mark.received if mark else 0, _batch(rows)
 
         def commit(tx: Transaction) -> None:
@@ -224,7 +223,7 @@ class _Dialler:
             )
 
 
-def _batch(rows: list[Row]) -> list[Row]:
+def _batch(rows: list[UnreadRow]) -> list[UnreadRow]:
     if rows and rows[0].size > LARGEST:
         raise InputError(
             f"message {rows[0].seq} is past an adapter's {LARGEST:,} bytes. Take it with `server recv`."

@@ -73,8 +73,8 @@ class AppService:
         return api.Acknowledged()
 
     def WatchConfirmations(self, request: api.Watching, caller: Caller) -> Iterator[api.Confirmation]:
-        def changes(since: float, tx: Transaction) -> Any:
-            return tx.run(_CONFIRMED, app=app, since=since).all()
+        def changes(since: float, tx: Transaction) -> list[tuple[Any, ...]]:
+            return tx.run(_CONFIRMED, app=app, since=since).rows
 
         told: dict[str, int] = {}
         looked_at = swept_at = 0.0
@@ -93,7 +93,7 @@ class AppService:
 
     def _app(self, caller: Caller) -> str:
         token = str(caller.metadata.get("authorization", "")).partition(" ")[2]
-        return str(self._database.read(lambda tx: apps.authenticate(tx, token)).app)
+        return self._database.read(lambda tx: apps.authenticate(tx, token)).app
 
     @contextmanager
     def _endless(self, caller: Caller) -> Iterator[tuple[str, Iterator[None]]]:

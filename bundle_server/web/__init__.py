@@ -1,1 +1,1 @@
-"""The dashboard and the metrics. It has no scripts, and loads nothing from elsewhere."""
+"""The dashboard and the metrics. Start with `site`. The pages have no scripts, and load nothing else."""

@@ -69,7 +69,7 @@ def serving(node: Node, controls: Controls, address: Address) -> Iterator[Addres
     try:
         yield bound
     finally:
-        http.trigger.pull_trigger(lambda: waitress.wasyncore.close_all(http._map))
+        http.trigger.pull_trigger(lambda: waitress.wasyncore.close_all(http._map))  # noqa: SLF001
         thread.join(2)
         http.task_dispatcher.shutdown(timeout=2)
 

@@ -1,1 +1,4 @@
-"""The `ddd` command. Apart from `bundle inspect` and the apps, it uses only the public API."""
+"""The `ddd` command. Start with `main`, which puts the `commands` together.
+
+`options`, `messages` and `terminal` have what several commands share, and `window` opens a phone app.
+"""

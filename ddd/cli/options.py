@@ -1,13 +1,19 @@
 """The options and arguments that several commands share."""
 
 import sys
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
+from typing import Literal, TypeAlias
 
 import click
 
+import ddd
 from shared.storage import disk
 from shared.text.address import Address
 from shared.text.text_files import decode
+
+Command: TypeAlias = Callable[..., None]
 
 PATH = click.Path(readable=False, path_type=Path)  # Whoever opens it says best what is wrong with it.
 
@@ -20,11 +26,32 @@ out = click.option("--out", metavar="DIR", type=PATH, required=True, help="Made 
 files = click.argument("files", metavar="FILE...", nargs=-1, required=True)
 invite = click.argument("invite", metavar="INVITE", nargs=-1, required=True)
 seq = click.argument("seq", type=int)
-name = click.option("--name", metavar="NAME", help="The name of the message from standard input.")
-key = click.option("--key", metavar="KEY", help="Supersede the waiting message that has the same key.")
-expires_in = click.option(
-    "--expires-in", metavar="SECONDS", type=float, help="Stop sending it after this long."
-)
+
+
+def sending(command: Command) -> Command:
+    """The options of `send`, which `messages.send` takes."""
+    expiry = "Stop sending it after this long."
+    for option in (
+        click.option("--expires-in", metavar="SECONDS", type=float, help=expiry),
+        click.option("--key", metavar="KEY", help="Supersede the waiting message that has the same key."),
+        click.option("--name", metavar="NAME", help="The name of the message from standard input."),
+    ):
+        command = option(command)
+    return command
+
+
+def opens(role: Literal["Client", "Server"]) -> Callable[[Command], Command]:
+    """Adds --home. The command gets that home as its first argument, open for as long as it runs."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def run(home: Path | None, **given: object) -> None:
+            with getattr(ddd, role)(home) as end:
+                command(end, **given)
+
+        return home(run)
+
+    return decorate
 
 
 def place(typed: str) -> tuple[str, int]:

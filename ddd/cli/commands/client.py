@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -31,35 +32,24 @@ def join(invite: tuple[str, ...], afresh: bool, home: Path | None) -> None:
 @commands.command()
 @options.files
 @options.app
-@options.name
-@options.key
-@options.expires_in
-@options.home
-def send(
-    files: tuple[str, ...],
-    app: str,
-    name: str | None,
-    key: str | None,
-    expires_in: float | None,
-    home: Path | None,
-) -> None:
+@options.sending
+@options.opens("Client")
+def send(client: "ddd.Client", app: str, **given: Any) -> None:
     """Queue files for the server: all of them, or none.
 
     Each FILE is one message. - is standard input.
     """
-    with ddd.Client(home) as client:
-        messages.send(partial(client.send_all, app), files, name, key, expires_in)
+    messages.send(partial(client.send_all, app), **given)
 
 
 @commands.command()
 @options.app
 @options.out
 @options.as_json
-@options.home
-def recv(app: str, out: Path, as_json: bool, home: Path | None) -> None:
+@options.opens("Client")
+def recv(client: "ddd.Client", app: str, out: Path, as_json: bool) -> None:
     """Write the messages that have arrived as files, then mark them read."""
-    with ddd.Client(home) as client:
-        messages.recv(client, app, out, as_json, with_client=False)
+    messages.recv(client, app, out, as_json, with_client=False)
 
 
 @commands.command()
@@ -84,11 +74,10 @@ def sync(via: str | None, direct: bool, home: Path | None) -> None:
 
 @commands.command()
 @options.as_json
-@options.home
-def status(as_json: bool, home: Path | None) -> None:
+@options.opens("Client")
+def status(client: "ddd.Client", as_json: bool) -> None:
     """Show what waits, what is in flight, and when each carrier was last seen."""
-    with ddd.Client(home) as client:
-        found = client.status()
+    found = client.status()
     if as_json:
         messages.print_json(found)
         return
@@ -105,11 +94,10 @@ def status(as_json: bool, home: Path | None) -> None:
 @commands.command()
 @options.seq
 @options.app
-@options.home
-def cancel(seq: int, app: str, home: Path | None) -> None:
+@options.opens("Client")
+def cancel(client: "ddd.Client", seq: int, app: str) -> None:
     """Withdraw a message that still waits, by the number that `send` printed."""
-    with ddd.Client(home) as client:
-        messages.cancelled(seq, client.cancel(app, seq))
+    messages.cancelled(seq, client.cancel(app, seq))
 
 
 @commands.command("app")

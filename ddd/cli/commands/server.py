@@ -3,6 +3,7 @@
 import logging
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -74,56 +75,42 @@ def invite(transport: bool, address: str | None, uses: int | None, home: Path | 
 @options.files
 @client_id
 @options.app
-@options.name
-@options.key
-@options.expires_in
-@options.home
-def send(
-    files: tuple[str, ...],
-    client: str,
-    app: str,
-    name: str | None,
-    key: str | None,
-    expires_in: float | None,
-    home: Path | None,
-) -> None:
+@options.sending
+@options.opens("Server")
+def send(server: "ddd.Server", client: str, app: str, **given: Any) -> None:
     """Queue files for a client: all of them, or none.
 
     Each FILE is one message. - is standard input.
     """
-    with ddd.Server(home) as server:
-        messages.send(partial(server.send_all, client, app), files, name, key, expires_in)
+    messages.send(partial(server.send_all, client, app), **given)
 
 
 @commands.command()
 @options.app
 @options.out
 @options.as_json
-@options.home
-def recv(app: str, out: Path, as_json: bool, home: Path | None) -> None:
+@options.opens("Server")
+def recv(server: "ddd.Server", app: str, out: Path, as_json: bool) -> None:
     """Write the messages that have arrived as files, then mark them read."""
-    with ddd.Server(home) as server:
-        messages.recv(server, app, out, as_json, with_client=True)
+    messages.recv(server, app, out, as_json, with_client=True)
 
 
 @commands.command()
 @options.seq
 @client_id
 @options.app
-@options.home
-def cancel(seq: int, client: str, app: str, home: Path | None) -> None:
+@options.opens("Server")
+def cancel(server: "ddd.Server", seq: int, client: str, app: str) -> None:
     """Withdraw a message that still waits, by the number that `send` printed."""
-    with ddd.Server(home) as server:
-        messages.cancelled(seq, server.cancel(client, app, seq))
+    messages.cancelled(seq, server.cancel(client, app, seq))
 
 
 @commands.command()
 @options.as_json
-@options.home
-def status(as_json: bool, home: Path | None) -> None:
+@options.opens("Server")
+def status(server: "ddd.Server", as_json: bool) -> None:
     """Show clients and what waits for them, transports, and invites."""
-    with ddd.Server(home) as server:
-        found = server.status()
+    found = server.status()
     if as_json:
         messages.print_json(found)
         return
@@ -150,11 +137,10 @@ def _called(identity: str, name: str | None) -> str:
 
 @commands.command()
 @click.argument("target", metavar="ID", nargs=-1, required=True)
-@options.home
-def revoke(target: tuple[str, ...], home: Path | None) -> None:
+@options.opens("Server")
+def revoke(server: "ddd.Server", target: tuple[str, ...]) -> None:
     """Shut out a client, a transport or an invite, for good.
 
     ID is from `status`, or an invite itself.
     """
-    with ddd.Server(home) as server:
-        print(f"revoked the {server.revoke(' '.join(target))}")
+    print(f"revoked the {server.revoke(' '.join(target))}")

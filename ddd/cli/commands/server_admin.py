@@ -25,39 +25,35 @@ def apps() -> None:
 @click.argument("app")
 @click.option("--adapter", metavar="HOST:PORT", help="Dial an adapter written for the Java server.")
 @click.option("--address", metavar="HOST:PORT", help="Where the app reaches this server.")
-@options.home
-def add(app: str, adapter: str | None, address: str | None, home: Path | None) -> None:
+@options.opens("Server")
+def add(server: "ddd.Server", app: str, adapter: str | None, address: str | None) -> None:
     """Register an application server, and print its token. Any earlier token ends."""
-    with ddd.Server(home) as server:
-        print(server.add_app(app, adapter=adapter, address=address))
+    print(server.add_app(app, adapter=adapter, address=address))
 
 
 @apps.command()
 @click.argument("app")
-@options.home
-def revoke(app: str, home: Path | None) -> None:
+@options.opens("Server")
+def revoke(server: "ddd.Server", app: str) -> None:
     """End an app's token and its adapter. Its messages are kept."""
-    with ddd.Server(home) as server:
-        server.revoke_app(app)
+    server.revoke_app(app)
     print(f"revoked app {app}")
 
 
 @commands.command()
-@options.home
-def certificate(home: Path | None) -> None:
+@options.opens("Server")
+def certificate(server: "ddd.Server") -> None:
     """Print the TLS certificate, for apps in other languages."""
-    with ddd.Server(home) as server:
-        print(server.certificate, end="")
+    print(server.certificate, end="")
 
 
 @commands.command()
 @click.argument("target", metavar="ID")
 @click.argument("name")
-@options.home
-def name(target: str, name: str, home: Path | None) -> None:
+@options.opens("Server")
+def name(server: "ddd.Server", target: str, name: str) -> None:
     """Name a client or a transport. An empty NAME takes it away."""
-    with ddd.Server(home) as server:
-        server.name(target, name)
+    server.name(target, name)
 
 
 @commands.command()
@@ -81,41 +77,37 @@ def quota(size: tuple[str, ...], client: str | None, app: str | None, home: Path
 @commands.command()
 @click.argument("old")
 @click.argument("new")
-@options.home
-def replace(old: str, new: str, home: Path | None) -> None:
+@options.opens("Server")
+def replace(server: "ddd.Server", old: str, new: str) -> None:
     """Revoke a lost phone, and hand its waiting messages to the new one."""
-    with ddd.Server(home) as server:
-        print(f"handed on {counted(server.replace(old, new), 'message')}")
+    print(f"handed on {counted(server.replace(old, new), 'message')}")
 
 
 @commands.command()
 @click.argument("address", metavar="HOST:PORT")
-@options.home
-def address(address: str, home: Path | None) -> None:
+@options.opens("Server")
+def address(server: "ddd.Server", address: str) -> None:
     """Say where others reach this server from now on."""
-    with ddd.Server(home) as server:
-        server.set_address(address)
+    server.set_address(address)
 
 
 @commands.command()
-@options.home
-def password(home: Path | None) -> None:
+@options.opens("Server")
+def password(server: "ddd.Server") -> None:
     """Set the dashboard's password. It asks, or reads a line from standard input."""
-    with ddd.Server(home) as server:
-        if sys.stdin and sys.stdin.isatty():
-            typed = click.prompt("New password", hide_input=True, confirmation_prompt=True, err=True)
-        else:
-            typed = decode(sys.stdin.buffer.read(4096) if sys.stdin else b"").partition("\n")[0]
-        server.set_password(typed)
+    if sys.stdin and sys.stdin.isatty():
+        typed = click.prompt("New password", hide_input=True, confirmation_prompt=True, err=True)
+    else:
+        typed = decode(sys.stdin.buffer.read(4096) if sys.stdin else b"").partition("\n")[0]
+    server.set_password(typed)
 
 
 @commands.command()
 @click.argument("file", type=options.PATH)
-@options.home
-def backup(file: Path, home: Path | None) -> None:
+@options.opens("Server")
+def backup(server: "ddd.Server", file: Path) -> None:
     """Write the keys and the data to one file. Works while the server runs."""
-    with ddd.Server(home) as server:
-        server.backup(file)
+    server.backup(file)
     print(f"wrote {file}")
 
 

@@ -6,7 +6,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from adm.storage import schema
+from adm.storage import columns, schema
 from adm.storage.database import Database
 from ddd import InputError, StorageError
 
@@ -14,7 +14,7 @@ from ddd import InputError, StorageError
 def test_migrations_build_the_schema_that_the_code_uses(tmp_path):
     with Database(tmp_path / "db").reading() as tx:
         context = MigrationContext.configure(tx.connection)
-        assert compare_metadata(context, schema.metadata) == []
+        assert compare_metadata(context, columns.metadata) == []
         assert context.get_current_revision() == schema.REVISION
 
 
