@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     )
     from bundle_apps.tables.client.status import Conflict, TableStatus
     from bundle_apps.tables.client.tables import Tables
-    from bundle_apps.tables.rules.rows import Reading, Row
+    from bundle_apps.tables.rows import Reading, Row
     from bundle_apps.tables.server.table_server import TableServer
     from bundle_apps.topics.client.item import Item
     from bundle_apps.topics.client.topics import Topics, TopicStatus
@@ -51,7 +51,7 @@ else:  # A type checker that saw this would let any misspelt name through.
         "bundle_apps.hosted": ["host_apps"],
         "bundle_apps.tables.client.status": ["Conflict", "TableStatus"],
         "bundle_apps.tables.client.tables": ["Tables"],
-        "bundle_apps.tables.rules.rows": ["Reading", "Row"],
+        "bundle_apps.tables.rows": ["Reading", "Row"],
         "bundle_apps.tables.server.table_server": ["TableServer"],
         "bundle_apps.topics.client.item": ["Item"],
         "bundle_apps.topics.client.topics": ["Topics", "TopicStatus"],

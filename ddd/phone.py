@@ -5,25 +5,25 @@ from functools import partial
 
 from shared.phone.device import Background, Foreground
 from shared.phone.language import words
-from shared.phone.running.state_files import Board, Choices
+from shared.phone.running.state_files import StateFile, Choices
 
 
 def show(device: Foreground) -> None:
     from bundle_apps.mail.screens import mail_page as mail
-    from bundle_apps.topics import screens as topics
+    from bundle_apps.topics.screens import entry as topics
     from bundle_client.app import screens
 
-    screens.run(device, [topics.entry, mail.entry])
+    screens.ClientShell(device, [topics.entry, mail.entry]).open()
 
 
 def serve(device: Background, stop: threading.Event) -> None:
-    from bundle_apps.mail.client import switch
+    from bundle_apps.mail.client.service import obeying
     from bundle_apps.topics.client.service import attending
     from bundle_client.app import service
 
     def tell(count: int) -> None:
-        words.speak(Board(device.home, Choices).read().language or device.language())
+        StateFile(device.home, Choices).read().apply_language(device)
         title = words.ngettext("{n} new message", "{n} new messages", count)
         device.notify(title, words._("Open People to read them."))
 
-    service.run(device, stop, [switch.obeying, partial(attending, awake=device.awake, tell=tell)])
+    service.run(device, stop, [obeying, partial(attending, awake=device.awake, tell=tell)])

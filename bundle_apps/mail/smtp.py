@@ -12,7 +12,7 @@ from typing import IO, Any, Protocol
 from aiosmtpd.smtp import SMTP, Envelope, syntax
 
 from bundle_apps.kit.core import Error, FullError
-from bundle_apps.mail.rules import addressing, letters
+from bundle_apps.mail.rules import addressing, envelopes
 
 log = logging.getLogger("ddd")
 
@@ -97,7 +97,7 @@ class Connection(SMTP):
             file = stack.enter_context(tempfile.TemporaryFile(buffering=0, dir=self._spool))
             await self.push("354 Go ahead.")
             size = await self._receive(file)
-            if size > (self.data_size_limit or letters.LARGEST):
+            if size > (self.data_size_limit or envelopes.LARGEST):
                 raise RefusalError(f"552 5.3.4 A mail can have {self.data_size_limit} bytes at most.")
             content = stack.enter_context(open(file.fileno(), "rb", closefd=False))
             mail = Mail(
@@ -123,7 +123,7 @@ class Connection(SMTP):
             size += len(data)
             self._reset_timeout()
             try:
-                while data and not failure and size <= (self.data_size_limit or letters.LARGEST):
+                while data and not failure and size <= (self.data_size_limit or envelopes.LARGEST):
                     data = data[file.write(data) :]
             except OSError as error:
                 failure = error
@@ -146,8 +146,8 @@ class _Hooks:
     async def handle_RCPT(self, _: SMTP, __: Any, envelope: Any, address: str, ___: Any) -> str:  # noqa: N802
         if not addressing.is_path(address):
             return "553 5.1.3 That is not an address."
-        if len(envelope.rcpt_tos) >= letters.MOST_RECIPIENTS:
-            return f"452 4.5.3 A mail can have {letters.MOST_RECIPIENTS} recipients at most."
+        if len(envelope.rcpt_tos) >= envelopes.MOST_RECIPIENTS:
+            return f"452 4.5.3 A mail can have {envelopes.MOST_RECIPIENTS} recipients at most."
         await asyncio.to_thread(self._desk.check_recipient, address)
         envelope.rcpt_tos.append(address)
         return "250 2.1.5 OK"

@@ -12,7 +12,7 @@ from unittest import mock
 
 from bundle_apps.kit.core import PendingError
 from bundle_apps.tables import APP
-from bundle_apps.tables.rules.rows import Reading
+from bundle_apps.tables.rows import Reading
 from experiments.harness import parallel
 from experiments.harness.table_world import Clerk, District
 from experiments.harness.world import World, scratch_folder

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO, TypeVar
 from bundle_apps.kit import blobs, handling
 from bundle_apps.kit.core import Client, Message, Records
 from bundle_apps.mail.client.folders import FIRST_FOLDERS, INBOX, Filed, Folders
-from bundle_apps.mail.rules import addressing, letters
+from bundle_apps.mail.rules import addressing, envelopes
 
 T = TypeVar("T")
 
@@ -21,7 +21,7 @@ _LEAP = 100_000
 
 class Account:
     def __init__(self, client: Client) -> None:
-        self.client, self.store = client, client.store(letters.STORE)
+        self.client, self.store = client, client.store(envelopes.STORE)
         if self.get("password") is None:
             self.store.write(self._set_up)
 
@@ -57,11 +57,11 @@ class Account:
 
     def submit(self, sender: str, recipients: list[str], file: BinaryIO, size: int) -> None:
         envelope = {"id": secrets.token_hex(12), "from": sender, "to": recipients}
-        self.client.send(letters.lane(size), letters.pack(envelope, blobs.pieces(file)))
+        self.client.send(envelopes.lane(size), envelopes.pack(envelope, blobs.pieces(file)))
 
     def collect(self) -> None:
         """Files what has arrived."""
-        for lane in letters.LANES:
+        for lane in envelopes.LANES:
             handling.drain(self.client, self.store, lane, self._take)
 
     def read(self, work: Callable[[Folders], T]) -> T:
@@ -74,7 +74,7 @@ class Account:
         return blobs.opened(self.store, ("body", mail.body), mail.size)
 
     def _take(self, message: Message, records: Records) -> None:
-        envelope, file = letters.unpack(message)
+        envelope, file = envelopes.unpack(message)
         folders = Folders(records)
         inbox = folders.find(INBOX)
         if message.missed:  # This home was restored, and a mail app may know the next UIDs as other mail's.

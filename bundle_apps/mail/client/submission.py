@@ -6,7 +6,7 @@ from aiosmtpd.smtp import AuthResult
 
 from bundle_apps.kit.core import InputError
 from bundle_apps.mail.client.account import Account
-from bundle_apps.mail.rules import letters
+from bundle_apps.mail.rules import envelopes
 from bundle_apps.mail.rules.headers import Header
 from bundle_apps.mail.smtp import Mail, RefusalError
 
@@ -20,7 +20,7 @@ class Submission:
         return AuthResult(success=self._account.admits(user, password), handled=False)
 
     def largest(self) -> int:
-        return int(self._account.terms().get("largest", letters.LARGEST))
+        return int(self._account.terms().get("largest", envelopes.LARGEST))
 
     def check_sender(self, sender: str) -> None:
         if sender:

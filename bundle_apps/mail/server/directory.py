@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from bundle_apps.kit.core import FullError, InputError, Records, Server
-from bundle_apps.mail.rules import addressing, letters
+from bundle_apps.mail.rules import addressing, envelopes
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,5 +86,5 @@ class Directory:
             # Without it a client still sends and receives, and finds out about a mistake a day later.
             with suppress(InputError, FullError):
                 if self.server.find(client) == client:
-                    account = letters.pack({"account": {"names": names, **terms}})
-                    self.server.send(client, letters.SHORT_LANE, account, key="account")
+                    account = envelopes.pack({"account": {"names": names, **terms}})
+                    self.server.send(client, envelopes.SHORT_LANE, account, key="account")

@@ -14,7 +14,7 @@ from bundle_apps.kit import handling
 from bundle_apps.kit.core import FullError, Message, Records, Server, StorageError
 from bundle_apps.kit.listening import Place, listening
 from bundle_apps.mail import smtp
-from bundle_apps.mail.rules import addressing, letters
+from bundle_apps.mail.rules import addressing, envelopes
 from bundle_apps.mail.server import queue
 from bundle_apps.mail.server.directory import Directory
 from bundle_apps.mail.server.queue import Entry
@@ -34,7 +34,7 @@ class Gateway:
 
     def __init__(self, server: Server, terms: Terms, relay: Relay) -> None:
         self._server, self._terms, self._relay = server, terms, relay
-        self._store = server.store(letters.STORE)
+        self._store = server.store(envelopes.STORE)
         self._wake = threading.Event()
         self._claimed: dict[str, float] = {}  # When each entry's claim was renewed.
         self._sending: dict[str, Entry] = {}
@@ -57,10 +57,10 @@ class Gateway:
             )
             self._store.write(queue.hurry)  # The operator may have mended what was wrong with the relay.
             stack.enter_context(handling.repeating(self._renew_claims, self._follow_new_phones))
-            senders = [partial(self.send_one, lane) for lane in letters.LANES * _SENDERS_IN_A_LANE]
+            senders = [partial(self.send_one, lane) for lane in envelopes.LANES * _SENDERS_IN_A_LANE]
             stack.enter_context(handling.repeating(*senders, wake=self._wake, stop=stop))
             stack.enter_context(
-                handling.hosting(self._server, letters.LANES, self.collect, _PATIENCE_SECONDS)
+                handling.hosting(self._server, envelopes.LANES, self.collect, _PATIENCE_SECONDS)
             )
             yield bound
 
@@ -71,7 +71,7 @@ class Gateway:
             PostOffice(self._server, self._terms, records).take_from_client(message)
             taken.append(message.id)
 
-        for lane in letters.LANES:
+        for lane in envelopes.LANES:
             taken: list[str] = []
             handling.drain(self._server, self._store, lane, take)
             if taken:
@@ -124,7 +124,7 @@ class Gateway:
                 raise RefusalError(f"550 5.7.1 Only mail for {self._terms.domain} is taken here.")
             if not (owner := Directory(self._server, records).owner(name)):
                 raise RefusalError(UNKNOWN)
-            if queue.is_held_for(records, owner, letters.SHORT_LANE):
+            if queue.is_held_for(records, owner, envelopes.SHORT_LANE):
                 raise FullError("mail waits for room already.")
 
         self._store.read(check)

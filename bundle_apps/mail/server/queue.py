@@ -9,7 +9,7 @@ from typing import IO, BinaryIO
 
 from bundle_apps.kit import blobs
 from bundle_apps.kit.core import Records, Store
-from bundle_apps.mail.rules import letters
+from bundle_apps.mail.rules import envelopes
 
 CLAIM_SECONDS = 12
 LONGEST_PAUSE_SECONDS = 600
@@ -37,7 +37,7 @@ class Entry:
 
     @property
     def lane(self) -> str:
-        return letters.lane(self.size)
+        return envelopes.lane(self.size)
 
     @property
     def domains(self) -> list[str]:

@@ -10,7 +10,7 @@ from typing import IO, TypeAlias
 
 from bundle_apps.kit import blobs, handling
 from bundle_apps.kit.core import FullError, InputError, Message, Records, Server
-from bundle_apps.mail.rules import addressing, letters
+from bundle_apps.mail.rules import addressing, envelopes
 from bundle_apps.mail.rules.headers import Header
 from bundle_apps.mail.server import bounces, queue
 from bundle_apps.mail.server.directory import Directory
@@ -30,7 +30,7 @@ _QUEUED_FROM_ONE = 200_000_000
 @dataclass(frozen=True, slots=True)
 class Terms:
     domain: str
-    largest: int = letters.LARGEST
+    largest: int = envelopes.LARGEST
     rate: int = 100
     """The recipients that one client may write to in an hour, and so at once."""
 
@@ -47,13 +47,13 @@ class PostOffice:
             raise FullError("nobody has room for it.")  # So it stays with the sender.
 
     def take_from_client(self, message: Message) -> None:
-        envelope, file = letters.unpack(message)
+        envelope, file = envelopes.unpack(message)
         sender, recipients = envelope.get("from"), envelope.get("to")
         if not (
             isinstance(envelope.get("id"), str)
             and (sender == "" or addressing.is_path(sender))
             and isinstance(recipients, list)
-            and 0 < len(recipients) <= letters.MOST_RECIPIENTS
+            and 0 < len(recipients) <= envelopes.MOST_RECIPIENTS
             and all(map(addressing.is_path, recipients))
         ):
             raise InputError("its envelope is malformed.")
@@ -62,7 +62,7 @@ class PostOffice:
         header = Header.read(file)
 
         def content() -> IO[bytes]:
-            again = letters.unpack(message)[1]
+            again = envelopes.unpack(message)[1]
             return blobs.joined(chain([Header.read(again).without_blind_copies()], blobs.pieces(again)))
 
         size = message.size - len(next(message.chunks()).partition(b"\n")[0]) - 1
@@ -165,7 +165,7 @@ class PostOffice:
         except InputError:
             return False
         envelope = {"id": entry.id, "at": int(entry.arrived_at)}
-        self._server.send(client, entry.lane, letters.pack(envelope, blobs.pieces(content())))
+        self._server.send(client, entry.lane, envelopes.pack(envelope, blobs.pieces(content())))
         return True
 
     def _bounce(self, entry: Entry, failures: Mapping[str, str], content: Opener) -> None:

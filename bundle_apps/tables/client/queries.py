@@ -12,8 +12,8 @@ from bundle_apps.kit.core import PendingError
 from bundle_apps.predicates import language, meaning
 from bundle_apps.tables.client.edits import Edits
 from bundle_apps.tables.client.replica import Copy
+from bundle_apps.tables.rows import Reading
 from bundle_apps.tables.rules import values, verdicts
-from bundle_apps.tables.rules.rows import Reading
 from shared.stubs.tables_pb2 import Request
 
 log = logging.getLogger("ddd")

@@ -12,14 +12,14 @@ from bundle_apps.kit import handling
 from bundle_apps.kit.core import Client, InputError, Records
 from bundle_apps.predicates import language
 from bundle_apps.tables import APP, migrations
-from bundle_apps.tables.client import reading, updates
+from bundle_apps.tables.client import queries, updates
 from bundle_apps.tables.client.conflicts import Conflicts
 from bundle_apps.tables.client.edits import Edits, Wanted
-from bundle_apps.tables.client.reading import Consistency
+from bundle_apps.tables.client.queries import Consistency
 from bundle_apps.tables.client.replica import Copy
 from bundle_apps.tables.client.status import Conflict, TableStatus, conflict_of, is_blank, status_of
+from bundle_apps.tables.rows import Reading, Row
 from bundle_apps.tables.rules import values, verdicts
-from bundle_apps.tables.rules.rows import Reading, Row
 from shared.stubs.tables_pb2 import Request, Wishes
 
 T = TypeVar("T")
@@ -109,10 +109,10 @@ class Tables:
         if consistency not in get_args(Consistency):
             raise InputError(f"a read is one of {', '.join(get_args(Consistency))}.")
         found, is_cached = self._read(
-            table, lambda copy: (reading.read(copy, where, consistency), copy.state.wishes.budget)
+            table, lambda copy: (queries.read(copy, where, consistency), copy.state.wishes.budget)
         )
         if is_cached:
-            self._write(table, lambda copy: reading.tally(copy, where))
+            self._write(table, lambda copy: queries.tally(copy, where))
         return found
 
     def follow(self, table: str, where: str = "", *, fresh: float = 0) -> None:

@@ -15,9 +15,9 @@ from itertools import islice
 from bundle_apps.kit.core import Outgoing
 from bundle_apps.predicates import language
 from bundle_apps.tables import APP
-from bundle_apps.tables.rules import verdicts
-from bundle_apps.tables.server import caching, ranges
-from bundle_apps.tables.server.agenda import CHOOSE, MARK, SWEEP, Job
+from bundle_apps.tables.rules import ranges, verdicts
+from bundle_apps.tables.server import caching
+from bundle_apps.tables.server.jobs import CHOOSE, MARK, SWEEP, Job
 from bundle_apps.tables.server.ledger import STEP, Ledger
 from shared.stubs.tables_pb2 import (
     ADMIN,

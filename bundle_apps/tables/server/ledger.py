@@ -9,7 +9,7 @@ from typing import Any
 from bundle_apps.kit.core import InputError, Records, Server
 from bundle_apps.predicates.index import Index
 from bundle_apps.tables.rules import values, verdicts
-from bundle_apps.tables.server.agenda import MARK, Agenda, Job
+from bundle_apps.tables.server.jobs import MARK, Agenda, Job
 from shared.stubs.tables_pb2 import NONE, Alteration, Definition, Outcome, Right, Stored, Write
 
 STEP = 500

@@ -8,8 +8,8 @@ from bundle_apps.kit import handling
 from bundle_apps.kit.core import FullError, InputError, Message, Records, Server, Store
 from bundle_apps.tables import APP
 from bundle_apps.tables.rules import values
-from bundle_apps.tables.server.agenda import MARK, Agenda, Job
 from bundle_apps.tables.server.feed import Feed
+from bundle_apps.tables.server.jobs import MARK, Agenda, Job
 from bundle_apps.tables.server.ledger import Ledger, successor, tell_feeds
 from shared.stubs.tables_pb2 import ADMIN, WRITE, Answer, Outcome, Request, Update, Write
 

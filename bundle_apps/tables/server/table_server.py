@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from bundle_apps.kit.core import InputError, Records, RefusedError, Server
 from bundle_apps.predicates import language, meaning
 from bundle_apps.tables import APP, migrations
+from bundle_apps.tables.rows import Reading, Row
 from bundle_apps.tables.rules import values, verdicts
-from bundle_apps.tables.rules.rows import Reading, Row
 from bundle_apps.tables.server import requests
 from bundle_apps.tables.server.ledger import Ledger, tell_feeds
 from shared.stubs.tables_pb2 import Outcome, Write

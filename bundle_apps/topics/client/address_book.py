@@ -5,7 +5,7 @@ import logging
 from bundle_apps.kit.core import InputError
 from bundle_apps.topics.client import known_facts
 from bundle_apps.topics.client.device import Device
-from bundle_apps.topics.client.outgoing import Telling
+from bundle_apps.topics.client.sync.outgoing import Telling
 from bundle_apps.topics.rules import cards, people, sealing
 from shared.stubs.topics_pb2 import Card, Change, Fact, Person
 

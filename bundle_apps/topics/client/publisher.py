@@ -15,7 +15,7 @@ from bundle_apps.kit.core import InputError, Outgoing
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device, Peer, Sending
 from bundle_apps.topics.client.feeds import Feed
-from bundle_apps.topics.client.incoming import LONGEST_NOTE
+from bundle_apps.topics.client.sync.incoming import LONGEST_NOTE
 from bundle_apps.topics.rules import order, sealing
 from shared.stubs.topics_pb2 import Entry, Kept, Note, Ticket
 

@@ -44,6 +44,6 @@ def attending(
 def _networks(topics: Topics) -> list[str]:
     if not is_direct(topics):
         return []
-    from bundle_apps.topics.client.nearby import own_hosts
+    from bundle_apps.topics.client.sync.discovery import own_hosts
 
     return own_hosts()

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 from bundle_apps.kit import handling
 from bundle_apps.kit.core import Client, InputError, Outgoing, Records
 from bundle_apps.predicates import language
-from bundle_apps.topics.client import address_book, direct, item, publisher
+from bundle_apps.topics.client import address_book, item, publisher
 from bundle_apps.topics.client.device import Device
 from bundle_apps.topics.client.item import Item
 from bundle_apps.topics.client.known_facts import topic_id
-from bundle_apps.topics.client.relayed import Posting, greet_everybody
+from bundle_apps.topics.client.sync import direct_link
+from bundle_apps.topics.client.sync.relay_link import Posting, greet_everybody
 from bundle_apps.topics.rules import cards, frames
 from shared.stubs.topics_pb2 import Card, Fact
 
@@ -272,7 +273,7 @@ class Topics:
     @contextmanager
     def serve(self, host: str = "0.0.0.0", port: int = 0) -> Iterator[int]:
         """Until the block ends, exchanges items with known devices on that network. Gives the port."""
-        from bundle_apps.topics.client.nearby import Neighbourhood
+        from bundle_apps.topics.client.sync.discovery import Neighbourhood
 
         with (
             Neighbourhood(self._link, self.settle).joined(host, port) as bound,
@@ -284,8 +285,8 @@ class Topics:
         if not notice.is_here:
             self._write(lambda device: Posting(self._client, self._store, device).retrieve(notice._kept))
 
-    def _link(self, connection: socket.socket, work: Callable[[direct.Link], None]) -> None:
-        direct.use(self._store, connection, self._client.home, work)
+    def _link(self, connection: socket.socket, work: Callable[[direct_link.Link], None]) -> None:
+        direct_link.use(self._store, connection, self._client.home, work)
 
     def _identity(self, topic: str) -> bytes:
         return self._read(lambda device: _named(device, topic)[1])

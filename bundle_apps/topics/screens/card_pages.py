@@ -9,7 +9,7 @@ from bundle_apps.topics.client.topics import Topics
 from bundle_apps.topics.rules import cards, people
 from shared.phone.device import Obstacle, Shared
 from shared.phone.language.words import _
-from shared.phone.ui import notices
+from shared.phone.ui import status_cards
 from shared.phone.ui.parts import Button, Card, Code, Field, Item, Part, Parts, Row, Text
 from shared.phone.ui.shell import Page, Shell
 
@@ -76,7 +76,7 @@ class AddPage(Page):
             *[Button(_("Scan the code"), self._scan, icon="scan")] * self._shell.device.is_phone,
             Field(self._card, _("Paste the card here"), partial(self._set, "_card"), lines=2),
             Field(self._name, _("Give it a name"), partial(self._set, "_name")),
-            *([notices.obstacle(self._shell, self._obstacle)] if self._obstacle else []),
+            *([status_cards.obstacle(self._shell, self._obstacle)] if self._obstacle else []),
             *[Card([Text(complaint)], "warning")] * bool(complaint),
         ]
 

@@ -13,7 +13,7 @@ from bundle_apps.topics.screens.card_pages import AddPage, CardPage, DevicesPage
 from shared.phone.device import Shared
 from shared.phone.language import words
 from shared.phone.language.words import _, ngettext
-from shared.phone.ui import picking
+from shared.phone.ui import file_picker
 from shared.phone.ui.parts import Button, Card, Field, Item, Part, Parts, Row, Switch, Text
 from shared.phone.ui.shell import Page, Shell
 
@@ -101,7 +101,7 @@ class ConversationPage(Page):
     def footer(self) -> Parts:
         if not self._conversation.writes_to:
             return []
-        file = Button(_("File"), lambda: picking.files(self._shell, self._send_files), icon="file")
+        file = Button(_("File"), lambda: file_picker.files(self._shell, self._send_files), icon="file")
         send = Button(_("Send"), self._send, "primary", enabled=bool(self._typed.strip()))
         return [Field(self._typed, _("Write a note"), self._type, lines=2), Row([file, send])]
 
@@ -150,7 +150,7 @@ class ConversationPage(Page):
             self._shell.do(partial(send, document), slow=True)
 
     def _open(self, item: items.Item) -> None:
-        picking.save_and_open(self._shell, item.name, item.chunks)
+        file_picker.save_and_open(self._shell, item.name, item.chunks)
 
     def _ask(self, item: items.Item) -> None:
         self._shell.do(

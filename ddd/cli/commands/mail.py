@@ -87,11 +87,11 @@ def gateway(domain: str, listen: str, relay: str, home: Path | None, **chosen: A
 @options.home
 def queue(as_json: bool, home: Path | None) -> None:
     """On the server: show the mail that waits for the relay, or for room in a quota."""
-    from bundle_apps.mail.rules import letters
+    from bundle_apps.mail.rules import envelopes
     from bundle_apps.mail.server.queue import entries
 
     with ddd.Server(home) as server:
-        waiting = server.store(letters.STORE).read(entries)
+        waiting = server.store(envelopes.STORE).read(entries)
     for entry in waiting:
         if as_json:
             shown = "id", "sender", "recipients", "size", "arrived_at", "attempts", "trouble"
@@ -127,7 +127,7 @@ def move(name: str, client: str, home: Path | None) -> None:
 
     For a phone that is lost or put away, `ddd server replace` also moves the mail that waits.
     """
-    from bundle_apps.mail.rules import addressing, letters
+    from bundle_apps.mail.rules import addressing, envelopes
 
     def work(directory: "Directory") -> tuple[str | None, str]:
         return directory.owner(addressing.typed_name(name, directory.domain)), directory.move(name, client)
@@ -142,7 +142,7 @@ def move(name: str, client: str, home: Path | None) -> None:
             for app in each.apps
         ]
     if (
-        sum(app.waiting + app.in_flight for app in apps if app.app in letters.LANES) > 1
+        sum(app.waiting + app.in_flight for app in apps if app.app in envelopes.LANES) > 1
     ):  # One tells of the move.
         log.warning(
             "mail still waits for the old phone. To move it too: ddd server replace %s %s", before, client
@@ -208,11 +208,11 @@ def login(renew: bool, as_json: bool, home: Path | None) -> None:
 
 
 def _in_directory(home: Path | None, work: "Callable[[Directory], T]") -> T:
-    from bundle_apps.mail.rules import letters
+    from bundle_apps.mail.rules import envelopes
     from bundle_apps.mail.server.directory import Directory
 
     with ddd.Server(home) as server:
-        return server.store(letters.STORE).write(lambda records: work(Directory(server, records)))
+        return server.store(envelopes.STORE).write(lambda records: work(Directory(server, records)))
 
 
 def _login(user: str, file: Path) -> tuple[str, str]:

@@ -9,7 +9,7 @@ from aiosmtpd.smtp import SMTP
 from bundle_apps.kit.listening import listening
 from bundle_apps.mail.client.account import Account
 from bundle_apps.mail.client.serving import serving
-from bundle_apps.mail.rules import letters
+from bundle_apps.mail.rules import envelopes
 from bundle_apps.mail.server import queue
 from bundle_apps.mail.server.directory import Directory
 from bundle_apps.mail.server.gateway import Gateway
@@ -75,7 +75,7 @@ class Village:
 
     def __init__(self, stack, world):
         self.world, self.server, self.bus, self._stack = world, world.server, world.carrier(), stack
-        self.store, self.outside, self.phones = world.server.store(letters.STORE), World(), []
+        self.store, self.outside, self.phones = world.server.store(envelopes.STORE), World(), []
         [self.relay_place] = stack.enter_context(listening([(ANYWHERE, self.outside.protocol())]))
         self.running = stack.enter_context(ExitStack())
         self.start()

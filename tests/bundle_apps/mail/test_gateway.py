@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bundle_apps.kit.listening import listening
-from bundle_apps.mail.rules import letters
+from bundle_apps.mail.rules import envelopes
 from bundle_apps.mail.server import queue
 from bundle_apps.mail.server.relay import Relay, stuffed
 from bundle_apps.mail.smtp import Unstuffing
@@ -154,7 +154,7 @@ def test_client_sends_only_as_itself(village, ana, sender, content):
 
 def test_envelope_that_would_inject_a_command_is_dropped(village, ana, until):
     around_the_phones_own_checks(ana, ANA, [f"{FAR}>\r\nRCPT TO:<other@world.test"], mail())
-    ana.client.send(letters.SHORT_LANE, b"not a mail")
+    ana.client.send(envelopes.SHORT_LANE, b"not a mail")
     ana.smtp().sendmail(ANA, [FAR], mail())
     village.tour()
     assert (until(lambda: village.outside.mails), village.outside.asked) == ([(ANA, [FAR], mail())], [FAR])

@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pymap.parsing.specials import FetchAttribute
 
-from bundle_apps.mail.client.imap.fetching import Content
+from bundle_apps.mail.client.imap.fetch import Content
 from bundle_apps.mail.client.serving import serving
-from bundle_apps.mail.rules import letters, mime
+from bundle_apps.mail.rules import envelopes, mime
 from ddd import InputError
 
 NESTED = (
@@ -147,7 +147,7 @@ def test_idle_tells_of_mail_that_a_carrier_brings(world, phone, bus):
     imap.send(b"a IDLE\r\n")
     assert imap.readline().startswith(b"+")
     for _ in range(2):  # As a restored server would: the second is the same mail.
-        world.server.send(phone.client.id, letters.SHORT_LANE, letters.pack({"id": "one"}, [NESTED]))
+        world.server.send(phone.client.id, envelopes.SHORT_LANE, envelopes.pack({"id": "one"}, [NESTED]))
     bus.round_trip(phone.client)
     assert imap.readline() == b"* 1 EXISTS\r\n"
     imap.send(b"DONE\r\n")

@@ -10,7 +10,7 @@ import pytest
 
 from bundle_apps.topics.client.device import Device, Sending
 from bundle_apps.topics.client.known_facts import topic_id
-from bundle_apps.topics.client.relayed import Posting
+from bundle_apps.topics.client.sync.relay_link import Posting
 from bundle_apps.topics.rules import frames, people, sealing
 from ddd import Client, Server
 from experiments.harness.topic_world import Phone

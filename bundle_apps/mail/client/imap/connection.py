@@ -43,9 +43,9 @@ from pysasl.mechanism.plain import PlainMechanism
 from bundle_apps.kit import blobs
 from bundle_apps.kit.core import Error
 from bundle_apps.mail.client.account import Account
-from bundle_apps.mail.client.imap.fetching import Content
+from bundle_apps.mail.client.imap.fetch import Content
 from bundle_apps.mail.client.imap.mailboxes import Mail, Mailbox, Mailboxes
-from bundle_apps.mail.client.imap.searching import Search
+from bundle_apps.mail.client.imap.search import Search
 
 log = logging.getLogger("ddd")
 

@@ -10,7 +10,7 @@ from pymap.interfaces.message import MessageInterface
 from pymap.parsing.specials import SearchKey
 from pymap.search import SearchCriteria, SearchParams
 
-from bundle_apps.mail.client.imap.fetching import Content
+from bundle_apps.mail.client.imap.fetch import Content
 from bundle_apps.mail.rules import headers, mime
 
 _ORDERS: dict[bytes, Callable[..., bool]] = {

@@ -12,8 +12,8 @@ from typing import IO, Any
 
 from bundle_apps.kit.core import InputError, StorageError
 from bundle_apps.tables.client.sheets import escapes
+from bundle_apps.tables.rows import Reading
 from bundle_apps.tables.rules import values
-from bundle_apps.tables.rules.rows import Reading
 
 _LONGEST_CELL, _LAST_ROW, _LAST_COLUMN = 32_767, 1_048_576, 16_384
 _EXACT = 10**15

@@ -21,8 +21,8 @@ from typing import TypeVar
 
 from bundle_apps.kit.core import Error, Store
 from bundle_apps.topics.client.device import Device, Peer, Sending
-from bundle_apps.topics.client.incoming import Hearing
-from bundle_apps.topics.client.outgoing import Telling
+from bundle_apps.topics.client.sync.incoming import Hearing
+from bundle_apps.topics.client.sync.outgoing import Telling
 from bundle_apps.topics.rules import frames
 from bundle_apps.topics.rules.sealing import ForgedError
 from shared.stubs.topics_pb2 import Knock, Letter, Post, Ticket

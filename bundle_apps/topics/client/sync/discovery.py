@@ -12,7 +12,7 @@ import ifaddr
 from zeroconf import IPVersion, ServiceBrowser, ServiceInfo, ServiceStateChange, Zeroconf
 
 from bundle_apps.kit.core import InputError
-from bundle_apps.topics.client.direct import Link
+from bundle_apps.topics.client.sync.direct_link import Link
 
 log = logging.getLogger("ddd")
 

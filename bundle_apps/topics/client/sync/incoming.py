@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import IO
 
 from bundle_apps.kit.core import InputError
-from bundle_apps.topics.client import feeds, known_facts, outgoing
+from bundle_apps.topics.client import feeds, known_facts
 from bundle_apps.topics.client.device import Device, Peer
 from bundle_apps.topics.client.feeds import Feed
+from bundle_apps.topics.client.sync import outgoing
 from bundle_apps.topics.rules import order, sealing
 from bundle_apps.topics.rules.sealing import ID_SIZE, ForgedError
 from shared.stubs.topics_pb2 import Entry, Fact, Kept, Letter, Mark, Note, Ticket

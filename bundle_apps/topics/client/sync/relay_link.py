@@ -13,8 +13,8 @@ from bundle_apps.kit import blobs
 from bundle_apps.kit.core import Client, InputError, Message, Records, Store
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device, Peer, Sending
-from bundle_apps.topics.client.incoming import Hearing
-from bundle_apps.topics.client.outgoing import Telling, fingerprint
+from bundle_apps.topics.client.sync.incoming import Hearing
+from bundle_apps.topics.client.sync.outgoing import Telling, fingerprint
 from bundle_apps.topics.rules import frames, people, sealing
 from bundle_apps.topics.rules.sealing import ForgedError
 from shared.stubs.topics_pb2 import Delivery, Fact, Hello, Kept, Letter, Mark, Ticket, Upload
