@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from bundle_apps import tables
-from bundle_apps.kit import handling
+from bundle_apps.kit import workers
 from bundle_apps.kit.core import Server
 from bundle_apps.tables import migrations
 from bundle_apps.tables.server import requests
@@ -31,7 +31,7 @@ def host_apps(server: Server) -> Iterator[None]:
 
     host_tables = partial(requests.serve, server, server.store(tables.APP, migrations.SERVER))
     with (
-        handling.hosting(server, [frames.APP], pass_on, patience=_PATIENCE_SECONDS),
-        handling.hosting(server, [tables.APP], host_tables, patience=_PATIENCE_SECONDS),
+        workers.hosting(server, [frames.APP], pass_on, patience=_PATIENCE_SECONDS),
+        workers.hosting(server, [tables.APP], host_tables, patience=_PATIENCE_SECONDS),
     ):
         yield

@@ -5,11 +5,11 @@ from functools import partial
 
 from shared.phone.device import Background, Foreground
 from shared.phone.language import words
-from shared.phone.running.state_files import StateFile, Choices
+from shared.phone.running.state_files import Choices, StateFile
 
 
 def show(device: Foreground) -> None:
-    from bundle_apps.mail.screens import mail_page as mail
+    from bundle_apps.mail.screens import entry as mail
     from bundle_apps.topics.screens import entry as topics
     from bundle_client.app import screens
 
@@ -17,8 +17,8 @@ def show(device: Foreground) -> None:
 
 
 def serve(device: Background, stop: threading.Event) -> None:
-    from bundle_apps.mail.client.service import obeying
-    from bundle_apps.topics.client.service import attending
+    from bundle_apps.mail.client import service as mail
+    from bundle_apps.topics.client import service as topics
     from bundle_client.app import service
 
     def tell(count: int) -> None:
@@ -26,4 +26,4 @@ def serve(device: Background, stop: threading.Event) -> None:
         title = words.ngettext("{n} new message", "{n} new messages", count)
         device.notify(title, words._("Open People to read them."))
 
-    service.run(device, stop, [obeying, partial(attending, awake=device.awake, tell=tell)])
+    service.run(device, stop, [mail.running, partial(topics.running, awake=device.awake, tell=tell)])

@@ -1,52 +1,26 @@
-"""Content of any size in a store, as a row of records, and files made of pieces."""
+"""Keeps content of any size in a store, as numbered records that each hold one piece."""
 
 import io
-from collections.abc import Iterable, Iterator
-from functools import partial
 from typing import IO, Any, BinaryIO, TypeAlias
 
+from bundle_apps.kit import pieces
 from bundle_apps.kit.core import InputError, Records, Store
 
 Key: TypeAlias = tuple[str | int | bytes, ...]
-
-PIECE = 128 * 1024
 
 
 def put(records: Records, key: Key, file: IO[bytes]) -> int:
     """Stores the rest of a buffered file under `key`, and returns its size."""
     size = 0
-    for number, piece in enumerate(pieces(file)):
+    for number, piece in enumerate(pieces.split(file)):
         records.put((*key, number), piece)
         size += len(piece)
     return size
 
 
 def opened(store: Store, key: Key, size: int) -> BinaryIO:
-    """It can seek, and holds no transaction open."""
-    return io.BufferedReader(_Stored(store, key, size), PIECE)
-
-
-def pieces(file: IO[bytes]) -> Iterator[bytes]:
-    return iter(partial(file.read, PIECE), b"")
-
-
-def joined(chunks: Iterable[bytes]) -> BinaryIO:
-    """A file that reads the chunks as it goes."""
-    return io.BufferedReader(_Joined(iter(chunks)), PIECE)
-
-
-class _Joined(io.RawIOBase):
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks, self._rest = chunks, memoryview(b"")
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        self._rest = self._rest or memoryview(next(filter(None, self._chunks), b""))
-        count = min(len(buffer), len(self._rest))
-        buffer[:count], self._rest = self._rest[:count], self._rest[count:]
-        return count
+    """A file that reads what `put` has stored. It can seek, and holds no transaction open."""
+    return io.BufferedReader(_Stored(store, key, size), pieces.SIZE)
 
 
 class _Stored(io.RawIOBase):
@@ -66,7 +40,7 @@ class _Stored(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         if self._at >= self._size:
             return 0
-        number, skipped = divmod(self._at, PIECE)
+        number, skipped = divmod(self._at, pieces.SIZE)
         piece = self._store.read(lambda records: records.get((*self._key, number)))
         if piece is None:
             raise InputError("it was deleted while it was being read.")

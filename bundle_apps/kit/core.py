@@ -7,15 +7,7 @@ Each class is imported when it is first used, so that a program pays only for it
 
 from typing import TYPE_CHECKING
 
-from shared.errors import (
-    ContactError,
-    Error,
-    FullError,
-    InputError,
-    PendingError,
-    RefusedError,
-    StorageError,
-)
+from bundle_apps.kit.errors import *  # noqa: F403
 
 if TYPE_CHECKING:
     from adm.messages.content import Outgoing

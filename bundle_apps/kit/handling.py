@@ -1,15 +1,14 @@
 """How an app acts on each message exactly once: what it does and the acknowledgement share a commit."""
 
 import logging
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, TypeAlias
 
-from bundle_apps.kit.core import Error, FullError, InputError, Message, Records, Store
+from bundle_apps.kit.core import FullError, InputError, Message, Records, Store
+from bundle_apps.kit.workers import report
 
 if TYPE_CHECKING:
     from bundle_apps.kit.core import Client, Server
@@ -20,8 +19,6 @@ Handler: TypeAlias = Callable[[Message, Records], object]
 """Raises `InputError` for a message that can never be acted on, and `LaterError` for one that must wait."""
 
 _BATCH_SECONDS = 0.2
-_IDLE_SECONDS = 1.0
-_STOP_SECONDS = 3.0
 _REMEMBERED = 10_000
 BUGS = ArithmeticError, AssertionError, AttributeError, LookupError, RecursionError, TypeError, ValueError
 
@@ -39,8 +36,8 @@ def drain(
 ) -> None:
     """Handles what has arrived. Any number of threads, processes and servers may do so at once.
 
-    `finish` does some of the work that messages have left behind, and tells whether that was all. Until it
-    was, over as many commits as it takes, they stay unread, and so their transports wait.
+    `finish` does some of the work that the messages have left behind, and returns whether that was all.
+    Until it returns true, which may take several commits, they stay unread, and so their transports wait.
     """
     held: set[str] = set()
 
@@ -92,7 +89,7 @@ def drain(
 
 
 def is_repeat(records: Records, message: Message, identity: str) -> bool:
-    """For what a restored sender sends again. Remembers the identities of each client's last messages."""
+    """Whether this identity is among its client's last ones. A restored sender sends some messages again."""
     if records.get(("seen", message.client, identity)):
         return True
     count = records.get(("seen count", message.client), 0)
@@ -105,64 +102,9 @@ def is_repeat(records: Records, message: Message, identity: str) -> bool:
     return False
 
 
-@contextmanager
-def hosting(
-    server: "Server", apps: Sequence[str], step: Callable[[], object], patience: float
-) -> Iterator[None]:
-    """Calls `step` when a message comes and once a second, and has transports wait for it."""
-    wake, stop = threading.Event(), threading.Event()
-
-    first = {app: server.listen(app, stop, patience=patience) for app in apps}
-
-    def listen(app: str) -> None:
-        for _ in first.pop(app, None) or server.listen(app, stop, patience=patience):
-            wake.set()
-
-    with ExitStack() as stack:
-        stack.enter_context(repeating(*(partial(listen, app) for app in apps), stop=stop))
-        stack.enter_context(repeating(step, wake=wake, stop=stop))
-        yield
-
-
-@contextmanager
-def repeating(
-    *steps: Callable[[], object], wake: threading.Event | None = None, stop: threading.Event | None = None
-) -> Iterator[None]:
-    """Repeats each step in a thread, whatever becomes of it: at once if it returned true, or else later."""
-    waking, stopping = wake or threading.Event(), stop or threading.Event()
-
-    def repeat(step: Callable[[], object]) -> None:
-        while not stopping.is_set():
-            try:
-                if step():
-                    continue
-            except Exception as error:
-                report(str(error) if isinstance(error, Error) else repr(error))
-            waking.wait(_IDLE_SECONDS)
-            if not stopping.is_set():
-                waking.clear()
-
-    threads = [threading.Thread(target=repeat, args=(step,), name="app", daemon=True) for step in steps]
-    for thread in threads:
-        thread.start()
+def successor(server: "Server", client: str) -> str | None:
+    """Who gets that client's messages: itself, unless it was replaced. None if it is revoked or unknown."""
     try:
-        yield
-    finally:
-        stopping.set()
-        waking.set()
-        deadline = time.monotonic() + _STOP_SECONDS
-        for thread in threads:
-            thread.join(deadline - time.monotonic())
-
-
-_reported: dict[str, float] = {}
-
-
-def report(text: str) -> None:
-    """The same trouble is logged once in ten minutes."""
-    now = time.monotonic()
-    for known in [known for known, at in list(_reported.items()) if now - at > 600]:
-        _reported.pop(known, None)
-    if text not in _reported:
-        _reported[text] = now
-        log.error("%s", text)
+        return server.find(client)
+    except InputError:
+        return None

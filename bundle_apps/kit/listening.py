@@ -19,14 +19,11 @@ def spelt(place: Place) -> str:
 
 @contextmanager
 def listening(services: Sequence[tuple[Place, Callable[[], asyncio.BaseProtocol]]]) -> Iterator[list[Place]]:
-    """Gives where each listens, with any port 0 filled in."""
+    """Serves each protocol at its place. Gives the places, with any port 0 replaced by the real one."""
     stop, loop = asyncio.Event(), asyncio.new_event_loop()
 
     async def serve() -> None:
-        servers = [
-            await loop.create_server(each[1], sock=bound)
-            for each, bound in zip(services, sockets, strict=True)
-        ]
+        servers = [await loop.create_server(protocol, sock=bound) for bound, protocol in protocols.items()]
         await stop.wait()
         for server in servers:
             server.close()
@@ -38,14 +35,13 @@ def listening(services: Sequence[tuple[Place, Callable[[], asyncio.BaseProtocol]
 
     with ExitStack() as stack:
         stack.callback(lambda: loop.is_running() or loop.close())
-        sockets = [stack.enter_context(_bound(place)) for place, _ in services]
+        protocols = {stack.enter_context(_bound(place)): protocol for place, protocol in services}
         thread = threading.Thread(target=run, name="mail", daemon=True)
         thread.start()
         stack.callback(thread.join, 10)
         stack.callback(loop.call_soon_threadsafe, stop.set)
-        yield [
-            (place[0], bound.getsockname()[1]) for (place, _), bound in zip(services, sockets, strict=True)
-        ]
+        ports = [bound.getsockname()[1] for bound in protocols]
+        yield [(host, port) for ((host, _), _), port in zip(services, ports, strict=True)]
 
 
 def _bound(place: Place) -> socket.socket:

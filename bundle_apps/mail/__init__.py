@@ -1,4 +1,6 @@
-"""Email for a mail app that knows nothing of DDD.
+"""Email, for an ordinary mail app that knows nothing of DDD.
 
-mail app ─ `submission`, `imap` ─ client ┄ server ─ `post_office` ─ `gateway`, `relay` ─ the world
+    mail app ── SMTP, IMAP ── `client` ┄┄ carriers ┄┄ `server` ── SMTP ── the world
+
+Start with `rules.envelopes`, which is what travels between the two. Both take SMTP through `smtp`.
 """

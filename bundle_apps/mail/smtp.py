@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, Protocol
+from typing import IO, Any, BinaryIO, Protocol
 
 from aiosmtpd.smtp import SMTP, Envelope, syntax
 
@@ -21,7 +21,7 @@ _MOST_CONNECTIONS = 100
 
 
 class RefusalError(Exception):
-    """Its text is the reply."""
+    """Refuses an SMTP command. Its text is the reply."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,12 +29,17 @@ class Mail:
     sender: str
     """Empty for a bounce."""
     recipients: list[str]
-    file: IO[bytes]
+    file: BinaryIO
     size: int
     peer: str
 
+    def opened(self) -> BinaryIO:
+        """The file, at its start."""
+        self.file.seek(0)
+        return self.file
 
-class Desk(Protocol):
+
+class Policy(Protocol):
     """Decides what is taken. Each method runs in a worker thread, and may raise `RefusalError`."""
 
     def largest(self) -> int: ...
@@ -62,24 +67,24 @@ class Unstuffing:
 class Connection(SMTP):
     line_length_limit = 256 * 1024
 
-    def __init__(self, desk: Desk, spool: Path, crowd: set["Connection"], **options: Any) -> None:
+    def __init__(self, policy: Policy, spool: Path, connections: set["Connection"], **options: Any) -> None:
         super().__init__(
-            _Hooks(desk), ident="ESMTP", enable_SMTPUTF8=True, loop=asyncio.get_running_loop(), **options
+            _Hooks(policy), ident="ESMTP", enable_SMTPUTF8=True, loop=asyncio.get_running_loop(), **options
         )
-        self._desk, self._spool, self._crowd = desk, spool, crowd
+        self._policy, self._spool, self._connections = policy, spool, connections
 
     def connection_lost(self, error: Exception | None) -> None:
-        self._crowd.discard(self)
+        self._connections.discard(self)
         super().connection_lost(error)
 
     async def _handle_client(self) -> None:
-        if len(self._crowd) >= _MOST_CONNECTIONS:
+        if len(self._connections) >= _MOST_CONNECTIONS:
             await self.push("421 4.3.2 Too many connections. Try again later.")
             self._writer.close()
             return
-        self._crowd.add(self)
+        self._connections.add(self)
         with suppress(Error):  # The first command that needs the database will say so.
-            self.data_size_limit = await asyncio.to_thread(self._desk.largest)
+            self.data_size_limit = await asyncio.to_thread(self._policy.largest)
         await super()._handle_client()
 
     def _getparams(self, params: Sequence[str]) -> dict[str, str | bool] | None:
@@ -100,14 +105,9 @@ class Connection(SMTP):
             if size > (self.data_size_limit or envelopes.LARGEST):
                 raise RefusalError(f"552 5.3.4 A mail can have {self.data_size_limit} bytes at most.")
             content = stack.enter_context(open(file.fileno(), "rb", closefd=False))
-            mail = Mail(
-                _sender(envelope.mail_from),
-                envelope.rcpt_tos,
-                content,
-                size,
-                self._writer.get_extra_info("peername")[0],
-            )
-            await asyncio.to_thread(self._desk.accept, mail)
+            peer = self._writer.get_extra_info("peername")[0]
+            mail = Mail(_sender(envelope.mail_from), envelope.rcpt_tos, content, size, peer)
+            await asyncio.to_thread(self._policy.accept, mail)
         await self.push("250 2.0.0 Stored.")
 
     async def _receive(self, file: IO[bytes]) -> int:
@@ -133,13 +133,13 @@ class Connection(SMTP):
 
 
 class _Hooks:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
 
     async def handle_MAIL(self, _: SMTP, __: Any, envelope: Any, address: str, ___: Any) -> str:  # noqa: N802
         if not addressing.is_path(_sender(address) or "nobody"):
             return "553 5.1.7 That is not an address."
-        await asyncio.to_thread(self._desk.check_sender, _sender(address))
+        await asyncio.to_thread(self._policy.check_sender, _sender(address))
         envelope.mail_from = address
         return "250 2.1.0 OK"
 
@@ -148,7 +148,7 @@ class _Hooks:
             return "553 5.1.3 That is not an address."
         if len(envelope.rcpt_tos) >= envelopes.MOST_RECIPIENTS:
             return f"452 4.5.3 A mail can have {envelopes.MOST_RECIPIENTS} recipients at most."
-        await asyncio.to_thread(self._desk.check_recipient, address)
+        await asyncio.to_thread(self._policy.check_recipient, address)
         envelope.rcpt_tos.append(address)
         return "250 2.1.5 OK"
 
@@ -163,11 +163,11 @@ class _Hooks:
         return "451 4.3.0 The mail cannot be stored just now. Try again later."
 
 
-def protocol(desk: Desk, spool: Path, **options: Any) -> Callable[[], Connection]:
+def protocol(policy: Policy, spool: Path, **options: Any) -> Callable[[], Connection]:
     """`options` are aiosmtpd's."""
     logging.getLogger("mail.log").setLevel(logging.CRITICAL)  # It logs passwords, and a stranger's mistakes.
-    crowd: set[Connection] = set()
-    return lambda: Connection(desk, spool, crowd, **options)
+    connections: set[Connection] = set()
+    return lambda: Connection(policy, spool, connections, **options)
 
 
 def _sender(address: str | None) -> str:

@@ -5,7 +5,7 @@ import unicodedata
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.errors import InputError
 from bundle_apps.predicates.meaning import EVERYTHING, Tree, compare
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""At a client: its login, its addresses, and the mail that comes and goes."""
+"""A client's mail account: its login, its addresses, and the mail that comes and goes."""
 
 import hmac
 import secrets
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, BinaryIO, TypeVar
 
-from bundle_apps.kit import blobs, handling
+from bundle_apps.kit import blobs, handling, pieces
 from bundle_apps.kit.core import Client, Message, Records
 from bundle_apps.mail.client.folders import FIRST_FOLDERS, INBOX, Filed, Folders
 from bundle_apps.mail.rules import addressing, envelopes
@@ -16,7 +16,7 @@ T = TypeVar("T")
 USER = "ddd"
 
 _LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"  # None is mistaken for another, and none needs a shift key.
-_LEAP = 100_000
+_UID_LEAP = 100_000
 
 
 class Account:
@@ -51,13 +51,13 @@ class Account:
         return [f"{name}@{terms['domain']}" for name in terms.get("names", [])]
 
     def may_send_as(self, address: str) -> bool:
-        """The gateway has the last word. This spares a day's wait for it."""
+        """The gateway checks this too, but its refusal would take a day to come back."""
         terms = self.terms()
         return not terms or addressing.name_of(address, terms["domain"]) in terms["names"]
 
     def submit(self, sender: str, recipients: list[str], file: BinaryIO, size: int) -> None:
         envelope = {"id": secrets.token_hex(12), "from": sender, "to": recipients}
-        self.client.send(envelopes.lane(size), envelopes.pack(envelope, blobs.pieces(file)))
+        self.client.send(envelopes.lane(size), envelopes.pack(envelope, pieces.split(file)))
 
     def collect(self) -> None:
         """Files what has arrived."""
@@ -74,11 +74,11 @@ class Account:
         return blobs.opened(self.store, ("body", mail.body), mail.size)
 
     def _take(self, message: Message, records: Records) -> None:
-        envelope, file = envelopes.unpack(message)
+        envelope, file = envelopes.unpack(message.chunks())
         folders = Folders(records)
         inbox = folders.find(INBOX)
         if message.missed:  # This home was restored, and a mail app may know the next UIDs as other mail's.
-            folders.save(replace(inbox, next_uid=inbox.next_uid + message.missed + _LEAP))
+            folders.save(replace(inbox, next_uid=inbox.next_uid + message.missed + _UID_LEAP))
         if "account" in envelope:
             records.put(("setting", "terms"), envelope["account"])
         elif "id" in envelope and not handling.is_repeat(records, message, envelope["id"]):

@@ -1,4 +1,4 @@
-"""At a client: folders, and the mail in them."""
+"""Folders, and the mail in them."""
 
 import secrets
 import time
@@ -27,6 +27,8 @@ class Folder:
 
 @dataclass(frozen=True, slots=True)
 class Filed:
+    """A mail in a folder. `body` is the key of its content."""
+
     uid: int
     body: str
     size: int
@@ -69,7 +71,7 @@ class Folders:
         self.records.delete(("folder name", name))
 
     def rename(self, old: str, new: str) -> None:
-        """With the folders inside it. The inbox leaves those behind, and an empty inbox."""
+        """The folders inside it go along. Those inside the inbox stay, and a new, empty inbox is made."""
         inside = [
             name for name in self.names() if name == old or (old != INBOX and name.startswith(f"{old}/"))
         ]
@@ -98,10 +100,8 @@ class Folders:
         """The UIDs of the mail that has come, gone or been flagged. None if that is too long ago."""
         if not 0 <= folder.changes - since <= _LOGGED:
             return None
-        uids = (
-            self.records.get(("change", folder.id, each % _LOGGED)) for each in range(since, folder.changes)
-        )
-        return set(filter(None, uids))
+        keys = (("change", folder.id, each % _LOGGED) for each in range(since, folder.changes))
+        return set(filter(None, map(self.records.get, keys)))
 
     def save(self, folder: Folder, changed_uid: int = 0) -> None:
         self.records.put(("change", folder.id, folder.changes % _LOGGED), changed_uid)
@@ -122,17 +122,15 @@ class Folders:
     def copy(self, mail: Filed, folder: int) -> Filed:
         """The copies share one body."""
         target = self.folder(folder)
-        self.save(replace(target, next_uid=target.next_uid + 1), target.next_uid)
+        mail = replace(mail, uid=target.next_uid)
+        self.save(replace(target, next_uid=mail.uid + 1), mail.uid)
         self.records.put(("copies", mail.body), self.records.get(("copies", mail.body), 0) + 1)
-        self.records.put(
-            ("mail", folder, target.next_uid), asdict(mail := replace(mail, uid=target.next_uid))
-        )
+        self.records.put(("mail", folder, mail.uid), asdict(mail))
         return mail
 
-    def flag(self, folder: int, mail: Filed, flags: Iterable[str]) -> Filed:
+    def flag(self, folder: int, mail: Filed, flags: Iterable[str]) -> None:
         self.save(self.folder(folder), mail.uid)
-        self.records.put(("mail", folder, mail.uid), asdict(mail := replace(mail, flags=sorted(flags))))
-        return mail
+        self.records.put(("mail", folder, mail.uid), asdict(replace(mail, flags=sorted(flags))))
 
     def remove(self, folder: int, uids: Iterable[int]) -> None:
         for mail in filter(None, (self.get(folder, uid) for uid in uids)):

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from bundle_apps.kit import handling
+from bundle_apps.kit import workers
 from bundle_apps.kit.core import Client, InputError
 from bundle_apps.mail.client.account import Account
 
 
 @contextmanager
-def obeying(client: Client) -> Iterator[None]:
+def running(client: Client) -> Iterator[None]:
     account, is_serving = Account(client), False
 
     def start() -> str:
@@ -25,7 +25,7 @@ def obeying(client: Client) -> Iterator[None]:
             return "serving"
         return "blocked"
 
-    def obey() -> None:
+    def follow_switch() -> None:
         nonlocal is_serving
         if account.get("on", False) != is_serving:
             servers.close()
@@ -33,5 +33,5 @@ def obeying(client: Client) -> Iterator[None]:
             is_serving = state == "serving"
             account.set("state", state)
 
-    with ExitStack() as servers, handling.repeating(obey):
+    with ExitStack() as servers, workers.repeating(follow_switch):
         yield

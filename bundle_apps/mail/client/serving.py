@@ -1,4 +1,4 @@
-"""At a client: the two servers that a mail app connects to."""
+"""The two servers that a mail app connects to."""
 
 import ipaddress
 import warnings
@@ -19,17 +19,17 @@ FIRST_PLACES = ("127.0.0.1", 1587), ("127.0.0.1", 1143)
 def serving(
     account: Account, for_smtp: Place | None = None, for_imap: Place | None = None
 ) -> Iterator[list[Place]]:
-    """Gives where each listens, which the account remembers."""
+    """Gives the places at which SMTP and IMAP listen. The account remembers them for the next time."""
     known = account.get("places", FIRST_PLACES)
     places = [given or (host, port) for given, (host, port) in zip((for_smtp, for_imap), known, strict=True)]
     for place in places:
         if not _is_loopback(place[0]):
             raise InputError(f"{spelt(place)} would put mail on the network unencrypted. Use 127.0.0.1.")
     warnings.filterwarnings("ignore", "Requiring AUTH while not requiring TLS")
-    desk = Submission(account)
-    login = {"authenticator": desk.authenticate, "auth_required": True, "auth_require_tls": False}
+    submission = Submission(account)
+    login = {"authenticator": submission.authenticate, "auth_required": True, "auth_require_tls": False}
     protocols = (
-        smtp.protocol(desk, account.client.home, hostname="localhost", **login),
+        smtp.protocol(submission, account.client.home, hostname="localhost", **login),
         connection.protocol(account),
     )
     with listening(list(zip(places, protocols, strict=True))) as bound:

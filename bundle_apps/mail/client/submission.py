@@ -1,6 +1,6 @@
-"""At a client: what it takes from the mail app."""
+"""Decides which mail is taken from the mail app by SMTP, and queues it for the gateway."""
 
-from typing import Any, BinaryIO, cast
+from typing import Any
 
 from aiosmtpd.smtp import AuthResult
 
@@ -31,15 +31,13 @@ class Submission:
             raise RefusalError("553 5.1.3 An address needs a name, an @ and a domain.")
 
     def accept(self, mail: Mail) -> None:
-        mail.file.seek(0)
         try:
-            authors = Header.read(mail.file).authors()
+            authors = Header.read(mail.opened()).authors()
         except InputError as error:
             raise RefusalError(f"554 5.6.0 It cannot be sent: {error}") from error
         for author in authors:
             self._check_own(author)
-        mail.file.seek(0)
-        self._account.submit(mail.sender, mail.recipients, cast(BinaryIO, mail.file), mail.size)
+        self._account.submit(mail.sender, mail.recipients, mail.opened(), mail.size)
 
     def _check_own(self, address: str) -> None:
         if not self._account.may_send_as(address):

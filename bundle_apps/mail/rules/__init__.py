@@ -1,1 +1,1 @@
-"""mail/rules."""
+"""Mail's formats. Start with `envelopes`. `addressing`, `headers` and `mime` read a mail's parts."""

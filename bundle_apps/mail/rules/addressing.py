@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.errors import InputError
 
 _NAME = re.compile(r"[a-z0-9_-]+(\.[a-z0-9_-]+)*")
 _DOMAIN = re.compile(r"(?!-)[a-z0-9-]{1,63}(\.(?!-)[a-z0-9-]{1,63})*")
@@ -11,7 +11,7 @@ _PATH = re.compile(r"[^\x00-\x1f\x7f<>\ud800-\udfff]{1,254}")
 
 
 def domain_of(text: str) -> str:
-    """In lower case and ASCII. It takes a domain or an address."""
+    """The domain of an address, or a domain by itself, in lower case and ASCII."""
     domain = text.rpartition("@")[2].strip().removesuffix(".").lower()
     with suppress(UnicodeError):
         return domain.encode("idna").decode()

@@ -1,16 +1,16 @@
-"""What travels between a client and the gateway: one line of JSON, and then the mail as it is."""
+"""What travels between a client and the gateway: an envelope, as one line of JSON, and then the mail."""
 
 import json
 from collections.abc import Iterable
 from itertools import chain
 from typing import Any, BinaryIO
 
-from bundle_apps.kit import blobs
-from bundle_apps.kit.core import InputError, Message
+from bundle_apps.kit import pieces
+from bundle_apps.kit.errors import InputError
 
 STORE = "ddd-mail"
 LANES = SHORT_LANE, LONG_LANE = "ddd-mail", "ddd-mail-long"
-"""Apps share a bundle fairly, so short mail in an app of its own never waits behind long mail."""
+"""Mail travels as two DDD apps. Apps share a bundle fairly, so short mail never waits behind long mail."""
 
 LARGEST = 40_000_000  # A file of 25 MiB, in base64, is 36 MB.
 MOST_RECIPIENTS = 100
@@ -24,11 +24,11 @@ def lane(size: int) -> str:
 
 
 def pack(envelope: dict[str, Any], chunks: Iterable[bytes] = ()) -> BinaryIO:
-    return blobs.joined(chain([json.dumps(envelope).encode() + b"\n"], chunks))
+    return pieces.joined(chain([json.dumps(envelope).encode() + b"\n"], chunks))
 
 
-def unpack(message: Message) -> tuple[dict[str, Any], BinaryIO]:
-    file = blobs.joined(message.chunks())
+def unpack(chunks: Iterable[bytes]) -> tuple[dict[str, Any], BinaryIO]:
+    file = pieces.joined(chunks)
     try:
         envelope = json.loads(file.readline(_LONGEST_LINE))
     except (ValueError, RecursionError):

@@ -9,7 +9,7 @@ from email.header import decode_header
 from email.utils import getaddresses
 from typing import IO
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.errors import InputError
 
 LONGEST = 256 * 1024
 

@@ -1,4 +1,4 @@
-"""Where the parts of a mail lie. It reads a line at a time, and any bytes at all have an outline."""
+"""Finds where the parts of a mail lie. It reads a line at a time, and accepts any bytes at all."""
 
 import binascii
 import codecs
@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import IO
 
-from bundle_apps.kit import blobs
+from bundle_apps.kit import pieces
 from bundle_apps.mail.rules.headers import Header
 
 _DEEPEST, _MOST_PARTS = 20, 1000
@@ -49,7 +49,7 @@ def outline(file: IO[bytes], size: int) -> Part:
 
 def span(file: IO[bytes], start: int, end: int) -> Iterator[bytes]:
     file.seek(start)
-    while start < end and (data := file.read(min(blobs.PIECE, end - start))):
+    while start < end and (data := file.read(min(pieces.SIZE, end - start))):
         start += len(data)
         yield data
 
@@ -96,10 +96,8 @@ class _Outliner:
         if named := _TYPE.match(declared or b""):
             kind = named[1].decode().lower(), named[2].decode().lower()
         part = Part(header, start + len(header.raw), end, kind)
-        boundary, may_nest = (
-            parameters(declared).get(b"boundary"),
-            depth < _DEEPEST and self._parts < _MOST_PARTS,
-        )
+        boundary = parameters(declared).get(b"boundary")
+        may_nest = depth < _DEEPEST and self._parts < _MOST_PARTS
         if kind[0] == "multipart" and boundary and may_nest:
             usual = ("message", "rfc822") if kind[1] == "digest" else ("text", "plain")
             part.inside = [self.part(*each, depth + 1, usual) for each in self._split(part, b"--" + boundary)]
@@ -115,12 +113,9 @@ class _Outliner:
         """The line end before a boundary belongs to the boundary."""
         found: list[tuple[int, int]] = []
         at, start, before = self._file.seek(part.body), None, b"\n"
-        while at < part.end and (line := self._file.readline(min(blobs.PIECE, part.end - at))):
-            if (
-                line.startswith(mark)
-                and before.endswith(b"\n")
-                and line[len(mark) :].rstrip() in (b"", b"--")
-            ):
+        while at < part.end and (line := self._file.readline(min(pieces.SIZE, part.end - at))):
+            is_marked = line.startswith(mark) and before.endswith(b"\n")
+            if is_marked and line[len(mark) :].rstrip() in (b"", b"--"):
                 if start is not None:
                     found.append((start, max(start, at - 1 - before.endswith(b"\r\n"))))
                 start = at + len(line)

@@ -1,1 +1,1 @@
-"""mail/screens."""
+"""The client app's page for mail. `entry` is the button that leads to it."""

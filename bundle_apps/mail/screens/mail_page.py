@@ -13,12 +13,9 @@ if TYPE_CHECKING:
     from bundle_apps.mail.client.account import Account
 
 
-def entry(shell: Shell, client: "Client") -> Part:
-    return Button(_("Email"), lambda: shell.show(MailPage(shell, client)), icon="letter")
-
-
 @dataclass(frozen=True, slots=True)
 class _Seen:
+    account: "Account"
     is_on: bool
     state: str
     addresses: list[str]
@@ -30,7 +27,6 @@ class _Seen:
 class MailPage(Page):
     def __init__(self, shell: Shell, client: "Client") -> None:
         self._shell, self._client = shell, client
-        self._account: Account | None = None
         self._seen: _Seen | None = None
 
     def title(self) -> str:
@@ -39,31 +35,25 @@ class MailPage(Page):
     def look(self) -> None:
         from bundle_apps.mail.client.account import USER, Account
 
-        account = self._account = self._account or Account(self._client)
+        account = self._seen.account if self._seen else Account(self._client)
         get = account.get
         self._seen = _Seen(
-            get("on", False), get("state"), account.addresses(), USER, get("password"), get("places")
+            account, get("on", False), get("state"), account.addresses(), USER, get("password"), get("places")
         )
 
     def body(self) -> Parts:
-        seen, account = self._seen, self._account
-        if seen is None or account is None:
+        if (seen := self._seen) is None:
             return []
-        toggle = partial(self._shell.do, partial(account.set, "on", not seen.is_on))
+        toggle = partial(self._shell.do, partial(seen.account.set, "on", not seen.is_on))
         return [Switch(_("Use my mail app"), seen.is_on, toggle), *self._advice(seen)]
 
     def _advice(self, seen: _Seen) -> Parts:
         if not seen.is_on:
-            return [
-                Text(_("Read and write email in the mail app that you have. Carriers take it and bring it."))
-            ]
+            offer = _("Read and write email in the mail app that you have. Carriers take it and bring it.")
+            return [Text(offer)]
         if seen.state == "blocked":
-            return [
-                Card(
-                    [Text(_("Another app is in the way of email. Close it, or restart the phone."))],
-                    "warning",
-                )
-            ]
+            warning = _("Another app is in the way of email. Close it, or restart the phone.")
+            return [Card([Text(warning)], "warning")]
         if seen.state != "serving":
             return [Text(_("Starting…"), "muted")]
         (sending, sending_port), (reading, reading_port) = seen.places

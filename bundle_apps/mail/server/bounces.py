@@ -6,11 +6,16 @@ import textwrap
 from collections.abc import Mapping
 from email.utils import formatdate
 
+_8BIT = "Content-Transfer-Encoding: 8bit"
 _STATUS = re.compile(r"[45]\d\d[ -]([45]\.\d{1,3}\.\d{1,3})\b")
 
 
 def bounce(domain: str, sender: str, failures: Mapping[str, str], header: bytes, arrived_at: float) -> bytes:
     """`failures` has an SMTP reply for each recipient. Only the header goes back, to spare carriers."""
+
+    def part(kind: str, *fields: str) -> list[str]:
+        return ["", f"--{boundary}", f"Content-Type: {kind}", *fields, ""]
+
     boundary = secrets.token_hex(16)
     replies = {to: " ".join(re.sub(r"[^ -~]", " ", reply).split())[:900] for to, reply in failures.items()}
     lines = [
@@ -22,16 +27,12 @@ def bounce(domain: str, sender: str, failures: Mapping[str, str], header: bytes,
         "Auto-Submitted: auto-replied",
         "MIME-Version: 1.0",
         f'Content-Type: multipart/report; report-type=delivery-status;\r\n boundary="{boundary}"',
-        "",
-        f"--{boundary}",
-        "Content-Type: text/plain; charset=utf-8",
-        "Content-Transfer-Encoding: 8bit",
-        "",
+        *part("text/plain; charset=utf-8", _8BIT),
         "Your mail did not reach these addresses, and will not be tried again.",
     ]
     for recipient, reply in replies.items():
         lines += ["", recipient, *textwrap.wrap(reply, 76, initial_indent="  ", subsequent_indent="  ")]
-    lines += ["", f"--{boundary}", "Content-Type: message/delivery-status", ""]
+    lines += part("message/delivery-status")
     lines += [f"Reporting-MTA: dns; {domain}", f"Arrival-Date: {formatdate(arrived_at)}"]
     for recipient, reply in replies.items():
         status = _STATUS.match(reply)
@@ -42,14 +43,7 @@ def bounce(domain: str, sender: str, failures: Mapping[str, str], header: bytes,
             f"Status: {status[1] if status else '5.0.0'}",
             f"Diagnostic-Code: smtp; {reply}",
         ]
-    lines += [
-        "",
-        f"--{boundary}",
-        "Content-Type: text/rfc822-headers",
-        "Content-Transfer-Encoding: 8bit",
-        "",
-        "",
-    ]
+    lines += [*part("text/rfc822-headers", _8BIT), ""]
     returned = b"".join(line[:998] + b"\r\n" for line in header.splitlines()[:200] if line)
     return "\r\n".join(lines).encode() + returned + f"\r\n--{boundary}--\r\n".encode()
 

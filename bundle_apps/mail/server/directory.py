@@ -1,8 +1,9 @@
-"""At the server: which client has which address."""
+"""Which client has which address."""
 
 from contextlib import suppress
 from dataclasses import dataclass
 
+from bundle_apps.kit import handling
 from bundle_apps.kit.core import FullError, InputError, Records, Server
 from bundle_apps.mail.rules import addressing, envelopes
 
@@ -16,15 +17,13 @@ class Directory:
 
     @property
     def domain(self) -> str | None:
-        """That of the gateway's last start."""
+        """The domain that the gateway was last started with."""
         return self.records.get(("terms",), {}).get("domain")  # type: ignore[no-any-return]
 
     def owner(self, name: str | None) -> str | None:
-        """None if nobody has it, or nothing can reach its client."""
+        """The client that has the address. None if nobody has it, or nothing can reach its client."""
         given = name and len(name) <= 64 and self.records.get(("address", name))
-        with suppress(InputError):
-            return self.server.find(given) if given else None
-        return None
+        return handling.successor(self.server, given) if given else None
 
     def all(self) -> dict[str, str | None]:
         return {name: self.owner(name) for (name,), _ in self.records.scan(("address",))}
@@ -43,7 +42,7 @@ class Directory:
         return self.spelt(name)
 
     def move(self, typed: str, client: str | None) -> str:
-        """To nobody, it is removed."""
+        """With no client, the address is removed."""
         name = addressing.typed_name(typed, self.domain)
         if not self.records.get(("address", name)):
             raise InputError(f"nobody has {self.spelt(name)}. `ddd mail address list` shows the addresses.")
@@ -61,14 +60,17 @@ class Directory:
         if (owner := self.owner(name)) and owner != self.records.get(("address", name)):
             self._give(name, owner)
 
+    def follow_all(self) -> None:
+        for name in self.moved():
+            self.follow(name)
+
     def set_terms(self, domain: str, largest: int) -> None:
         terms = {"domain": domain, "largest": largest}
         if self.records.get(("terms",)) != terms:
             self.records.put(("terms",), terms)
             for _, client in self.records.scan(("address",)):
                 self._tell(client)
-        for name in self.moved():
-            self.follow(name)
+        self.follow_all()
 
     def _give(self, name: str, client: str | None) -> None:
         if before := self.records.get(("address", name)):

@@ -1,16 +1,15 @@
-"""At the server: takes mail by SMTP for the domain's addresses, and sends clients' mail on."""
+"""Takes mail by SMTP for the domain's addresses, and sends clients' mail on."""
 
 import logging
 import ssl
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import IO
 
-from bundle_apps.kit import handling
+from bundle_apps.kit import handling, workers
 from bundle_apps.kit.core import FullError, Message, Records, Server, StorageError
 from bundle_apps.kit.listening import Place, listening
 from bundle_apps.mail import smtp
@@ -19,7 +18,7 @@ from bundle_apps.mail.server import queue
 from bundle_apps.mail.server.directory import Directory
 from bundle_apps.mail.server.queue import Entry
 from bundle_apps.mail.server.relay import Relay
-from bundle_apps.mail.server.routing import UNKNOWN, PostOffice, Terms
+from bundle_apps.mail.server.routing import UNKNOWN, Router, Terms
 from bundle_apps.mail.smtp import Mail, RefusalError
 
 log = logging.getLogger("ddd")
@@ -35,6 +34,8 @@ class Gateway:
     def __init__(self, server: Server, terms: Terms, relay: Relay) -> None:
         self._server, self._terms, self._relay = server, terms, relay
         self._store = server.store(envelopes.STORE)
+        self._router = partial(Router, server, terms, self._store)
+        self._directory = partial(Directory, server)
         self._wake = threading.Event()
         self._claimed: dict[str, float] = {}  # When each entry's claim was renewed.
         self._sending: dict[str, Entry] = {}
@@ -42,25 +43,18 @@ class Gateway:
 
     @contextmanager
     def running(self, place: Place, tls: ssl.SSLContext | None = None) -> Iterator[Place]:
-        terms, stop = self._terms, threading.Event()
-        protocol = smtp.protocol(
-            self,
-            self._server.home,
-            hostname=terms.domain,
-            tls_context=tls,
-            auth_exclude_mechanism=("PLAIN", "LOGIN"),
-        )
+        terms = self._terms
+        options = {"hostname": terms.domain, "tls_context": tls, "auth_exclude_mechanism": ("PLAIN", "LOGIN")}
+        protocol = smtp.protocol(self, self._server.home, **options)
         with ExitStack() as stack:
             [bound] = stack.enter_context(listening([(place, protocol)]))
-            self._store.write(
-                lambda records: Directory(self._server, records).set_terms(terms.domain, terms.largest)
-            )
+            self._store.write(lambda records: self._directory(records).set_terms(terms.domain, terms.largest))
             self._store.write(queue.hurry)  # The operator may have mended what was wrong with the relay.
-            stack.enter_context(handling.repeating(self._renew_claims, self._follow_new_phones))
+            stack.enter_context(workers.repeating(self._renew_claims, self._follow_new_phones))
             senders = [partial(self.send_one, lane) for lane in envelopes.LANES * _SENDERS_IN_A_LANE]
-            stack.enter_context(handling.repeating(*senders, wake=self._wake, stop=stop))
+            stack.enter_context(workers.repeating(*senders, wake=self._wake))
             stack.enter_context(
-                handling.hosting(self._server, envelopes.LANES, self.collect, _PATIENCE_SECONDS)
+                workers.hosting(self._server, envelopes.LANES, self.collect, _PATIENCE_SECONDS)
             )
             yield bound
 
@@ -68,7 +62,7 @@ class Gateway:
         """Takes what clients have sent."""
 
         def take(message: Message, records: Records) -> None:
-            PostOffice(self._server, self._terms, records).take_from_client(message)
+            self._router(records).take_from_client(message)
             taken.append(message.id)
 
         for lane in envelopes.LANES:
@@ -82,20 +76,15 @@ class Gateway:
 
         def due(records: Records) -> Entry | None:
             # A relay may stall on one domain, which must not take up every sender.
-            busy = Counter(
-                domain
-                for each in list(self._sending.values())
-                if each.lane == lane
-                for domain in each.domains
-            )
-            return queue.first_due(
-                records, lane, {each for each in busy if busy[each] >= _SENDERS_TO_A_DOMAIN}
-            )
+            in_lane = [each for each in list(self._sending.values()) if each.lane == lane]
+            senders = Counter(domain for each in in_lane for domain in each.domains)
+            busy = {domain for domain, count in senders.items() if count >= _SENDERS_TO_A_DOMAIN}
+            return queue.first_due(records, lane, busy)
 
         def claim(records: Records) -> Entry | None:
             entry = due(records)
             if entry and entry.held_for:
-                PostOffice(self._server, self._terms, records).hand_over(entry, self._opener(entry))
+                self._router(records).hand_over(entry)
             elif entry:
                 queue.claim(records, entry)
             return entry
@@ -106,7 +95,8 @@ class Gateway:
                 return bool(entry)
             self._claimed[entry.id], self._sending[entry.id] = time.monotonic(), entry
         try:
-            self._relay.send(self._terms.domain, entry, self._opener(entry)(), partial(self._settle, entry))
+            content = queue.content(self._store, entry)
+            self._relay.send(self._terms.domain, entry, content, partial(self._settle, entry))
         finally:
             del self._claimed[entry.id], self._sending[entry.id]
         return True
@@ -122,7 +112,7 @@ class Gateway:
             name = addressing.name_of(recipient, self._terms.domain)
             if name is None:
                 raise RefusalError(f"550 5.7.1 Only mail for {self._terms.domain} is taken here.")
-            if not (owner := Directory(self._server, records).owner(name)):
+            if not (owner := self._directory(records).owner(name)):
                 raise RefusalError(UNKNOWN)
             if queue.is_held_for(records, owner, envelopes.SHORT_LANE):
                 raise FullError("mail waits for room already.")
@@ -130,26 +120,15 @@ class Gateway:
         self._store.read(check)
 
     def accept(self, mail: Mail) -> None:
-        def content() -> IO[bytes]:
-            mail.file.seek(0)
-            return mail.file
-
         entry = Entry(mail.sender, mail.recipients, mail.size)
-        self._store.write(
-            lambda records: PostOffice(self._server, self._terms, records).take_from_outside(entry, content)
-        )
-        log.info(
-            "took mail %s, of %d bytes, from %s.",
-            entry.id,
-            entry.size,
-            mail.peer,
-            extra={"event": "mail_taken"},
-        )
+        self._store.write(lambda records: self._router(records).take_from_outside(entry, mail.opened))
+        event = {"event": "mail_taken"}
+        log.info("took mail %s, of %d bytes, from %s.", entry.id, entry.size, mail.peer, extra=event)
 
     def _settle(self, entry: Entry, replies: dict[str, str]) -> None:
         def settle(records: Records) -> None:
             self._claimed[entry.id] = float("inf")  # A renewal would undo the pause that is chosen here.
-            PostOffice(self._server, self._terms, records).settle(entry, replies, self._opener(entry))
+            self._router(records).settle(entry, replies)
 
         while True:
             try:
@@ -176,11 +155,5 @@ class Gateway:
         """`ddd server replace` knows nothing of mail, and the new phone must learn its address."""
         if time.monotonic() - self._followed_at > _FOLLOW_SECONDS:
             self._followed_at = time.monotonic()
-            for name in self._store.read(lambda records: Directory(self._server, records).moved()):
-                self._store.write(partial(self._follow, name))
-
-    def _follow(self, name: str, records: Records) -> None:
-        Directory(self._server, records).follow(name)
-
-    def _opener(self, entry: Entry) -> Callable[[], IO[bytes]]:
-        return partial(queue.content, self._store, entry)
+            if self._store.read(lambda records: self._directory(records).moved()):
+                self._store.write(lambda records: self._directory(records).follow_all())

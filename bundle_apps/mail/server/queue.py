@@ -1,4 +1,4 @@
-"""At the server: mail that waits, for the relay or for room in a client's quota."""
+"""Mail that waits, for the relay or for room in a client's quota."""
 
 import secrets
 import time
@@ -26,7 +26,7 @@ class Entry:
     origin: str | None = None
     """The client that wrote it."""
     held_for: str | None = None
-    """The client whose quota is full. Otherwise, it is for the relay."""
+    """The client in whose quota it waits for room. None if it waits for the relay."""
     id: str = field(default_factory=lambda: secrets.token_hex(12))
     arrived_at: float = field(default_factory=time.time)
     attempts: int = 0
@@ -89,6 +89,7 @@ def claim(records: Records, entry: Entry) -> None:
 
 
 def hurry(records: Records) -> None:
+    """Makes all mail due now, unless a gateway is trying it."""
     for _, found in records.scan(("entry",)):
         if not found["is_claimed"]:
             put_off(records, Entry(**found), 0)

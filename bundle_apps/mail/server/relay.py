@@ -1,4 +1,4 @@
-"""Hands one mail to the operator's relay."""
+"""Hands one mail to the relay: the outside mail server that sends it on."""
 
 import re
 import smtplib
@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import IO, Literal
 
-from bundle_apps.kit import blobs
+from bundle_apps.kit import pieces
 from bundle_apps.kit.listening import Place
 from bundle_apps.mail.rules import addressing
 from bundle_apps.mail.server.queue import Entry
@@ -48,8 +48,8 @@ class Relay:
 def stuffed(chunks: Iterable[bytes]) -> Iterator[bytes]:
     """The mail as DATA takes it, with its end.
 
-    A lone CR or LF before a dot becomes CRLF. Some relays would take it for the end of the mail, and what
-    follows for another one, from anybody.
+    A lone CR or LF before a dot becomes CRLF. Otherwise some relays would end the mail there, and take what
+    follows for a second mail, which could claim any sender.
     """
     held, last = b"", b"\r\n"
     for number, chunk in enumerate(chunks):
@@ -93,7 +93,7 @@ class _Client(smtplib.SMTP):
             return reply
         if (reply := self._ask("DATA"))[0] != "3":
             return reply if reply[0] != "2" else f"451 4.5.0 The relay answered DATA with {reply}"
-        for chunk in stuffed(blobs.pieces(file)):
+        for chunk in stuffed(pieces.split(file)):
             self.send(chunk)
         assert self.sock
         self.sock.settimeout(_LAST_REPLY_SECONDS)
@@ -109,11 +109,8 @@ class _Client(smtplib.SMTP):
         plain = super()._get_socket(host, port, timeout)  # type: ignore[misc]
         plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         context = self._relay.context
-        return (
-            context.wrap_socket(plain, server_hostname=host)
-            if context and self._relay.security == "tls"
-            else plain
-        )
+        is_tls = self._relay.security == "tls"
+        return context.wrap_socket(plain, server_hostname=host) if context and is_tls else plain
 
 
 def _path(address: str) -> str:
@@ -122,6 +119,5 @@ def _path(address: str) -> str:
 
 
 def _reply(code: int, text: bytes | str) -> str:
-    return " ".join([str(code), *(text if isinstance(text, str) else text.decode(errors="replace")).split()])[
-        :900
-    ]
+    words = (text if isinstance(text, str) else text.decode(errors="replace")).split()
+    return " ".join([str(code), *words])[:900]

@@ -1,15 +1,16 @@
-"""At the server: where each mail goes. Each decision is one commit, with the mail's arrival or departure."""
+"""Decides where each mail goes. Each decision shares a commit with the mail's arrival or departure."""
 
 import io
 import logging
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import IO, TypeAlias
 
-from bundle_apps.kit import blobs, handling
-from bundle_apps.kit.core import FullError, InputError, Message, Records, Server
+from bundle_apps.kit import handling, pieces
+from bundle_apps.kit.core import FullError, InputError, Message, Records, Server, Store
 from bundle_apps.mail.rules import addressing, envelopes
 from bundle_apps.mail.rules.headers import Header
 from bundle_apps.mail.server import bounces, queue
@@ -32,14 +33,14 @@ class Terms:
     domain: str
     largest: int = envelopes.LARGEST
     rate: int = 100
-    """The recipients that one client may write to in an hour, and so at once."""
+    """The recipients that one client may write to in an hour. It may use them all at once."""
 
 
-class PostOffice:
+class Router:
     """For the length of one transaction."""
 
-    def __init__(self, server: Server, terms: Terms, records: Records) -> None:
-        self._server, self._terms, self._records = server, terms, records
+    def __init__(self, server: Server, terms: Terms, store: Store, records: Records) -> None:
+        self._server, self._terms, self._store, self._records = server, terms, store, records
         self._directory = Directory(server, records)
 
     def take_from_outside(self, entry: Entry, content: Opener) -> None:
@@ -47,7 +48,7 @@ class PostOffice:
             raise FullError("nobody has room for it.")  # So it stays with the sender.
 
     def take_from_client(self, message: Message) -> None:
-        envelope, file = envelopes.unpack(message)
+        envelope, file = envelopes.unpack(message.chunks())
         sender, recipients = envelope.get("from"), envelope.get("to")
         if not (
             isinstance(envelope.get("id"), str)
@@ -62,8 +63,8 @@ class PostOffice:
         header = Header.read(file)
 
         def content() -> IO[bytes]:
-            again = envelopes.unpack(message)[1]
-            return blobs.joined(chain([Header.read(again).without_blind_copies()], blobs.pieces(again)))
+            again = envelopes.unpack(message.chunks())[1]
+            return pieces.joined(chain([Header.read(again).without_blind_copies()], pieces.split(again)))
 
         size = message.size - len(next(message.chunks()).partition(b"\n")[0]) - 1
         entry = Entry(str(sender), list(dict.fromkeys(recipients)), size, message.client)
@@ -73,37 +74,37 @@ class PostOffice:
         else:
             self._route(entry, content)
 
-    def hand_over(self, entry: Entry, content: Opener) -> None:
+    def hand_over(self, entry: Entry) -> None:
         """Tries again with mail that is held for a client."""
         name = addressing.name_of(entry.recipients[0], self._terms.domain)
         owner = entry.held_for if entry.origin == entry.held_for else self._directory.owner(name)
         try:
-            reply = "250" if owner and self._send(owner, entry, content) else UNKNOWN
+            reply = "250" if owner and self._send(owner, entry, self._queued(entry)) else UNKNOWN
         except FullError:
             reply = _FULL
-        self.settle(entry, dict.fromkeys(entry.recipients, reply), content)
+        self.settle(entry, dict.fromkeys(entry.recipients, reply))
 
-    def settle(self, entry: Entry, replies: Mapping[str, str], content: Opener) -> None:
+    def settle(self, entry: Entry, replies: Mapping[str, str]) -> None:
         """Acts on the reply for each recipient."""
         if not (known := queue.get(self._records, entry.id)):
             return
         replies = {to: reply for to, reply in replies.items() if to in known.recipients}
         failed = {to: reply for to, reply in replies.items() if reply.startswith("5")}
         later = {to: reply for to, reply in replies.items() if reply.startswith("4")}
-        if known.is_hopeless(time.time()) and (
-            known.sender or not known.held_for
-        ):  # A client's bounce waits.
+        is_clients_bounce = known.held_for and not known.sender  # That waits for as long as it takes.
+        if known.is_hopeless(time.time()) and not is_clients_bounce:
             failed |= {to: f"451 4.4.7 Given up after five days: {reply}" for to, reply in later.items()}
             later = {}
         if failed:
-            self._bounce(known, failed, content)
+            self._bounce(known, failed, self._queued(entry))
         if later:
-            again = replace(
-                known, recipients=list(later), attempts=known.attempts + 1, trouble=max(later.values())
-            )
-            queue.put_off(self._records, replace(again, is_claimed=False), known.pause())
+            again = replace(known, recipients=list(later), trouble=max(later.values()), is_claimed=False)
+            queue.put_off(self._records, replace(again, attempts=known.attempts + 1), known.pause())
         else:
             queue.remove(self._records, known)
+
+    def _queued(self, entry: Entry) -> Opener:
+        return partial(queue.content, self._store, entry)
 
     def _pace(self, entry: Entry) -> None:
         """Mail past the limit stays unread, so it counts against its client's quota, and goes later."""
@@ -130,7 +131,7 @@ class PostOffice:
         return None
 
     def _route(self, entry: Entry, content: Opener) -> int:
-        """Returns for how many of the recipients it was not held."""
+        """Sends it on its ways. Returns 0 if every one of them was a client whose quota is full."""
         inside: dict[str, list[str]] = {}
         outside, unknown = list[str](), list[str]()
         for address in entry.recipients:
@@ -160,12 +161,10 @@ class PostOffice:
 
     def _send(self, client: str, entry: Entry, content: Opener) -> bool:
         """False if nothing can reach that client any more."""
-        try:
-            self._server.find(client)
-        except InputError:
+        if not handling.successor(self._server, client):
             return False
         envelope = {"id": entry.id, "at": int(entry.arrived_at)}
-        self._server.send(client, entry.lane, envelopes.pack(envelope, blobs.pieces(content())))
+        self._server.send(client, entry.lane, envelopes.pack(envelope, pieces.split(content())))
         return True
 
     def _bounce(self, entry: Entry, failures: Mapping[str, str], content: Opener) -> None:

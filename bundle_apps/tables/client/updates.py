@@ -9,7 +9,7 @@ from shared.stubs.tables_pb2 import Update
 
 
 def take(client: Client, message: Message, records: Records) -> None:
-    update = values.decoded(Update, message)
+    update = values.decoded(Update, message.size, message.read)
     if message.missed:
         renew_all(client, records)
     copy = Copy(client, records, update.table)

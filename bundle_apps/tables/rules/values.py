@@ -3,12 +3,12 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from google.protobuf.message import DecodeError
 
-from bundle_apps.kit.core import InputError, Message
+from bundle_apps.kit.errors import InputError
 from bundle_apps.predicates import language, meaning
 from shared.stubs.tables_pb2 import NONE, WRITE, Alteration, Request, Right, Update, Wishes, Write
 
@@ -159,11 +159,11 @@ def check_wishes(wishes: Wishes) -> None:
     parsed_row(wishes.claimed or "{}")
 
 
-def decoded(kind: type[Wire], message: Message) -> Wire:
-    if message.size > _LARGEST_MESSAGE:
+def decoded(kind: type[Wire], size: int, read: Callable[[], bytes]) -> Wire:
+    if size > _LARGEST_MESSAGE:
         raise InputError("it is too large.")
     try:
-        found = kind.FromString(message.read())
+        found = kind.FromString(read())
     except DecodeError:
         raise InputError("it is malformed.") from None
     found.table = table_name(found.table)

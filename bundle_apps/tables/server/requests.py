@@ -4,7 +4,7 @@ import math
 import time
 from functools import partial
 
-from bundle_apps.kit import handling
+from bundle_apps.kit import handling, workers
 from bundle_apps.kit.core import FullError, InputError, Message, Records, Server, Store
 from bundle_apps.tables import APP
 from bundle_apps.tables.rules import values
@@ -27,7 +27,7 @@ def serve(server: Server, store: Store) -> None:
 
 
 def take(server: Server, store: Store, message: Message, records: Records) -> None:
-    request, client = _checked(values.decoded(Request, message)), message.client
+    request, client = _checked(values.decoded(Request, message.size, message.read)), message.client
     ledger = Ledger(server, records, request.table)
     if successor(server, client) != client:
         raise InputError("its client has been revoked.")
@@ -53,7 +53,7 @@ def work(server: Server, store: Store, records: Records) -> bool:
         elif not (job := agenda.first_due()):
             return True
         elif trouble := _attempt(server, store, job):  # Meanwhile its changes gather, one for each row.
-            handling.report(f"table {job.table} cannot be sent to client {job.client} for now: {trouble}")
+            workers.report(f"table {job.table} cannot be sent to client {job.client} for now: {trouble}")
             agenda.postpone(job, _RETRY_SECONDS)
     return False
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import BinaryIO, NamedTuple
 
-from bundle_apps.kit import blobs
+from bundle_apps.kit import blobs, pieces
 from bundle_apps.kit.core import Records, Store
 from bundle_apps.topics.rules import order, sealing
 from shared.stubs.topics_pb2 import Entry, Head, Kept, Note, Signed, Ticket
@@ -71,7 +71,7 @@ class Feeds:
                 hashed.update(chunk)
                 yield chunk
 
-        return place, blobs.put(self.records, ("body", place), blobs.joined(hashing())), hashed.digest()
+        return place, blobs.put(self.records, ("body", place), pieces.joined(hashing())), hashed.digest()
 
     def show(self, kept: Kept, *, is_unread: bool) -> None:
         """Gives it its place in its topic's history, if it has none."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from bundle_apps.kit import blobs
+from bundle_apps.kit import pieces
 from bundle_apps.kit.core import InputError, Records, Store
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device
@@ -48,7 +48,7 @@ class Item:
     def chunks(self) -> Iterator[bytes]:
         if not self.is_here:
             raise InputError(f"only a notice of item {self.id} has come. Retrieve it.")
-        return blobs.pieces(feeds.body_of(self._store, self._kept))
+        return pieces.split(feeds.body_of(self._store, self._kept))
 
     def read(self) -> bytes:
         return b"".join(self.chunks())

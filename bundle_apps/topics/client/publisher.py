@@ -10,7 +10,7 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from bundle_apps.kit import blobs
+from bundle_apps.kit import pieces
 from bundle_apps.kit.core import InputError, Outgoing
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device, Peer, Sending
@@ -99,7 +99,7 @@ def _chunks(message: Outgoing) -> Iterator[bytes]:
         return
     try:
         with ExitStack() as stack:
-            yield from blobs.pieces(
+            yield from pieces.split(
                 stack.enter_context(Path(content).open("rb")) if isinstance(content, os.PathLike) else content
             )
     except OSError as error:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
-from bundle_apps.kit import handling
+from bundle_apps.kit import workers
 from bundle_apps.kit.core import Client
 from bundle_apps.topics.client.topics import Topics
 
@@ -17,13 +17,13 @@ def set_direct(topics: Topics, is_on: bool) -> None:
 
 
 @contextmanager
-def attending(
+def running(
     client: Client, awake: Callable[[], AbstractContextManager[object]], tell: Callable[[int], object]
 ) -> Iterator[None]:
     """Calls `tell` with the number of unread items, when it has grown."""
     topics, networks, unread = Topics(client), list[str](), None
 
-    def attend() -> None:
+    def step() -> None:
         nonlocal networks, unread
         topics.settle()
         before, unread = unread, topics._store.read(lambda records: sum(1 for _ in records.scan(("unread",))))
@@ -37,7 +37,7 @@ def attending(
                 serving.enter_context(topics.serve())
             networks = wanted
 
-    with ExitStack() as serving, handling.repeating(attend):
+    with ExitStack() as serving, workers.repeating(step):
         yield
 
 

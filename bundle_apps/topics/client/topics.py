@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
-from bundle_apps.kit import handling
+from bundle_apps.kit import handling, workers
 from bundle_apps.kit.core import Client, InputError, Outgoing, Records
 from bundle_apps.predicates import language
 from bundle_apps.topics.client import address_book, item, publisher
@@ -277,7 +277,7 @@ class Topics:
 
         with (
             Neighbourhood(self._link, self.settle).joined(host, port) as bound,
-            handling.repeating(self.settle),
+            workers.repeating(self.settle),
         ):
             yield bound
 

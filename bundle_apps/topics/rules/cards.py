@@ -6,7 +6,7 @@ import unicodedata
 from contextlib import suppress
 from typing import Literal
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.errors import InputError
 from bundle_apps.topics.rules import sealing
 
 Kind = Literal["card", "device"]

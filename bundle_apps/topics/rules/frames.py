@@ -6,7 +6,7 @@ from typing import IO, BinaryIO
 
 from google.protobuf.message import Message
 
-from bundle_apps.kit import blobs
+from bundle_apps.kit import pieces
 from bundle_apps.topics.rules.sealing import TAG_SIZE, ForgedError, M, parsed
 from shared.stubs.topics_pb2 import Letter, Note
 
@@ -20,12 +20,12 @@ def frame(message: Message) -> bytes:
 
 
 def pack(message: Message, body: Iterable[bytes] = ()) -> BinaryIO:
-    return blobs.joined(chain([frame(message)], body))
+    return pieces.joined(chain([frame(message)], body))
 
 
 def body_size(letter: Letter) -> int:
     size = parsed(Note, letter.note.text).size * letter.has_body
-    return size + TAG_SIZE * -(-size // blobs.PIECE)
+    return size + TAG_SIZE * -(-size // pieces.SIZE)
 
 
 def read(kind: type[M], file: IO[bytes], most: int = LARGEST) -> M:

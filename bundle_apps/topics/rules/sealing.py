@@ -14,8 +14,8 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from google.protobuf.message import DecodeError, Message
 from pyhpke import AEADId, CipherSuite, KDFId, KEMId, KEMKey, PyHPKEError
 
-from bundle_apps.kit import blobs
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit import pieces
+from bundle_apps.kit.errors import InputError
 from shared.stubs.topics_pb2 import Letter, Signed, Ticket
 
 M = TypeVar("M", bound=Message)
@@ -129,7 +129,7 @@ def sealed_body(key: bytes, file: IO[bytes]) -> Iterator[bytes]:
     """The key is one item's, so sealing it again gives the same bytes."""
     cipher = AESGCM(key)
     return (
-        cipher.encrypt(number.to_bytes(12), piece, None) for number, piece in enumerate(blobs.pieces(file))
+        cipher.encrypt(number.to_bytes(12), piece, None) for number, piece in enumerate(pieces.split(file))
     )
 
 
@@ -138,9 +138,9 @@ def opened_body(key: bytes, size: int, wanted_digest: bytes, file: IO[bytes]) ->
     hashed = hashlib.sha256()
     try:
         cipher = AESGCM(key)
-        for number, at in enumerate(range(0, size, blobs.PIECE)):
+        for number, at in enumerate(range(0, size, pieces.SIZE)):
             piece = cipher.decrypt(
-                number.to_bytes(12), file.read(min(blobs.PIECE, size - at) + TAG_SIZE), None
+                number.to_bytes(12), file.read(min(pieces.SIZE, size - at) + TAG_SIZE), None
             )
             hashed.update(piece)
             yield piece

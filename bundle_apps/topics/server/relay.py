@@ -1,4 +1,4 @@
-"""At the server: passes sealed posts from device to device, if their receivers allow it.
+"""Passes sealed posts from device to device, if their receivers allow it.
 
 A post waits in the receivers' outboxes, which share one copy of it. Each outbox's row is that device's
 pending acknowledgement.
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import IO
 
-from bundle_apps.kit import blobs, handling
+from bundle_apps.kit import handling, pieces
 from bundle_apps.kit.core import FullError, InputError, Message, Records, Server, Store
 from bundle_apps.topics.rules import frames, people, sealing
 from bundle_apps.topics.rules.people import Devices
@@ -36,7 +36,7 @@ class Relay:
     records: Records
 
     def take(self, message: Message) -> None:
-        upload = frames.read(Upload, blobs.joined(message.chunks()))
+        upload = frames.read(Upload, pieces.joined(message.chunks()))
         if len(upload.device) != ID_SIZE:
             raise InputError("it names no device.")
         if upload.HasField("hello"):
@@ -103,7 +103,7 @@ class Relay:
             raise InputError("it is malformed.")
 
         def body() -> IO[bytes]:
-            file = blobs.joined(message.chunks())
+            file = pieces.joined(message.chunks())
             frames.read(Upload, file)
             return file
 
@@ -161,7 +161,7 @@ class Relay:
         names: dict[str, str | None] = {clients[each]: base64.b64encode(keys[each]).decode() for each in keys}
         content = frames.pack(
             Delivery(sender=sender, sender_person=person, box=post.box, is_item=post.is_item),
-            blobs.pieces(body()),
+            pieces.split(body()),
         )
         key = (sender + post.supersedes).hex() if post.supersedes else None
         queued = self.server.send_to_each(names, frames.APP, content, key=key, expires_in=expires_in)

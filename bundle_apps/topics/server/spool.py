@@ -1,4 +1,4 @@
-"""At the server: posts that cannot be delivered yet, such as those ahead of their white-listing."""
+"""Posts that cannot be delivered yet, such as those ahead of their white-listing."""
 
 import os
 import time
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import IO
 
-from bundle_apps.kit import blobs
+from bundle_apps.kit import blobs, pieces
 from bundle_apps.kit.core import Message, Records, Store
 from bundle_apps.topics.rules import frames
 from shared.stubs.topics_pb2 import Post
@@ -47,7 +47,7 @@ def add(
     if (used := records.get(("held from", message.client, pool), 0) + cost) > QUOTAS[pool]:
         return False
     place, serial = os.urandom(12).hex(), records.get(("held count",), 0) + 1
-    content = frames.pack(Post(box=post.box, supersedes=post.supersedes), blobs.pieces(body()))
+    content = frames.pack(Post(box=post.box, supersedes=post.supersedes), pieces.split(body()))
     size = blobs.put(records, ("held body", place), content)
     records.put(("held count",), serial)
     records.put(("held from", message.client, pool), used)

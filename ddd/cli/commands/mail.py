@@ -59,6 +59,7 @@ def gateway(domain: str, listen: str, relay: str, home: Path | None, **chosen: A
     from bundle_apps.mail.server.gateway import Gateway
     from bundle_apps.mail.server.relay import Relay
     from bundle_apps.mail.server.routing import Terms
+    from bundle_server.server import node_of
 
     user, password_file, authorities = (chosen[f"relay_{each}"] for each in ("user", "password_file", "ca"))
     security: Any = chosen["relay_security"] or ("starttls" if user or authorities else "none")
@@ -69,15 +70,14 @@ def gateway(domain: str, listen: str, relay: str, home: Path | None, **chosen: A
     if chosen["key"] and not chosen["certificate"]:
         raise click.UsageError("--key needs --certificate.")
     limits = {"largest": chosen["max_size"], "rate": chosen["rate"]}
-    terms = Terms(
-        addressing.typed_domain(domain), **{limit: value for limit, value in limits.items() if value}
-    )
-    trust = None if security == "none" else _trusting(authorities)
+    given = {limit: value for limit, value in limits.items() if value}
+    terms = Terms(addressing.typed_domain(domain), **given)
+    trust = None if security == "none" else _client_context(authorities)
     way_out = Relay(options.place(relay), security, trust, user and _login(user, password_file))
-    tls = chosen["certificate"] and _showing(chosen["certificate"], chosen["key"])
+    tls = chosen["certificate"] and _server_context(chosen["certificate"], chosen["key"])
     with terminal.until_stopped() as stack:
         server = stack.enter_context(ddd.Server(home))
-        terminal.structure_logs(server._settings.log_format)
+        terminal.structure_logs(node_of(server).settings.log_format)
         bound = stack.enter_context(Gateway(server, terms, way_out).running(options.place(listen), tls))
         print(f"listening on {listening.spelt(bound)}")
 
@@ -135,15 +135,9 @@ def move(name: str, client: str, home: Path | None) -> None:
     before, moved = _in_directory(home, work)
     print(moved)
     with ddd.Server(home) as server:
-        apps = [
-            app
-            for each in server.status().clients
-            if each.id == before != server.find(client)
-            for app in each.apps
-        ]
-    if (
-        sum(app.waiting + app.in_flight for app in apps if app.app in envelopes.LANES) > 1
-    ):  # One tells of the move.
+        old = [each for each in server.status().clients if each.id == before != server.find(client)]
+    lanes = [app for each in old for app in each.apps if app.app in envelopes.LANES]
+    if sum(lane.waiting + lane.in_flight for lane in lanes) > 1:  # One message only tells of the move.
         log.warning(
             "mail still waits for the old phone. To move it too: ddd server replace %s %s", before, client
         )
@@ -224,7 +218,7 @@ def _login(user: str, file: Path) -> tuple[str, str]:
     return user, password
 
 
-def _trusting(file: Path | None) -> "ssl.SSLContext":
+def _client_context(file: Path | None) -> "ssl.SSLContext":
     import ssl
 
     try:
@@ -234,7 +228,7 @@ def _trusting(file: Path | None) -> "ssl.SSLContext":
         raise ddd.InputError(f"{file} holds no certificate. Give one in PEM.") from error
 
 
-def _showing(certificate: Path, key: Path | None) -> "ssl.SSLContext":
+def _server_context(certificate: Path, key: Path | None) -> "ssl.SSLContext":
     import ssl
 
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)

@@ -1,5 +1,5 @@
 """IMAP. pymap parses the commands, keeps each connection's state and view, and writes the responses.
 
-Its own way of fetching, searching and appending holds a mail in memory several times over, and changes some
-that are malformed. So those three are done here, from the disk.
+Start with `connection`; `mailboxes` is pymap's backend. pymap's own FETCH, SEARCH and APPEND hold a mail in
+memory several times over, and change some that are malformed. So those three are done here, from the disk.
 """

@@ -40,7 +40,7 @@ from pysasl.creds.server import ServerCredentials
 from pysasl.mechanism.login import LoginMechanism
 from pysasl.mechanism.plain import PlainMechanism
 
-from bundle_apps.kit import blobs
+from bundle_apps.kit import pieces
 from bundle_apps.kit.core import Error
 from bundle_apps.mail.client.account import Account
 from bundle_apps.mail.client.imap.fetch import Content
@@ -60,29 +60,28 @@ _WITHOUT_CONTENT = b"UID", b"FLAGS", b"INTERNALDATE"
 
 def protocol(account: Account) -> Callable[[], asyncio.BaseProtocol]:
     _leave_names_as_they_are()
-    config, crowd = _Config(), set[object]()
+    config, connections = _Config(), set[object]()
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         state = _State(Mailboxes(account), config, writer)
         async with AsyncExitStack() as stack:
             connection = stack.enter_context(closing(_Connection(state, reader, writer)))
             connection_exit.set(stack)
-            crowd.add(state)
-            stack.callback(crowd.discard, state)
+            connections.add(state)
+            stack.callback(connections.discard, state)
             stack.callback(asyncio.get_running_loop().call_later(_LOGIN_SECONDS, state.drop_stranger).cancel)
             try:
-                if len(crowd) <= _MOST_CONNECTIONS:
+                if len(connections) <= _MOST_CONNECTIONS:
                     await connection.run(state)
             except Exception as error:
-                log.warning(
-                    "a mail app's connection failed: %s", error if isinstance(error, Error) else repr(error)
-                )
+                cause = error if isinstance(error, Error) else repr(error)
+                log.warning("a mail app's connection failed: %s", cause)
 
     return lambda: asyncio.StreamReaderProtocol(asyncio.StreamReader(_LONGEST_COMMAND), serve)
 
 
 def _result(command: Coroutine[Any, Any, CommandResponse]) -> CommandResponse:
-    """Of one that waits for nothing."""
+    """Runs a command to its end without the event loop. It must wait for nothing."""
     try:
         command.send(None)
     except StopIteration as end:
@@ -98,7 +97,7 @@ def _leave_names_as_they_are() -> None:
 
 
 class _Config(IMAPConfig):
-    """What is overridden would ask DNS, or need packages' metadata, which a phone lacks."""
+    """Overrides the parts of pymap's that would ask DNS, or need packages' metadata, which a phone lacks."""
 
     def __init__(self) -> None:
         arguments = Namespace(passlib_cfg=None, proxy_protocol=None)
@@ -137,11 +136,9 @@ class _Session(BaseSession[Mail]):
 
     def content(self, mail: Mail) -> Content:
         """The last is kept with its outline, since mail apps fetch an attachment in many small parts."""
-        if not self._last or self._last[0] != mail.filed.body:
-            self._last = (
-                mail.filed.body,
-                Content(self._mailboxes.account.content(mail.filed), mail.filed.size),
-            )
+        filed = mail.filed
+        if not self._last or self._last[0] != filed.body:
+            self._last = filed.body, Content(self._mailboxes.account.content(filed), filed.size)
         return self._last[1]
 
     async def _get_selected(self, selected: SelectedMailbox) -> Mailbox:
@@ -223,13 +220,10 @@ class _State(ConnectionState):
         selected.hide_expunged = selected.hide_expunged or not cmd.uid
         is_read = not selected.readonly and any(each.set_seen for each in cmd.attributes)
         mails, updates = await self._own.fetch_messages(selected, cmd.sequence_set, is_read)
-        simple = list(
-            {each.value: each for each in cmd.attributes if each.value in _WITHOUT_CONTENT}.values()
-        )
+        simple = {each.value: each for each in cmd.attributes if each.value in _WITHOUT_CONTENT}
         for number, mail in (each for each in mails if not each[1].expunged):
-            write(
-                b"* %d FETCH (%b" % (number, b" ".join(map(bytes, MessageAttributes(mail, selected, simple))))
-            )
+            attributes = MessageAttributes(mail, selected, list(simple.values()))
+            write(b"* %d FETCH (%b" % (number, b" ".join(map(bytes, attributes))))
             content, space = self._own.content(mail), b" " * bool(simple)
             try:
                 for wanted in (each for each in cmd.attributes if each.value not in _WITHOUT_CONTENT):
@@ -275,9 +269,8 @@ class _Connection(IMAPConnection):
             if not (literal := _LITERAL.search(line[-30:])):
                 return memoryview(command + line)
             size, is_append = int(literal[1]), re.match(rb"(?i)\S+ APPEND ", command + line)
-            most = (
-                _LARGEST if is_append and self._state.is_logged_in and not self._spooled else _SHORT_LITERAL
-            )
+            may_spool = is_append and self._state.is_logged_in and not self._spooled
+            most = _LARGEST if may_spool else _SHORT_LITERAL
             if size > most or len(command) > _LONGEST_COMMAND:
                 await self.write_response(ResponseBye(b"[TOOBIG] That can have %d bytes at most." % most))
                 raise EOFError
@@ -290,7 +283,7 @@ class _Connection(IMAPConnection):
         token = secrets.token_hex(16).encode()
         file = self._spooled[token] = tempfile.TemporaryFile(dir=self._state.mailboxes.account.client.home)  # noqa: SIM115
         while size:
-            size -= file.write(await self.reader.readexactly(min(size, blobs.PIECE)))
+            size -= file.write(await self.reader.readexactly(min(size, pieces.SIZE)))
         return token
 
     def _forget_files(self) -> None:

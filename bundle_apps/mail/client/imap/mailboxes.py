@@ -39,17 +39,17 @@ class Mail(BaseMessage):
         self.filed = filed
 
     async def load_content(self, requirement: FetchRequirement) -> BaseLoadedMessage:
-        """pymap gets none: `fetching` and `searching` read it."""
+        """pymap gets none: `fetch` and `search` read it."""
         return BaseLoadedMessage(self, requirement, None)
 
 
 class Mailbox(MailboxDataInterface[Mail]):
     def __init__(self, mailboxes: "Mailboxes", identity: int) -> None:
-        self._mailboxes, self._account, self._id = mailboxes, mailboxes.account, identity
+        self._mailboxes, self._account, self.folder_id = mailboxes, mailboxes.account, identity
 
     @property
     def mailbox_id(self) -> ObjectId:
-        return ObjectId(b"F%d" % self._id)
+        return ObjectId(b"F%d" % self.folder_id)
 
     @property
     def readonly(self) -> bool:
@@ -57,7 +57,7 @@ class Mailbox(MailboxDataInterface[Mail]):
 
     @property
     def uid_validity(self) -> int:
-        return self._id
+        return self.folder_id
 
     @property
     def permanent_flags(self) -> frozenset[Flag]:
@@ -72,7 +72,7 @@ class Mailbox(MailboxDataInterface[Mail]):
     ) -> SelectedMailbox:
         def changes(folders: Folders) -> int | None:
             with suppress(KeyError):
-                return folders.folder(self._id).changes
+                return folders.folder(self.folder_id).changes
             return None
 
         while wait_on and not wait_on.is_set() and self._account.read(changes) == selected.mod_sequence:
@@ -89,12 +89,12 @@ class Mailbox(MailboxDataInterface[Mail]):
         return selected
 
     def _catch_up(self, selected: SelectedMailbox, folders: Folders) -> None:
-        folder = folders.folder(self._id)
+        folder = folders.folder(self.folder_id)
         uids = None if selected.mod_sequence is None else folders.changed(folder, selected.mod_sequence)
         if uids is None:
-            selected.set_messages(list(map(Mail, folders.all(self._id))))
+            selected.set_messages(list(map(Mail, folders.all(self.folder_id))))
         else:
-            found = {uid: folders.get(self._id, uid) for uid in sorted(uids)}
+            found = {uid: folders.get(self.folder_id, uid) for uid in sorted(uids)}
             selected.add_updates(
                 map(Mail, filter(None, found.values())), [uid for uid in uids if not found[uid]]
             )
@@ -106,49 +106,51 @@ class Mailbox(MailboxDataInterface[Mail]):
 
         def add(folders: Folders) -> Filed:
             file.seek(0)
-            return folders.add(self._id, file, at, _spelt(append_msg.flag_set))
+            return folders.add(self.folder_id, file, at, _spelt(append_msg.flag_set))
 
         return Mail(await asyncio.to_thread(self._account.write, add))
 
     async def copy(self, uid: int, destination: "Mailbox", *, recent: bool = False) -> int | None:
-        return self._account.write(lambda folders: self._copy(folders, uid, destination))
+        def copy(folders: Folders) -> int | None:
+            found = folders.get(self.folder_id, uid)
+            return folders.copy(found, destination.folder_id).uid if found else None
+
+        return self._account.write(copy)
 
     async def move(self, uid: int, destination: "Mailbox", *, recent: bool = False) -> int | None:
-        def move(folders: Folders) -> int | None:
-            copied = self._copy(folders, uid, destination)
-            folders.remove(self._id, [uid])
-            return copied
-
-        return self._account.write(move)
+        """`connection` runs the whole command in one commit."""
+        copied = await self.copy(uid, destination)
+        await self.delete([uid])
+        return copied
 
     async def get(self, uid: int, cached_msg: CachedMessage) -> Mail:
         assert isinstance(cached_msg, Mail)
-        found = self._account.read(lambda folders: folders.get(self._id, uid))
+        found = self._account.read(lambda folders: folders.get(self.folder_id, uid))
         return Mail(found or cached_msg.filed, expunged=found is None)
 
     async def update(
         self, uid: int, cached_msg: CachedMessage, flag_set: frozenset[Flag], mode: FlagOp
     ) -> Mail:
         def update(folders: Folders) -> None:
-            if found := folders.get(self._id, uid):
+            if found := folders.get(self.folder_id, uid):
                 flags = _spelt(mode.apply(Mail(found).permanent_flags, flag_set))
                 if sorted(flags) != found.flags:
-                    folders.flag(self._id, found, flags)
+                    folders.flag(self.folder_id, found, flags)
 
         self._account.write(update)
         return await self.get(uid, cached_msg)
 
     async def delete(self, uids: Iterable[int]) -> None:
         if listed := list(uids):
-            self._account.write(lambda folders: folders.remove(self._id, listed))
+            self._account.write(lambda folders: folders.remove(self.folder_id, listed))
 
     async def claim_recent(self, selected: SelectedMailbox) -> None:
         def claim(folders: Folders) -> list[int]:
-            folder = folders.folder(self._id)
+            folder = folders.folder(self.folder_id)
             if folder.shown_through == folder.next_uid - 1:
                 return []
             folders.save(replace(folder, shown_through=folder.next_uid - 1))
-            return [mail.uid for mail in folders.all(self._id) if mail.uid > folder.shown_through]
+            return [mail.uid for mail in folders.all(self.folder_id) if mail.uid > folder.shown_through]
 
         for uid in self._account.write(claim):
             selected.session_flags.add_recent(uid)
@@ -158,21 +160,17 @@ class Mailbox(MailboxDataInterface[Mail]):
 
     async def snapshot(self) -> MailboxSnapshot:
         def count(folders: Folders) -> MailboxSnapshot:
-            folder, exists, recent, unseen, first_unseen = folders.folder(self._id), 0, 0, 0, None
+            folder, exists, recent, unseen, first_unseen = folders.folder(self.folder_id), 0, 0, 0, None
             flags = set(self.permanent_flags)
-            for exists, mail in enumerate(map(Mail, folders.all(self._id)), 1):
+            for exists, mail in enumerate(map(Mail, folders.all(self.folder_id)), 1):
                 recent += mail.uid > folder.shown_through
                 flags |= mail.permanent_flags
                 if Seen not in mail.permanent_flags:
                     unseen, first_unseen = unseen + 1, first_unseen or exists
             counts = exists, recent, unseen, first_unseen, folder.next_uid
-            return _Snapshot(self.mailbox_id, False, self._id, flags, self.session_flags, *counts)
+            return _Snapshot(self.mailbox_id, False, self.folder_id, flags, self.session_flags, *counts)
 
         return self._account.read(count)
-
-    def _copy(self, folders: Folders, uid: int, destination: "Mailbox") -> int | None:
-        found = folders.get(self._id, uid)
-        return folders.copy(found, destination._id).uid if found else None
 
 
 class _Snapshot(MailboxSnapshot):
@@ -182,7 +180,7 @@ class _Snapshot(MailboxSnapshot):
 
 
 class Mailboxes(MailboxSetInterface[Mailbox]):
-    """One connection's. `spooled` has the files that stand for the long literals of its current command."""
+    """The folders, for one connection. `spooled` has the long literals of its current command, as files."""
 
     def __init__(self, account: Account) -> None:
         self.account = account

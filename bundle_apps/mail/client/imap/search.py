@@ -33,9 +33,8 @@ class Search:
             return not self.matches(key.not_inverse, number, mail, content)
         if name in (b"KEYSET", b"OR"):
             inner: Iterable[SearchKey] = key.filter_key_or if name == b"OR" else key.filter_key_set
-            return (any if name == b"OR" else all)(
-                self.matches(each, number, mail, content) for each in inner
-            )
+            results = (self.matches(each, number, mail, content) for each in inner)
+            return any(results) if name == b"OR" else all(results)
         if name in (b"SMALLER", b"LARGER"):
             return _ORDERS[name](content.size, key.filter_int)
         if name in _ORDERS:
@@ -56,11 +55,8 @@ def _is_in_text(content: Content, wanted: str, *, with_headers: bool) -> bool:
         fields = (b" ".join(field.split()) for _, field in part.header.fields())
         if with_headers and any(_has([headers.text(field)], wanted) for field in fields):
             return True
-        if (
-            not part.inside
-            and part.kind[0] in ("text", "message")
-            and _has(mime.text(content.file, part), wanted)
-        ):
+        is_text = not part.inside and part.kind[0] in ("text", "message")
+        if is_text and _has(mime.text(content.file, part), wanted):
             return True
     return not wanted
 

@@ -9,7 +9,7 @@ from functools import partial
 from itertools import groupby
 from typing import IO
 
-from bundle_apps.kit import blobs
+from bundle_apps.kit import pieces
 from bundle_apps.kit.core import Client, InputError, Message, Records, Store
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device, Peer, Sending
@@ -30,7 +30,7 @@ class Posting:
     device: Device
 
     def take(self, message: Message) -> None:
-        device, file = self.device, blobs.joined(message.chunks())
+        device, file = self.device, pieces.joined(message.chunks())
         try:
             self.store.write(partial(self._take, message, file))
         except InputError as error:
