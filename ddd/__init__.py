@@ -41,8 +41,9 @@ if TYPE_CHECKING:
     from bundle_apps.tables.client.tables import Tables
     from bundle_apps.tables.rows import Reading, Row
     from bundle_apps.tables.server.table_server import TableServer
+    from bundle_apps.topics.client.catalogue import TopicStatus
     from bundle_apps.topics.client.item import Item
-    from bundle_apps.topics.client.topics import Topics, TopicStatus
+    from bundle_apps.topics.client.topics import Topics
 else:  # A type checker that saw this would let any misspelt name through.
     from ddd.packages import load as _load
 
@@ -53,8 +54,9 @@ else:  # A type checker that saw this would let any misspelt name through.
         "bundle_apps.tables.client.tables": ["Tables"],
         "bundle_apps.tables.rows": ["Reading", "Row"],
         "bundle_apps.tables.server.table_server": ["TableServer"],
+        "bundle_apps.topics.client.catalogue": ["TopicStatus"],
         "bundle_apps.topics.client.item": ["Item"],
-        "bundle_apps.topics.client.topics": ["Topics", "TopicStatus"],
+        "bundle_apps.topics.client.topics": ["Topics"],
     }
 
     def __getattr__(name: str) -> object:

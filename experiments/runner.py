@@ -17,21 +17,37 @@ from experiments.results.outcome import Outcome
 from experiments.results.trial import Trial, UnavailableError
 from shared.storage import disk
 
-_MODULES = (
-    *(f"simulated.{name}" for name in ("thesis", "simulation", "planted", "search", "village")),
-    *(f"faults.{name}" for name in ("cuts", "kills", "full_disks", "restores", "concurrency", "clocks")),
-    *("faults.sticks", "faults.names", "faults.hostile", "simulated.growth"),
-    *(
-        "faults.database_restarts",
-        "faults.cluster",
-        "simulated.topics",
-        "simulated.tables",
-        "simulated.caching",
-    ),
-    "speed",
-    *(f"speed.{name}" for name in ("stick", "contact", "phone", "crowd", "memory", "filters", "tables")),
-)
-NAMES = {each.replace("speed.", "speed-").rpartition(".")[2].replace("_", "-"): each for each in _MODULES}
+# Each name on the command line, and its module in this package, in the order in which they run.
+NAMES = {
+    "thesis": "simulated.thesis",
+    "simulation": "simulated.simulation",
+    "planted": "simulated.planted",
+    "search": "simulated.search",
+    "village": "simulated.village",
+    "cuts": "faults.cuts",
+    "kills": "faults.kills",
+    "full-disks": "faults.full_disks",
+    "restores": "faults.restores",
+    "concurrency": "faults.concurrency",
+    "clocks": "faults.clocks",
+    "sticks": "faults.sticks",
+    "names": "faults.names",
+    "hostile": "faults.hostile",
+    "growth": "simulated.growth",
+    "database-restarts": "faults.database_restarts",
+    "cluster": "faults.cluster",
+    "topics": "simulated.topics",
+    "tables": "simulated.tables",
+    "caching": "simulated.caching",
+    "speed": "speed.everything",
+    "speed-stick": "speed.stick",
+    "speed-contact": "speed.contact",
+    "speed-phone": "speed.phone",
+    "speed-crowd": "speed.crowd",
+    "speed-memory": "speed.memory",
+    "speed-filters": "speed.filters",
+    "speed-tables": "speed.tables",
+}
 DEFAULT = tuple(name for name in NAMES if not name.startswith("speed"))
 
 
@@ -47,9 +63,8 @@ def run(
         with disk.explained(f"write to {folder}"):
             folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="ddd-experiments-", dir=inside) as root:
-        trials = [
-            (name, Trial(Path(root).absolute() / name, seed, runs, quick)) for name in dict.fromkeys(names)
-        ]
+        folder = Path(root).absolute()
+        trials = [(name, Trial(folder / name, seed, runs, quick)) for name in dict.fromkeys(names)]
         if quick and len(trials) > 1 and set(names) <= set(DEFAULT):  # At this scale, they mostly wait.
             outcomes = []
             for outcome, printed in parallel.each(_run_aside, trials):
@@ -58,7 +73,7 @@ def run(
         else:
             outcomes = [run_one(*each) for each in trials]
     if out:
-        from experiments.results import report
+        from experiments.results import report  # Its libraries are slow to import.
 
         disk.write_whole(out / "report.html", [report.render(outcomes).encode()])
         print(f"wrote {out / 'report.html'}")

@@ -2,7 +2,7 @@
 
 import struct
 from types import NoneType
-from typing import Annotated, Any, Generic, TypeAlias, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Generic, TypeAlias, TypeVar, get_args
 
 import sqlalchemy as sql
 from sqlalchemy import BigInteger, Dialect, Integer, LargeBinary, String, TypeDecorator
@@ -65,7 +65,7 @@ def table(name: str, row: type[R], key: str, *parts: Any, **options: Any) -> Tab
     for field, kind in row.__annotations__.items():
         is_optional = NoneType in get_args(kind)
         kind = get_args(kind)[0] if is_optional else kind
-        sql_type = get_args(kind)[1] if get_origin(kind) is Annotated else _SQL[kind]
+        sql_type = kind.__metadata__[0] if hasattr(kind, "__metadata__") else _SQL[kind]
         columns.append(
             sql.Column(
                 field,

@@ -1,4 +1,4 @@
-"""Finds the predicates that match a row, at a cost that follows the matches and not their number.
+"""Finds the predicates that match a row, at a cost that grows with the matches, not with the predicates.
 
 Each alternative of a predicate is filed by its *shape*: the columns that it wants equal to something, and one
 that it wants in a range. Within a shape, the entries are in order of those values and then of the range's
@@ -52,7 +52,7 @@ class Index:
                 records.put((*prefix, "entry", _digest(shape), values, bound, *owner), inline)
 
     def matching(self, row: Mapping[str, Any]) -> list[tuple[Any, ...]]:
-        """Their owners."""
+        """The owners of the predicates that match the row."""
         return [
             owner
             for owner, tree in dict(self.candidates(row)).items()
@@ -65,9 +65,8 @@ class Index:
             at = _position(row.get(ranged), is_text) if ranged is not None else 0
             if at is None or any(row.get(column) is None for column in equal):
                 continue
-            low, high = (
-                (at, _TOP) if length == _UP_TO else (0 if length == _FROM else max(0, at - 2**length), at)
-            )
+            low = at if length == _UP_TO else 0 if length == _FROM else max(0, at - 2**length)
+            high = _TOP if length == _UP_TO else at
             entries = (*self.prefix, "entry", digest, _values([row[column] for column in equal]))
             for key, tree in self.records.scan(entries, first=(low.to_bytes(16),), last=(high.to_bytes(16),)):
                 yield key[1:], tree
@@ -106,14 +105,12 @@ def _narrowest(comparisons: list[Tree]) -> tuple[str | None, bool, int | None, i
 
 
 def _position(value: Any, is_text: bool) -> int | None:
-    """In the order of the values. Two that are close may share one."""
+    """A number that sorts as the value does. Values that are close may share one."""
     value = meaning.scalar(value)
     if is_text:
-        return (
-            int.from_bytes(value.encode(errors="surrogatepass")[:16].ljust(16, b"\0"))
-            if isinstance(value, str)
-            else None
-        )
+        if not isinstance(value, str):
+            return None
+        return int.from_bytes(value.encode(errors="surrogatepass")[:16].ljust(16, b"\0"))
     if (number := meaning.number(value)) is None:
         return None
     bits = int.from_bytes(struct.pack(">d", _rounded(number)))
@@ -127,7 +124,7 @@ def _rounded(number: float) -> float:
 
 
 def _values(values: list[Any]) -> bytes:
-    """The same for any that compare as equal."""
+    """A digest that is the same for any values that compare as equal."""
     numbers = map(meaning.number, values)
     same = [
         meaning.scalar(value) if n is None else _rounded(n) for value, n in zip(values, numbers, strict=True)

@@ -39,10 +39,8 @@ def matches(tree: Tree, row: Mapping[str, Any]) -> bool:
     if kind == "null":
         return bool((value is None) == tree[2])
     if kind == "like":
-        return (
-            isinstance(value, str | int | float)
-            and bool(_pattern(tree[2]).match(str(value).casefold())) == tree[3]
-        )
+        is_scalar = isinstance(value, str | int | float)
+        return is_scalar and bool(_pattern(tree[2]).match(str(value).casefold())) == tree[3]
     return compare(kind, value, row.get(tree[2][0]) if isinstance(tree[2], list) else tree[2])
 
 
@@ -63,7 +61,7 @@ def scalar(value: Any) -> Any:
 
 
 def number(value: Any) -> int | float | None:
-    """`007` is a code, and no number."""
+    """The number that it is or spells, if any. `007` is a code, not a number."""
     if isinstance(value, str):
         return (float if "." in value else int)(value) if _NUMBER.fullmatch(value) else None
     is_number = type(value) is int or (type(value) is float and math.isfinite(value))
@@ -79,8 +77,7 @@ def columns(tree: Tree) -> Iterator[str]:
 
 
 def terms(tree: Tree) -> list[list[Tree]]:
-    """Alternatives, each a list of comparisons. Whatever the tree matches meets all those of some
-    alternative.
+    """Alternatives, each a list of comparisons. A row that the tree matches meets one alternative in full.
 
     Comparisons are left out where there would be too many alternatives.
     """
@@ -105,13 +102,8 @@ def _pattern(like: str) -> re.Pattern[str]:
 
 def covers(wide: Tree, narrow: Tree) -> bool:
     """True only if `wide` matches every row that `narrow` does. Where that is hard to tell, it is false."""
-    if (
-        wide == narrow
-        or (wide[0] == "or" and narrow in wide[1:])
-        or (narrow[0] == "and" and wide in narrow[1:])
-    ):
-        return True
-    return all(_follows(wide, term) for term in terms(narrow))
+    is_part = (wide[0] == "or" and narrow in wide[1:]) or (narrow[0] == "and" and wide in narrow[1:])
+    return wide == narrow or is_part or all(_follows(wide, term) for term in terms(narrow))
 
 
 def _follows(tree: Tree, term: list[Tree]) -> bool:

@@ -1,8 +1,8 @@
-"""Shared tables that work offline, after Mobius.
+"""Shared tables that work offline, after the design of Mobius.
 
-Start with `rules`. A `client` queues numbered requests and keeps a copy. The `server` applies them in order
-to its ledger, and feeds each reader the rows that it wants and may see. Both directions are one ordered
-stream, which is why no row goes back in time. `sheets` reads and writes spreadsheets.
+Start with `rules.verdicts`. A `client` queues numbered requests and keeps a replica. The `server` applies
+them in order to its ledger, and sends each reader the rows that it wants and may see. Each direction is one
+ordered stream, which is why no row goes back in time. Both ends give their callers `rows`.
 """
 
 APP = "ddd-tables"

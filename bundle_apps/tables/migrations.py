@@ -1,4 +1,4 @@
-"""The steps from each layout of the records to the next. The lists only ever grow."""
+"""The steps from each layout of the tables' records to the next. The lists only ever grow."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ from bundle_apps.kit.core import Records
 
 
 def _first(records: Records) -> None:
-    """Starts empty. Counting it makes a later layout's store refuse this program."""
+    """There is nothing to do. It is counted, so that a store with a later layout refuses this program."""
 
 
 CLIENT: list[Callable[[Records], None]] = [_first]

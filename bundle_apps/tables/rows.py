@@ -17,11 +17,16 @@ class Row:
     value: dict[str, Any]
     version: int
     """Grows with each change at the server. It is negative while this client's own write waits."""
-    _text: str = field(default="", repr=False, compare=False)  # As it was read: callers edit `value`.
+    _text: str = field(default="", repr=False, compare=False)
 
     @property
     def is_pending(self) -> bool:
         return self.version < 0
+
+
+def as_read(row: Row) -> str:
+    """Its JSON before the caller could edit it. Empty for a row that came from no `Reading`."""
+    return row._text  # noqa: SLF001
 
 
 class Reading:

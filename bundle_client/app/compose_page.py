@@ -2,22 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
+from adm.messages.content import Outgoing
+from bundle_client.app.mailbox import NOTE_NAME, NOTES
+from bundle_client.client import Client
 from shared.phone.device import Shared
 from shared.phone.language.words import _
-from shared.phone.ui import notices, picking
+from shared.phone.ui import file_picker, status_cards
 from shared.phone.ui.parts import Button, Field, Item, Parts
-from shared.phone.ui.shell import Page
-
-if TYPE_CHECKING:
-    from adm.messages.content import Outgoing
-    from bundle_client.app.screens import ClientShell
+from shared.phone.ui.shell import Page, Shell
 
 
-class WritePage(Page):
-    def __init__(self, shell: "ClientShell") -> None:
-        self._shell = shell
+class ComposePage(Page):
+    def __init__(self, shell: Shell, client: Client) -> None:
+        self._shell, self._client = shell, client
         self._note = ""
         self._files: dict[str, str] = {}  # Documents, with their names.
         self._progress: tuple[int, int] | None = None
@@ -27,7 +25,7 @@ class WritePage(Page):
 
     def body(self) -> Parts:
         if self._progress:
-            return [notices.progress(_("Getting it ready…"), *self._progress)]
+            return [status_cards.progress(_("Getting it ready…"), *self._progress)]
         files = [
             Item(name, _("Touch to remove"), partial(self._remove, document), "file")
             for document, name in self._files.items()
@@ -35,7 +33,7 @@ class WritePage(Page):
         return [
             Field(self._note, _("Write a note"), self._type, lines=7),
             *files,
-            Button(_("Add a file or photo"), lambda: picking.files(self._shell, self._add), icon="file"),
+            Button(_("Add a file or photo"), lambda: file_picker.files(self._shell, self._add), icon="file"),
         ]
 
     def footer(self) -> Parts:
@@ -77,12 +75,9 @@ class WritePage(Page):
             self._shell.redraw()
 
     def _queue(self, note: str, documents: list[str]) -> None:
-        from adm.messages.content import Outgoing
-        from bundle_client.app.mailbox import NOTES
-
-        def messages() -> "Iterator[Outgoing]":
+        def messages() -> Iterator[Outgoing]:
             if note.strip():
-                yield Outgoing(note.encode(errors="replace"), "note.txt")
+                yield Outgoing(note.encode(errors="replace"), NOTE_NAME)
             for document in documents:
                 file, name = self._shell.device.open_document(document)
                 with file:
@@ -91,4 +86,4 @@ class WritePage(Page):
         def progress(__: str, done: int, total: int) -> None:
             self._progress = done, total
 
-        self._shell.client.send_all(NOTES, messages(), progress=progress)
+        self._client.send_all(NOTES, messages(), progress=progress)

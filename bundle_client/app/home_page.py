@@ -1,86 +1,44 @@
-"""The client's window, and its home page."""
+"""The client's home page: where its messages are, and which carriers are near."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
-from bundle_client.app.inbox import InboxPage
-from bundle_client.app.waiting import WaitingPage
-from bundle_client.app.writing import WritePage
-from shared.phone.device import Foreground, Shared
+from adm.messages import message
+from bundle_client.app.compose_page import ComposePage
+from bundle_client.app.inbox_pages import InboxPage
+from bundle_client.app.mailbox import NOTES
+from bundle_client.app.outbox_page import OutboxPage
+from bundle_client.client import Client, ClientStatus, node_of
+from shared.phone.device import Shared
 from shared.phone.language import words
 from shared.phone.language.words import _
-from shared.phone.ui import notices, picking, settings
-from shared.phone.ui.joining import InvitePage, WelcomePage
+from shared.phone.ui import file_picker, settings, status_cards
+from shared.phone.ui.joining import JoiningShell
 from shared.phone.ui.parts import Button, Card, Item, Part, Parts, Row, Text, figure
 from shared.phone.ui.shell import Page, Shell
-from shared.storage.home import role_at
 
-if TYPE_CHECKING:
-    from bundle_client.client import Client, ClientStatus
-
-
-Entry: TypeAlias = Callable[[Shell, "Client"], Part]
+Entry: TypeAlias = Callable[[Shell, Client], Part]
 """Gives the button on the home page that leads to an app's own pages."""
 
 
-def run(device: Foreground, entries: Sequence[Entry] = ()) -> None:
-    ClientShell(device, entries).open()
-
-
-class ClientShell(Shell):
-    title = "DDD"
-    client: "Client"
-
-    def __init__(self, device: Foreground, entries: Sequence[Entry]) -> None:
-        super().__init__(device)
-        self.entries = entries
-
-    def start(self) -> Page:
-        if role_at(self.device.home) is None:
-            return WelcomePage(self, "client", self.join, lambda: self.do(self.start, self.start_over))
-        from bundle_client.client import Client
-
-        self.client = Client(self.device.home)
-        self.device.start_service("DDD", _("Ready for a carrier."))
-        page = HomePage(self)
-        page.look()
-        return page
-
-    def join(self, invite: str) -> None:
-        from bundle_client.client import Client
-
-        Client.join(invite, self.device.home).close()
-
-    def join_again(self) -> InvitePage:
-        self.show(page := InvitePage(self, "client", self.join, self.back))
-        return page
-
-    def take(self, shared: Shared) -> None:
-        if shared.text.lower().startswith("ddd://") and not shared.documents:
-            self.join_again().take(shared)
-        else:
-            self.show(page := WritePage(self))
-            page.take(shared)
-
-
 class HomePage(Page):
-    _status: "ClientStatus"
+    _status: ClientStatus
 
-    def __init__(self, shell: ClientShell) -> None:
-        self._shell = shell
+    def __init__(self, shell: JoiningShell, client: Client, entries: Sequence[Entry]) -> None:
+        self._shell, self._client, self._entries = shell, client, entries
         self._new, self._is_shut_out = 0, False
 
     def look(self) -> None:
-        from adm.messages import message
-        from bundle_client.app.mailbox import NOTES
-        from bundle_client.client import node_of
+        node, seen = node_of(self._client), self._shell.choices.opened_through
+        refusal = node.membership().refusal
+        self._status, self._is_shut_out = self._client.status(), bool(refusal and refusal.is_final)
+        self._new = sum(1 for __ in message.unread(node.database, NOTES, seen))
 
-        client = self._shell.client
-        refusal = node_of(client).membership().refusal
-        self._status, self._is_shut_out = client.status(), bool(refusal and refusal.is_final)
-        self._new = sum(
-            1 for __ in message.unread(node_of(client).database, NOTES, self._shell.choices.opened_through)
-        )
+    def take(self, shared: Shared) -> bool:
+        if shared.text.lower().startswith("ddd://") and not shared.documents:
+            return False
+        self._shell.show(page := ComposePage(self._shell, self._client))
+        return page.take(shared)
 
     def corner(self) -> Button:
         return settings.button(self._shell, self._settings)
@@ -93,35 +51,24 @@ class HomePage(Page):
             figure(status.confirmed, _("Delivered")),
         ]
         return [
-            *(self._refusal() or notices.first_obstacle(shell)),
+            *(self._refusal() or status_cards.first_obstacle(shell)),
             Text(_("Your messages"), "muted"),
             Row(counts),
-            *[Button(_("See what waits"), lambda: shell.show(WaitingPage(shell)), "quiet")]
+            *[Button(_("See what waits"), lambda: shell.show(OutboxPage(shell, self._client)), "quiet")]
             * bool(status.unacknowledged),
-            *notices.activity(shell),
-            *[Row([entry(shell, shell.client) for entry in shell.entries])] * bool(shell.entries),
+            *status_cards.activity(shell),
+            *[Row([entry(shell, self._client) for entry in self._entries])] * bool(self._entries),
             Text(_("Carriers nearby"), "muted"),
             *self._carriers(),
-            Button(_("Use a USB stick"), lambda: picking.folder(shell, self._use_stick), "quiet"),
+            Button(_("Use a USB stick"), lambda: file_picker.folder(shell, self._use_stick), "quiet"),
         ]
 
     def footer(self) -> Parts:
-        shell = self._shell
-        inbox = _("Inbox ({n})").format(n=self._new) if self._new else _("Inbox")
-        return [
-            Row(
-                [
-                    Button(_("Write"), lambda: shell.show(WritePage(shell)), icon="pen"),
-                    Button(inbox, lambda: shell.show(InboxPage(shell)), icon="inbox"),
-                ]
-            ),
-            Button(
-                _("Exchange"),
-                lambda: shell.choose(exchanges_asked=shell.choices.exchanges_asked + 1),
-                "primary",
-                "exchange",
-            ),
-        ]
+        shell, client = self._shell, self._client
+        label = _("Inbox ({n})").format(n=self._new) if self._new else _("Inbox")
+        write = Button(_("Write"), lambda: shell.show(ComposePage(shell, client)), icon="pen")
+        inbox = Button(label, lambda: shell.show(InboxPage(shell, client)), icon="inbox")
+        return [Row([write, inbox]), Button(_("Exchange"), self._exchange, "primary", "exchange")]
 
     def _refusal(self) -> Sequence[Part]:
         if self._is_shut_out:
@@ -147,6 +94,9 @@ class HomePage(Page):
         ]
         nobody = Item(_("None just now"), _("DDD exchanges by itself when one comes."), None, "bus")
         return [*(items or [nobody]), *[Text(last, "muted")] * bool(last)]
+
+    def _exchange(self) -> None:
+        self._shell.choose(exchanges_asked=self._shell.choices.exchanges_asked + 1)
 
     def _use_stick(self, document: str) -> None:
         self._shell.choose(stick=document, sticks_asked=self._shell.choices.sticks_asked + 1)

@@ -1,21 +1,22 @@
 """The inbox, and the page of one message. A message stays in the client's own inbox until it is deleted."""
 
 import codecs
+import textwrap
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
+from adm.messages.message import Message, row_of
+from bundle_client.app.mailbox import NOTE_NAME, NOTES
+from bundle_client.client import Client
 from shared.phone.language import words
 from shared.phone.language.words import _, ngettext
-from shared.phone.ui import notices
+from shared.phone.ui import status_cards
 from shared.phone.ui.parts import Button, Card, Item, Part, Parts, Picture, Row, Text
-from shared.phone.ui.shell import Page
-
-if TYPE_CHECKING:
-    from adm.messages.message import Message
-    from bundle_client.app.screens import ClientShell
+from shared.phone.ui.shell import Page, Shell
+from shared.progress import reported
+from shared.text.file_names import file_name
 
 _PAGE = 20
 _SHOWN_BYTES = 6000
@@ -23,16 +24,13 @@ _SHOWN_BYTES = 6000
 
 @dataclass(frozen=True, slots=True)
 class _Entry:
-    message: "Message"
+    message: Message
     arrival: int  # Counts up as messages come.
     file_name: str
     text: str | None  # Its start, if it is a text.
 
     @classmethod
-    def of(cls, message: "Message") -> "_Entry":
-        from adm.messages.message import row_of
-        from shared.text.file_names import file_name
-
+    def of(cls, message: Message) -> "_Entry":
         text = None
         if (message.name or ".txt").lower().endswith(".txt"):
             text = _as_text(next(message.chunks())[:_SHOWN_BYTES])
@@ -41,12 +39,12 @@ class _Entry:
 
     @property
     def is_a_note(self) -> bool:
-        return bool(self.text) and self.message.name in (None, "note.txt")
+        return bool(self.text) and self.message.name in (None, NOTE_NAME)
 
 
 class InboxPage(Page):
-    def __init__(self, shell: "ClientShell") -> None:
-        self._shell, self._new_after = shell, shell.choices.opened_through
+    def __init__(self, shell: Shell, client: Client) -> None:
+        self._shell, self._client, self._new_after = shell, client, shell.choices.opened_through
         self._entries: list[_Entry] | None = None
         self._skipped, self._count = 0, 0
 
@@ -54,18 +52,15 @@ class InboxPage(Page):
         return _("Inbox")
 
     def look(self) -> None:
-        from adm.messages.message import row_of
-        from bundle_client.app.mailbox import NOTES
-
         known, skipped = {entry.message.id: entry for entry in self._entries or []}, self._skipped
-        newest = deque(enumerate(self._shell.client.receive(NOTES), 1), maxlen=skipped + _PAGE)
+        newest = deque(enumerate(self._client.receive(NOTES), 1), maxlen=skipped + _PAGE)
         shown = [message for __, message in reversed(newest)][skipped:]
         self._count = newest[-1][0] if newest else 0
         self._entries = [known.get(message.id) or _Entry.of(message) for message in shown]
         if skipped and not shown:
             self._skipped -= _PAGE
-        if newest and row_of(newest[-1][1]).id != self._shell.choices.opened_through:
-            self._shell.later(lambda last: self._shell.choose(opened_through=last))(row_of(newest[-1][1]).id)
+        if newest and (last := row_of(newest[-1][1]).id) != self._shell.choices.opened_through:
+            self._shell.soon(lambda: self._shell.choose(opened_through=last))
 
     def body(self) -> Parts:
         if self._entries == []:
@@ -89,7 +84,7 @@ class InboxPage(Page):
 
 
 class MessagePage(Page):
-    def __init__(self, shell: "ClientShell", entry: _Entry) -> None:
+    def __init__(self, shell: Shell, entry: _Entry) -> None:
         self._shell, self._entry = shell, entry
         self._saved_as: str | None = None
         self._written: int | None = None  # While it is being saved.
@@ -112,7 +107,7 @@ class MessagePage(Page):
             body += [Picture("file"), Text(entry.file_name, "heading", centred=True)]
             body.append(Text(words.size(message.size), "muted", centred=True))
         if self._written is not None:
-            body.append(notices.progress(_("Saving…"), self._written, message.size))
+            body.append(status_cards.progress(_("Saving…"), self._written, message.size))
         if entry.text:  # In parts, since one label is one texture, and those have a limit.
             body.append(Card([Text(part) for part in _paragraphs(entry.text)]))
             body += [Text(_("Open it to read the rest."), "muted")] * (message.size > _SHOWN_BYTES)
@@ -121,8 +116,7 @@ class MessagePage(Page):
     def footer(self) -> Parts:
         is_free = self._written is None
         if self._is_asking:
-            keep, delete = Button(_("Keep"), self._ask), Button(_("Delete"), self._delete, "primary")
-            return [Card([Text(_("Delete it for good?")), Row([keep, delete])], "warning")]
+            return [status_cards.confirm_deleting(_("Delete it for good?"), self._ask, self._delete)]
         save = partial(self._save, lambda __: self._shell.say(_("Saved in Downloads.")))
         return [
             Row([Button(_("Delete"), self._ask, enabled=is_free), Button(_("Save"), save, enabled=is_free)]),
@@ -144,8 +138,6 @@ class MessagePage(Page):
         )
 
     def _save(self, then: Callable[[str], object]) -> None:
-        from shared.progress import reported
-
         def save() -> str:
             def note(__: str, done: int, ___: int) -> None:
                 self._written = done
@@ -170,8 +162,6 @@ def _as_text(start: bytes) -> str | None:
 
 
 def _paragraphs(text: str) -> list[str]:
-    import textwrap
-
     parts = [part for line in text.split("\n") for part in textwrap.wrap(line, 600) or [""]]
     groups: list[list[str]] = [[]]
     for part in parts:

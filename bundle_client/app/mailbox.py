@@ -9,7 +9,8 @@ from bundle_client.client import Client, node_of
 from shared.errors import InputError
 
 NOTES = "notes"
-"""The app whose messages the user writes and reads. No package has this name: theirs all have a dot."""
+"""The app whose messages the user writes and reads. Other apps go by package names, which all have a dot."""
+NOTE_NAME = "note.txt"
 
 _PAGE = 200
 

@@ -1,34 +1,31 @@
 """The page that lists what has not been delivered, so that a file which holds up the rest can be removed."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
+from adm.state import outbox
+from adm.storage.schema import OutboxRow
+from bundle_client.app.mailbox import NOTE_NAME, NOTES
+from bundle_client.client import Client, node_of
 from shared.phone.language import words
 from shared.phone.language.words import _
-from shared.phone.ui.parts import Button, Card, Item, Parts, Row, Text
-from shared.phone.ui.shell import Page
-
-if TYPE_CHECKING:
-    from bundle_client.app.screens import ClientShell
+from shared.phone.ui import status_cards
+from shared.phone.ui.parts import Item, Parts, Text
+from shared.phone.ui.shell import Page, Shell
 
 _SHOWN = 30
 
 
-class WaitingPage(Page):
-    def __init__(self, shell: "ClientShell") -> None:
-        self._shell = shell
-        self._rows: list[Any] | None = None
-        self._chosen: Any = None
+class OutboxPage(Page):
+    def __init__(self, shell: Shell, client: Client) -> None:
+        self._shell, self._client = shell, client
+        self._rows: list[OutboxRow] | None = None
+        self._chosen: OutboxRow | None = None
 
     def title(self) -> str:
         return _("Not delivered yet")
 
     def look(self) -> None:
-        from adm.state import outbox
-        from bundle_client.app.mailbox import NOTES
-        from bundle_client.client import node_of
-
-        node = node_of(self._shell.client)
+        node = node_of(self._client)
         peer = node.membership().peer
         self._rows = node.database.read(lambda tx: outbox.first_waiting(tx, peer, NOTES, _SHOWN))
 
@@ -40,7 +37,7 @@ class WaitingPage(Page):
                 _name(row),
                 f"{words.size(row.size)}, {words.when(row.queued_at)}",
                 partial(self._choose, row),
-                "letter" if row.name == "note.txt" else "file",
+                "letter" if row.name == NOTE_NAME else "file",
             )
             for row in self._rows or []
         ]
@@ -49,25 +46,18 @@ class WaitingPage(Page):
     def footer(self) -> Parts:
         if self._chosen is None:
             return []
-        question = _("Remove {name}? If a carrier has it already, it may still arrive.").format(
-            name=_name(self._chosen)
-        )
-        buttons = [
-            Button(_("Keep"), partial(self._choose, None)),
-            Button(_("Delete"), self._remove, "primary"),
-        ]
-        return [Card([Text(question), Row(buttons)], "warning")]
+        question = _("Remove {name}? If a carrier has it already, it may still arrive.")
+        keep, remove = partial(self._choose, None), partial(self._remove, self._chosen)
+        return [status_cards.confirm_deleting(question.format(name=_name(self._chosen)), keep, remove)]
 
-    def _choose(self, row: Any) -> None:
+    def _choose(self, row: OutboxRow | None) -> None:
         self._chosen = row
         self._shell.redraw()
 
-    def _remove(self) -> None:
-        from bundle_client.app.mailbox import NOTES
-
-        self._shell.do(partial(self._shell.client.cancel, NOTES, self._chosen.number))
+    def _remove(self, row: OutboxRow) -> None:
+        self._shell.do(partial(self._client.cancel, NOTES, row.number))
         self._choose(None)
 
 
-def _name(row: Any) -> str:
-    return _("Note") if row.name in (None, "note.txt") else str(row.name)[:80]
+def _name(row: OutboxRow) -> str:
+    return _("Note") if row.name in (None, NOTE_NAME) else str(row.name)[:80]

@@ -17,8 +17,7 @@ from shared.contact import Contact
 from shared.errors import ContactError, Error
 from shared.phone import clock
 from shared.phone.device import Background
-from shared.phone.language import words
-from shared.phone.language.failures import Trouble
+from shared.phone.language.failures import Failure
 from shared.phone.language.words import _, ngettext
 from shared.phone.radio.driver import Driver
 from shared.phone.radio.interface import Asked, Exchange
@@ -106,7 +105,7 @@ class _Courier:
         if app != NOTES:
             self._device.announce(app)
             return
-        words.speak(self._choices.language or self._device.language())
+        self._choices.apply_language(self._device)
         count = sum(1 for __ in message.unread(self._node.database, app, self._choices.opened_through))
         title = ngettext("{n} new message", "{n} new messages", count)
         self._device.notify(title, _("Touch to open your inbox."))  # A lock screen shows no content.
@@ -119,7 +118,7 @@ class _Courier:
             joining = any(machine.phase is Phase.JOINING for machine in machines)
             if not joining and 0 < self._looking_until < now:
                 self._looking_until = 0
-                self._service.tell(trouble=(Trouble.BROKEN_OFF if nearby else Trouble.NOBODY_NEAR).name)
+                self._service.tell(trouble=(Failure.BROKEN_OFF if nearby else Failure.NOBODY_NEAR).name)
             doing = "connecting" if joining else "looking" if self._looking_until else ""
             self._service.tell(doing=doing, done=0, total=0)
             self._one_at_a_time.release()
@@ -136,7 +135,7 @@ class _Courier:
             if found and (asked or not self._stick_is_in):
                 self._contact(found.exchange)
             elif asked:
-                self._service.tell(trouble=Trouble.NO_STICK.name)
+                self._service.tell(trouble=Failure.NO_STICK.name)
             self._stick_is_in = found is not None
         if self._schedule.is_due(now, online=self._service.may_use_internet(), news=self._wishes):
             failure = self._contact(Syncing.directly, is_a_guess=True)

@@ -17,7 +17,7 @@ from shared.contact import Contact, slot_of
 from shared.crypto.keys import KeyPair, Names
 from shared.errors import Error, FullError, InputError, StorageError
 from shared.phone.device import Device, Tree
-from shared.phone.language.failures import Trouble, TroubleError
+from shared.phone.language.failures import ExplainedError, Failure
 from shared.rules import limits
 from shared.shelf.rack import is_named_for
 from shared.shelf.shelf import Shelf
@@ -43,7 +43,7 @@ class Stick:
             finally:
                 shutil.rmtree(self.mirror, ignore_errors=True)
         except (OSError, StorageError, FullError, InputError) as error:
-            raise TroubleError(Trouble.STICK_FAILED, error) from error
+            raise ExplainedError(Failure.STICK_FAILED, error) from error
 
 
 def find(device: Device, document: str) -> Stick | None:
@@ -66,7 +66,7 @@ def find(device: Device, document: str) -> Stick | None:
 def _shelf(path: Path, syncing: Syncing) -> Shelf:
     shelf = Shelf(Home("transport", path), in_hand=True)
     if shelf.server != syncing.member.server:
-        raise TroubleError(Trouble.WRONG_STICK, "the stick belongs to another server.")
+        raise ExplainedError(Failure.WRONG_STICK, "the stick belongs to another server.")
     return shelf
 
 

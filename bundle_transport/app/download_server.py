@@ -55,7 +55,7 @@ def render(url: str, invite: str, package_size: int | None) -> str:
         steps.append(step(_("Your invitation"), _("Ask whoever runs the service for an invitation.")))
     steps.append(step(_("Pass it on"), _("A phone on this Wi-Fi can scan this to get here."), more=code(url)))
     promise = _("Send and receive messages with no internet. Travellers carry them.")
-    page = Template(files(__package__).joinpath("share_page.html").read_text("utf-8"))
+    page = Template(files(__package__).joinpath("download_page.html").read_text("utf-8"))
     return page.substitute(promise=html.escape(promise), steps="".join(steps))
 
 
@@ -80,7 +80,7 @@ def serving(service: Service, address: Address, code: str) -> Iterator[str]:
                     shutil.copyfileobj(file, self.wfile)
             else:
                 choices = service.choices.read()
-                words.speak(choices.language or service.device.language())
+                choices.apply_language(service.device)
                 page = render(url, choices.invite_to_pass, apk.stat().st_size if apk else None).encode()
                 self._begin("text/html; charset=utf-8", len(page))
                 self.wfile.write(page)

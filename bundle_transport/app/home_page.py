@@ -1,134 +1,80 @@
-"""The transport's window, and its home page."""
+"""The transport's home page: its switch, and what it carries."""
 
-from typing import TYPE_CHECKING
-
-from bundle_transport.app.sharing import SharePage
-from shared.phone.device import Foreground, Shared
+from bundle_transport.app.share_app_page import ShareAppPage
+from bundle_transport.transport import Transport, TransportStatus, node_of
+from shared.phone.device import Shared
 from shared.phone.language import words
-from shared.phone.language.failures import Trouble
+from shared.phone.language.failures import Failure
 from shared.phone.language.words import _
-from shared.phone.ui import notices, settings
-from shared.phone.ui.joining import InvitePage, WelcomePage
-from shared.phone.ui.parts import Bar, Button, Card, Part, Parts, Row, Switch, Text, figure
-from shared.phone.ui.shell import Page, Shell
-from shared.storage.home import role_at
-
-if TYPE_CHECKING:
-    from bundle_transport.transport import Transport, TransportStatus
+from shared.phone.ui import settings, status_cards
+from shared.phone.ui.joining import JoiningShell
+from shared.phone.ui.parts import Bar, Button, Card, Parts, Row, Switch, Text, figure
+from shared.phone.ui.shell import Page
+from shared.storage.settings import store
 
 _LIMITS = 500 * 10**6, 10**9, 4 * 10**9, 16 * 10**9
 
 
-def run(device: Foreground) -> None:
-    TransportShell(device).open()
-
-
-class TransportShell(Shell):
-    title = "DDD Carrier"
-
-    def start(self) -> Page:
-        if role_at(self.device.home) is None:
-            return WelcomePage(self, "transport", self.join, lambda: self.do(self.start, self.start_over))
-        if self.choices.share_code:
-            self.later(lambda __: self.choose(share_code=""))(None)
-        self.follow_switch()
-        page = HomePage(self)
-        page.look()
-        return page
-
-    def transport(self) -> "Transport":
-        from bundle_transport.transport import Transport
-
-        return Transport(self.device.home)
-
-    def join(self, invite: str) -> None:
-        from bundle_transport.transport import Transport
-
-        Transport.join(invite, self.device.home)
-
-    def join_again(self) -> InvitePage:
-        self.show(page := InvitePage(self, "transport", self.join, self.back))
-        return page
-
-    def follow_switch(self) -> None:
-        if self.choices.on:
-            self.device.start_service(_("DDD Carrier"), _("Carrying messages."))
-        else:
-            self.device.stop_service()
-
-    def take(self, shared: Shared) -> None:
-        if "ddd://client/" in shared.text.lower():
-            self.show(page := SharePage(self))
-            page.ask_for_invite().take(shared)
-        else:
-            self.join_again().take(shared)
-
-
 class HomePage(Page):
-    _status: "TransportStatus"
+    _status: TransportStatus
 
-    def __init__(self, shell: TransportShell) -> None:
+    def __init__(self, shell: JoiningShell) -> None:
         self._shell = shell
 
     def title(self) -> str:
         return _("DDD Carrier")
 
     def look(self) -> None:
-        self._status = self._shell.transport().status()
+        self._status = Transport(self._shell.device.home).status()
 
     def corner(self) -> Button:
         return settings.button(self._shell, self._settings)
 
     def body(self) -> Parts:
-        shell, status = self._shell, self._status
-        on = shell.choices.on
-        label = _("Off") if not on else _("Carrying") if shell.activity.hosting else _("Starting…")
-        space = _("{done} of {total}").format(
-            done=words.size(status.bytes), total=words.size(status.storage_limit)
-        )
-        storage: list[Part] = [
-            Text(_("Space used: {amount}").format(amount=space)),
-            Bar(status.bytes / status.storage_limit),
-        ]
-        if status.turned_away:
-            storage.append(
-                Text(_("Some things did not fit. You can give it more space in Settings."), "muted")
-            )
+        shell, status, on = self._shell, self._status, self._shell.choices.on
+        starting = _("Waiting") if shell.obstacles else _("Starting…")
+        label = _("Off") if not on else _("Carrying") if shell.activity.hosting else starting
+        is_shut_out = shell.activity.trouble == Failure.SHUT_OUT.name
         synced = _("Has not reached the internet yet.")
         if status.synced_at:
             synced = _("Last reached the internet {when}.").format(when=words.when(status.synced_at))
+        served = words.ngettext("Has served {n} person.", "Has served {n} people.", status.served)
         return [
-            Switch(
-                _("Waiting") if on and shell.obstacles and not shell.activity.hosting else label,
-                on,
-                self._flip,
-                large=True,
-            ),
-            *(notices.first_obstacle(shell) + notices.activity(shell) if on else []),
-            *[Button(_("Use a new invitation"), shell.join_again)]
-            * (shell.activity.trouble == Trouble.SHUT_OUT.name),
+            Switch(label, on, self._flip, large=True),
+            *(status_cards.first_obstacle(shell) + status_cards.activity(shell) if on else []),
+            *[Button(_("Use a new invitation"), shell.join_again)] * is_shut_out,
             Text(_("Parcels of messages on this phone"), "muted"),
             Row([figure(status.to_server, _("For the internet")), figure(status.to_client, _("For people"))]),
-            Card(storage),
-            Card(
-                [
-                    Text(synced),
-                    Text(words.ngettext("Has served {n} person.", "Has served {n} people.", status.served)),
-                ]
-            ),
+            self._storage(),
+            Card([Text(synced), Text(served)]),
         ]
 
     def footer(self) -> Parts:
-        shell = self._shell
-        return [
-            Button(
-                _("Share the app"), lambda: shell.show(SharePage(shell)), "primary", "share", shell.choices.on
-            )
-        ]
+        return [Button(_("Share the app"), self._share_app, "primary", "share", self._shell.choices.on)]
+
+    def take(self, shared: Shared) -> bool:
+        """An invite for clients is one to pass on with the app."""
+        return "ddd://client/" in shared.text.lower() and self._share_app().ask_for_invite().take(shared)
+
+    def follow_switch(self) -> None:
+        if self._shell.choices.on:
+            self._shell.device.start_service(_("DDD Carrier"), _("Carrying messages."))
+        else:
+            self._shell.device.stop_service()
+
+    def _storage(self) -> Card:
+        used, limit = self._status.bytes, self._status.storage_limit
+        space = Text(_("Space used: {amount}").format(amount=words.size_out_of(used, limit)))
+        advice = Text(_("Some things did not fit. You can give it more space in Settings."), "muted")
+        return Card([space, Bar(used / limit), *[advice] * bool(self._status.turned_away)])
+
+    def _share_app(self) -> ShareAppPage:
+        self._shell.show(page := ShareAppPage(self._shell))
+        return page
 
     def _flip(self) -> None:
         self._shell.choose(on=not self._shell.choices.on)
-        self._shell.do(self._shell.follow_switch)
+        self._shell.do(self.follow_switch)
 
     def _settings(self) -> Parts:
         labels = {str(limit): words.size(limit) for limit in _LIMITS}
@@ -140,11 +86,8 @@ class HomePage(Page):
         ]
 
     def _limit(self, limit: str) -> None:
-        from bundle_transport.transport import node_of
-        from shared.storage.settings import store
-
         def change() -> None:
-            store(node_of(self._shell.transport()).home, "storage_limit", int(limit))
+            store(node_of(Transport(self._shell.device.home)).home, "storage_limit", int(limit))
             self.look()
 
         self._shell.do(change)

@@ -5,12 +5,12 @@ import threading
 from contextlib import ExitStack
 from pathlib import Path
 
-from bundle_transport.app import share_page
+from bundle_transport.app import download_server
 from bundle_transport.transport import Transport, node_of
 from shared.errors import ContactError, RefusedError
 from shared.phone import clock
 from shared.phone.device import Background
-from shared.phone.language.failures import Trouble, TroubleError
+from shared.phone.language.failures import ExplainedError, Failure
 from shared.phone.radio.driver import Driver
 from shared.phone.radio.hosting import Hosting
 from shared.phone.radio.interface import News
@@ -62,7 +62,7 @@ class _Carrier:
             self._sharing.close()
             self._shared, url = wanted, ""
             if wanted:
-                page = share_page.serving(self._service, Address(host, 0), choices.share_code)
+                page = download_server.serving(self._service, Address(host, 0), choices.share_code)
                 url = self._sharing.enter_context(page)
             self._service.tell(share_url=url)
             self._shared_until = clock.now() + _SHARING_SECONDS
@@ -88,7 +88,9 @@ class _Carrier:
             log.info("%s", error)
             self._schedule.tried(clock.now(), reached=False)
         except Exception as error:
-            service.fail(TroubleError(Trouble.SHUT_OUT, error) if isinstance(error, RefusedError) else error)
+            service.fail(
+                ExplainedError(Failure.SHUT_OUT, error) if isinstance(error, RefusedError) else error
+            )
             self._schedule.tried(clock.now(), reached=False)
         else:
             log.info("synced with the server: %d bytes up, %d down.", crossed.sent, crossed.received)

@@ -1,27 +1,25 @@
-"""The page with the two codes that lead a neighbour's phone to `share_page`."""
+"""The page whose two QR codes lead a neighbour's phone to our Wi-Fi, and then to `download_server`."""
 
 import os
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
+from bundle_transport.transport import Transport, node_of
+from shared.codec.advert import Network
+from shared.codec.invite import Invite
 from shared.crypto import ids
 from shared.errors import InputError
 from shared.phone import clock
 from shared.phone.language.words import _
-from shared.phone.ui import notices, picking
+from shared.phone.ui import file_picker, status_cards
 from shared.phone.ui.joining import InvitePage
 from shared.phone.ui.parts import Button, Card, Code, Part, Parts, Text
-from shared.phone.ui.shell import Page
+from shared.phone.ui.shell import Page, Shell
 from shared.storage import disk
 
-if TYPE_CHECKING:
-    from bundle_transport.app.screens import TransportShell
-    from shared.codec.advert import Network
 
-
-class SharePage(Page):
-    def __init__(self, shell: "TransportShell") -> None:
+class ShareAppPage(Page):
+    def __init__(self, shell: Shell) -> None:
         self._shell = shell
         self._wifi: tuple[Network, Code] | None = None
         self._link: tuple[str, Code] | None = None
@@ -34,13 +32,11 @@ class SharePage(Page):
         self._shell.choose(share_code="")
 
     def look(self) -> None:
-        from shared.codec.advert import Network
-
         url = self._shell.activity.share_url
         if clock.now() > self._renew_at:
-            self._shell.later(lambda __: self._renew())(None)
+            self._shell.soon(self._renew)
         if self._wifi is None:
-            network = Network.of(self._shell.transport().id)
+            network = Network.of(Transport(self._shell.device.home).id)
             self._wifi = network, Code.of(f"WIFI:T:WPA;S:{network.name};P:{network.passphrase};;")
         if not url.endswith(f"/{self._shell.choices.share_code}"):
             self._link = None
@@ -50,7 +46,7 @@ class SharePage(Page):
     def body(self) -> Parts:
         shell, wifi, link = self._shell, self._wifi, self._link
         if not wifi or not link:
-            return notices.first_obstacle(shell) or [Text(_("Starting…"))]
+            return status_cards.first_obstacle(shell) or [Text(_("Starting…"))]
         first: Parts
         if shell.device.is_phone:
             typed = _("Wi-Fi: {name}\nPassword: {password}").format(
@@ -72,7 +68,9 @@ class SharePage(Page):
             Button(_("Stop passing on the invitation"), partial(shell.choose, invite_to_pass=""))
             if has_invite
             else Button(_("Add an invitation to pass on"), self.ask_for_invite),
-            Button(_("Choose the app file to hand out"), lambda: picking.files(shell, self._keep), "quiet"),
+            Button(
+                _("Choose the app file to hand out"), lambda: file_picker.files(shell, self._keep), "quiet"
+            ),
         ]
 
     def ask_for_invite(self) -> InvitePage:
@@ -85,15 +83,12 @@ class SharePage(Page):
         self._shell.choose(share_code=ids.base32(os.urandom(5))[:6])
 
     def _accept(self, invite: str) -> None:
-        from bundle_transport.transport import node_of
-        from shared.codec.invite import Invite
-
-        if Invite.parse(invite).server != node_of(self._shell.transport()).shelf.server:
+        if Invite.parse(invite).server != node_of(Transport(self._shell.device.home)).shelf.server:
             raise InputError("that invite is another server's.")
-        self._shell.later(lambda text: self._shell.choose(invite_to_pass=text))(invite)
+        self._shell.soon(lambda: self._shell.choose(invite_to_pass=invite))
 
     def _keep(self, documents: Sequence[str]) -> None:
-        from bundle_transport.app.share_page import PACKAGE
+        from bundle_transport.app.download_server import PACKAGE
 
         def copy() -> str:
             file, name = self._shell.device.open_document(documents[0])

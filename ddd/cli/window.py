@@ -2,11 +2,10 @@
 
 import os
 import sys
-from collections.abc import Callable
+import threading
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import ddd
 from ddd.packages import load
@@ -21,12 +20,14 @@ def open_app(role: Role, home: Path | None, invite: tuple[str, ...], listen: str
         raise ddd.InputError("there is no screen here: DISPLAY is not set. Run it in a desktop session.")
     from ddd import phone
     from shared.phone.desktop import Desktop
+    from shared.phone.device import Background
 
-    def service(*arguments: Any) -> None:  # Imported in its own thread, after the first frame.
-        run: Callable[..., None] = (
-            phone.serve if role == "client" else load("bundle_transport.app.service").run
-        )
-        run(*arguments, *[listen] * bool(listen))
+    def service(device: Background, stop: threading.Event) -> None:
+        """Its code is imported in its own thread, after the first frame."""
+        if role == "client":
+            phone.serve(device, stop)
+        else:
+            load("bundle_transport.app.service").run(device, stop, listen)
 
     address = Address.parse(listen) if listen else None
     device = Desktop(Home(role, home).path, service, listen=address, started_with=" ".join(invite))
@@ -34,6 +35,9 @@ def open_app(role: Role, home: Path | None, invite: tuple[str, ...], listen: str
     if import_module("kivy.core.window").Window is None:
         raise ddd.InputError("cannot open a window. Check DISPLAY, and that OpenGL is installed.")
     try:
-        (phone.show if role == "client" else load("bundle_transport.app.screens").run)(device)
+        if role == "client":
+            phone.show(device)
+        else:
+            load("bundle_transport.app.screens").TransportShell(device).open()
     finally:
         device.stop_service()

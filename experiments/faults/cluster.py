@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 
 from experiments.harness.load import Load
@@ -10,6 +10,9 @@ from experiments.harness.mariadb import GALERA, MariaDB
 from experiments.harness.ports import reserve_port
 from experiments.harness.processes import Site, stop
 from experiments.results.trial import Trial, UnavailableError
+
+_CONFLICTS = "wsrep_local_cert_failures", "wsrep_local_bf_aborts"
+_ON_GALERA = "--wsrep-on", f"--wsrep-provider={GALERA}", "--binlog-format=ROW", "--innodb-autoinc-lock-mode=2"
 
 # Galera calls a script even when a node lacks only the last few transactions, which it then sends by itself.
 # The usual one needs rsync's daemon, which root cannot use in a private folder.
@@ -27,9 +30,8 @@ cat "$data/../first-state"
 def run(trial: Trial) -> None:
     if not GALERA.exists():
         raise UnavailableError("the package galera-4")
-    with ExitStack() as stack:
-        nodes = _start_cluster(stack, trial.folder())
-        site = stack.enter_context(closing(Site(trial.folder())))
+    with Site(trial.folder()) as site:
+        nodes = _start_cluster(site, trial.folder())
         first = nodes[0].create("ddd") + f"?failover=127.0.0.1:{nodes[2].port}"
         one = site.spawn("server", "server", "run", "--listen", "127.0.0.1:0", "--db", first)
         addresses = [site.listening(one, "server")]
@@ -38,23 +40,22 @@ def run(trial: Trial) -> None:
         second = site.spawn("second", "server", "run", "--listen", "127.0.0.1:0", "--db", nodes[1].url("ddd"))
         addresses.append(site.listening(second, "second"))
 
-        load, echoes = stack.enter_context(Load(site, addresses, trial)), 30 if trial.quick else 300
+        load, echoes = site.enter_context(Load(site, addresses, trial)), 30 if trial.quick else 300
         load.wait_for(echoes)
-        trial.check(_count(nodes[:2], "wsrep_replicated")[1], "both servers write, each through its own node")
-        conflicts = sum(_count(nodes, "wsrep_local_cert_failures") + _count(nodes, "wsrep_local_bf_aborts"))
+        trial.check(_count(nodes[1], "wsrep_replicated"), "both servers write, each through its own node")
+        conflicts = sum(_count(node, name) for node in nodes for name in _CONFLICTS)
         nodes[0].close()
         load.wait_for(echoes)
         stop(second)
         load.wait_for(echoes)
-        trial.expect(_count(nodes[1:], "wsrep_cluster_size"), [2, 2], "two nodes go on without the third")
-        trial.check(
-            _count(nodes[2:], "wsrep_replicated")[0], "the first server has failed over to another node"
-        )
+        sizes = [_count(node, "wsrep_cluster_size") for node in nodes[1:]]
+        trial.expect(sizes, [2, 2], "two nodes go on without the third")
+        trial.check(_count(nodes[2], "wsrep_replicated"), "the first server has failed over to another node")
         load.settle(f"through both kills, and {conflicts} certification conflicts before them")
 
 
-def _count(nodes: list[MariaDB], name: str) -> list[int]:
-    return [int(node.run(f"SHOW STATUS LIKE '{name}'")[0][1]) for node in nodes]
+def _count(node: MariaDB, name: str) -> int:
+    return int(node.run(f"SHOW STATUS LIKE '{name}'")[0][1])
 
 
 def _start_cluster(stack: ExitStack, folder: Path) -> list[MariaDB]:
@@ -67,19 +68,13 @@ def _start_cluster(stack: ExitStack, folder: Path) -> list[MariaDB]:
         catch_up = f"ist.recv_addr=127.0.0.1:{reserve_port()}"
         provider = f"gmcast.listen_addr=tcp://127.0.0.1:{port};{catch_up};gcache.size=32M"
         options = [
-            *(
-                "--wsrep-on",
-                f"--wsrep-provider={GALERA}",
-                "--binlog-format=ROW",
-                "--innodb-autoinc-lock-mode=2",
-            ),
+            *_ON_GALERA,
             f"--wsrep-cluster-address=gcomm://{','.join(f'127.0.0.1:{each}' for each in ports)}",
             *(f"--wsrep-node-address=127.0.0.1:{port}", f"--wsrep-provider-options={provider}"),
             *(f"--wsrep-node-name=node-{number}", "--wsrep-sst-method=copied"),
         ]
-        node = stack.enter_context(
-            closing(MariaDB(folder / str(number), *options, like=nodes[0] if nodes else None))
-        )
+        node = MariaDB(folder / str(number), *options, like=nodes[0] if nodes else None)
+        stack.callback(node.close)
         if not nodes:
             node.start("--wsrep-new-cluster").shut_down()
             saved = dict(re.findall(r"(\w+:) +(\S+)", (node.folder / "grastate.dat").read_text()))

@@ -2,8 +2,9 @@
 
 from contextlib import closing
 
+from experiments.harness.forking import Command
 from experiments.harness.proxy import Proxy
-from experiments.harness.rig import Command, Rig, json_lines, rigged
+from experiments.harness.rig import Rig, json_lines, rigged
 from experiments.results.trial import Trial
 
 
@@ -33,17 +34,14 @@ def _one_home(rig: Rig) -> None:
         numbers = [int(text.split()[1].rstrip(":")) for text in printed[: len(files)]]
         for _, (_, content) in sorted(zip(numbers, files, strict=True)):
             rig.checker.sent(role, content)
-    for _ in range(2):
-        rig.trip()
+    rig.trip(times=2)
     for role in ("client", "server"):
         readers = [
             rig.launch(role, role, "recv", "--app", "A", "--out", f"{role}-{n}", "--json") for n in range(3)
         ]
         printed = _all_succeed(rig, readers, f"three `{role} recv` run at once")
-        rig.note_read(
-            role,
-            sorted((line for text in printed for line in json_lines(text)), key=lambda line: line["seq"]),
-        )
+        lines = [line for text in printed for line in json_lines(text)]
+        rig.note_read(role, sorted(lines, key=lambda line: line["seq"]))
     rig.settle("several commands on one home")
 
 
@@ -53,32 +51,26 @@ def _two_carriers(rig: Rig) -> None:
         rig.join("transport", stick)
         if stick != sticks[1]:  # So two hold the same bundle, and the third a longer one.
             rig.send("client", 20_000_000)
-        rig.run("client", *rig.syncing(stick))
-    _all_succeed(
-        rig,
-        [rig.launch(stick, "transport", "sync") for stick in sticks],
-        "three carriers upload one client's bundles at once",
-    )
+        rig.sync_client(stick)
+    syncs = [rig.launch(stick, "transport", "sync") for stick in sticks]
+    _all_succeed(rig, syncs, "three carriers upload one client's bundles at once")
     rig.verify("carriers at once")
     rig.settle("afterwards")
 
 
 def _silence(rig: Rig) -> None:
-    """Both wait out the timeout side by side."""
+    """An upload and a download stall together, so that the timeout is waited out only once."""
     with closing(Proxy(rig.addresses["transport"])) as up, closing(Proxy(rig.addresses["server"])) as down:
         rig.trip()
-        rig.send("client", 3_000_000)
-        rig.send("server", 3_000_000)
+        rig.send_both_ways(3_000_000)
         rig.join("transport", None, "--address", down.address)
         for proxy in (up, down):
             proxy.allow(1_000_000, silently=True)
-        stalled = [
-            rig.launch("client", *rig.syncing(up.address)),
-            rig.launch("transport", "transport", "sync"),
-        ]
-        for way, command in zip(("an upload", "a download"), stalled, strict=True):
-            rig.fails_clearly(
-                command.wait(), "went silent", f"a peer that goes silent in the middle of {way}"
-            )
+        stalled = {
+            "an upload": rig.launch("client", *rig.syncing(up.address)),
+            "a download": rig.launch("transport", "transport", "sync"),
+        }
+        for way, sync in stalled.items():
+            rig.fails_clearly(sync.wait(), "went silent", f"a peer that goes silent in the middle of {way}")
         down.allow(None)
         rig.settle("after the silence")

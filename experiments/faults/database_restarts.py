@@ -10,7 +10,7 @@ from experiments.results.trial import Trial
 
 
 def run(trial: Trial) -> None:
-    with closing(MariaDB(trial.folder() / "data")) as database, closing(Site(trial.folder())) as site:
+    with closing(MariaDB(trial.folder() / "data")) as database, Site(trial.folder()) as site:
         site.environment["DDD_DB"] = database.start().create("ddd")
         server, address = site.start("server", listen=f"127.0.0.1:{reserve_port()}")
         with Load(site, [address], trial) as load:

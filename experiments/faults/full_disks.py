@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from experiments.harness.rig import Rig, mounted
@@ -16,7 +16,7 @@ def run(trial: Trial) -> None:
         rig = Rig(trial)
         for disk in ("client", "transport", "server", "client-inbox"):
             stack.enter_context(mounted(rig.folder / disk, "-t", "tmpfs", "-o", "size=40m", "tmpfs"))
-        stack.enter_context(closing(rig)).set_up().trip()
+        stack.enter_context(rig).set_up().trip()
         for left in (0, 1_000_000):
             _fill_each(rig, left)
 
@@ -40,15 +40,15 @@ def _fill_each(rig: Rig, left: int) -> None:
     rig.send("client", _SIZE)
     fails("transport", "client", *rig.syncing())
     fails("transport", "client", *rig.syncing("transport"))
-    rig.run("client", *rig.syncing())
+    rig.sync_client()
     fails("server", "transport", "transport", "sync")
-    rig.run("transport", "transport", "sync")
+    rig.sync_transport()
     rig.trip()  # Otherwise the acknowledgement of the upload would make room on the client.
     rig.send("server", _SIZE)
     fails("transport", "transport", "transport", "sync")
-    rig.run("transport", "transport", "sync")
+    rig.sync_transport()
     fails("client", "client", *rig.syncing())
-    rig.run("client", *rig.syncing())
+    rig.sync_client()
     fails("client-inbox", "client", "client", "recv", "--app", "A", "--out", "client-inbox")
     rig.settle("with room again")
 

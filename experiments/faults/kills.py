@@ -2,10 +2,11 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections import Counter
 from typing import Any
 
-from experiments.harness.rig import Command, Rig, json_lines, rigged
+from experiments.harness.forking import Command
+from experiments.harness.rig import Rig, json_lines, rigged
 from experiments.results.trial import Trial
 
 _SIZES = (0, 200, 200, 50_000, 3_000_000)
@@ -16,45 +17,32 @@ class _Killer:
         self._rig = rig
         self._seconds: dict[str, float] = {}
         self._saved: dict[str, list[Any]] = {"client": [], "server": []}
-        self.hits: dict[str, int] = {}
+        self.hits: Counter[str] = Counter()
 
     def round(self) -> None:
-        rig = self._rig
-        for role in ("client", "server"):
-            self._send(role)
-        self._until_done("client sync", lambda: rig.launch("client", *rig.syncing()))
-        self._until_done("transport sync", lambda: rig.launch("transport", "transport", "sync"))
-        for role in ("client", "server"):
-            self._send(role)
-        self._until_done("client sync", lambda: rig.launch("client", *rig.syncing()), victim="transport")
-        self._until_done(
-            "transport sync", lambda: rig.launch("transport", "transport", "sync"), victim="server"
-        )
-        self._until_done("client sync by stick", lambda: rig.launch("client", *rig.syncing("transport")))
+        for transport, server in ((None, None), ("transport", "server")):  # The commands, then their peers.
+            for role in ("client", "server"):
+                self._send(role)
+            self._until_done("client sync", "client", *self._rig.syncing(), victim=transport)
+            self._until_done("transport sync", "transport", "transport", "sync", victim=server)
+        self._until_done("client sync by stick", "client", *self._rig.syncing("transport"))
         for role in ("client", "server"):
             self._receive(role)
 
     def check_folders(self) -> None:
+        rig = self._rig
         for role, lines in self._saved.items():
             reported = sorted(line["path"] for line in lines)
-            found = sorted(
-                f"{role}-files/{path.name}" for path in (self._rig.folder / f"{role}-files").iterdir()
-            )
-            self._rig.trial.expect(
-                found, reported, f"the {role}'s folder has one file for each message, and no others"
-            )
+            found = sorted(f"{role}-files/{path.name}" for path in (rig.folder / f"{role}-files").iterdir())
+            claim = f"the {role}'s folder has one file for each message, and no others"
+            rig.trial.expect(found, reported, claim)
 
     def _send(self, role: str) -> None:
         rig = self._rig
         paths, contents = zip(*map(rig.new_file, (*_SIZES, 9_000_000)), strict=True)
-
-        def queued() -> int:
-            status = rig.status(role)
-            return int((status if role == "client" else status["clients"][0])["unacknowledged"])
-
-        before = queued()
+        before = rig.conversation(role)["unacknowledged"]
         self._hit(f"{role} send", rig.launch(role, *rig.sending(role, *paths)))
-        if queued() == before:  # Otherwise all of them must arrive.
+        if rig.conversation(role)["unacknowledged"] == before:  # Otherwise all of them must arrive.
             rig.run(role, *rig.sending(role, *paths))
         for path, content in zip(paths, contents, strict=True):
             rig.checker.sent(role, content)
@@ -62,19 +50,20 @@ class _Killer:
 
     def _receive(self, role: str) -> None:
         rig, words = self._rig, ["recv", "--app", "A", "--out", f"{role}-files", "--json"]
-        printed = self._until_done(f"{role} recv", lambda: rig.launch(role, role, *words))
+        printed = self._until_done(f"{role} recv", role, role, *words)
         # A line may be printed again after a kill, but it must name the same file.
         lines = list({line["path"]: line for text in printed for line in json_lines(text)}.values())
         rig.note_read(role, lines)
         self._saved[role] += lines
 
-    def _until_done(self, name: str, launch: Callable[[], Command], victim: str | None = None) -> list[str]:
+    def _until_done(self, name: str, home: str, *words: object, victim: str | None = None) -> list[str]:
+        """Kills the command, or the `victim` that it talks to, then lets it finish. Returns all output."""
         printed = []
         for _ in range(1 if victim else 2):
-            command = launch()
+            command = self._rig.launch(home, *words)
             self._hit(name, command, victim)
             printed.append(command.wait().stdout)
-        done = launch().wait()
+        done = self._rig.attempt(home, *words)
         if done.returncode:
             raise AssertionError(f"{name} failed after a kill: {done.stderr}")
         return [*printed, done.stdout]
@@ -87,8 +76,7 @@ class _Killer:
             self._seconds[name] = time.monotonic() - started
             return
         command.process.join(self._rig.trial.random.uniform(0, self._seconds[name]))
-        target = f"{victim} run" if victim else name
-        self.hits[target] = self.hits.get(target, 0) + command.process.is_alive()
+        self.hits[f"{victim} run" if victim else name] += command.process.is_alive()
         if victim:
             self._rig.serve(victim)
         else:
@@ -111,10 +99,8 @@ def run(trial: Trial) -> None:
         rig.settle("after all the kills")
         for role in ("client", "server"):
             size = (rig.folder / role / "ddd.sqlite").stat().st_size
-            trial.check(
-                size <= empty,
-                f"the {role}'s database is back to {size // 1000} kB: no killed send left anything",
-            )
+            claim = f"the {role}'s database is back to {size // 1000} kB: no killed send left anything"
+            trial.check(size <= empty, claim)
     _pull_sticks(trial)
 
 
@@ -133,16 +119,14 @@ def _pull_sticks(trial: Trial) -> None:
                 command = rig.launch(home, *words)
                 while command.process.is_alive() and not _is_written(rig, rack):
                     time.sleep(0.001)
-                command.process.kill()
-                command.wait()
+                command.kill()
                 for path in (rig.folder / "transport" / rack).iterdir():
                     with path.open("r+b") as file:
                         file.truncate(file.seek(trial.random.randrange(path.stat().st_size + 1)))
                         file.write(debris)
                 tail = "nothing" if not debris else "junk" if any(debris) else "zeros"
-                rig.settle(
-                    f"a stick pulled while the {home} wrote, with {tail} at the end of the file", "transport"
-                )
+                claim = f"a stick pulled while the {home} wrote, with {tail} at the end of the file"
+                rig.settle(claim, "transport")
 
 
 def _is_written(rig: Rig, rack: str) -> bool:

@@ -21,8 +21,7 @@ def run(trial: Trial) -> None:
 
 def _exchange(rig: Rig) -> None:
     rig.trip()
-    rig.send("client")
-    rig.send("server")
+    rig.send_both_ways()
     rig.settle("before the fault")
 
 
@@ -55,45 +54,34 @@ def _restore(rig: Rig, role: str) -> None:
     rig.send(role)
     for _ in range(window + 2):
         rig.send(other)
-        rig.run("client", *rig.syncing())
+        rig.sync_client()
         recorded |= {path: path.read_bytes() for path in (rig.folder / "transport").glob("to-*/*.jar")}
-        rig.run("transport", "transport", "sync")
+        rig.sync_transport()
     rig.settle("after the backup")
 
     _put_back(rig, role)
     fresh = {each: rig.send(each) for each in (role, other)}
-    for _ in range(3):
-        rig.trip()
-    rig.run("client", *rig.syncing())
+    rig.trip(times=3)
+    rig.sync_client()
     lines = {each: rig.read(each) for each in (role, other)}
     contents = {each: [(rig.folder / line["path"]).read_bytes() for line in lines[each]] for each in lines}
-    trial.expect(
-        contents,
-        {role: [fresh[other]], other: [pending, fresh[role]]},
-        f"{role} restored: traffic resumes within three round trips",
-    )
+    due = {role: [fresh[other]], other: [pending, fresh[role]]}
+    trial.expect(contents, due, f"{role} restored: traffic resumes within three round trips")
     trial.check(lines[other][0].get("possible_repeat"), "what was pending in the backup comes again, marked")
-    trial.expect(
-        lines[role][0].get("missed"),
-        window + 2,
-        f"the {window + 2} messages that it had read since the backup are reported as a gap",
-    )
+    claim = f"the {window + 2} messages that it had read since the backup are reported as a gap"
+    trial.expect(lines[role][0].get("missed"), window + 2, claim)
     trial.check("gap in app A" in rig.run(role, role, "status"), "its status tells of the gap")
     rig.settle(f"{role} restored")
 
-    reports = rig.status("client")["reports"], rig.status("server")["clients"][0]["reports"]
+    reports = [rig.conversation(end)["reports"] for end in _OTHER]
     replayed = list(recorded.items())[:: 2 if trial.quick else 1]
     for path, bundle in replayed:
         path.write_bytes(bundle)
-        rig.run("transport", "transport", "sync")
-        rig.run("client", *rig.syncing())
+        rig.sync_transport()
+        rig.sync_client()
     rig.send("client")
     rig.settle(f"{len(replayed)} old bundles replayed")
-    trial.expect(
-        (rig.status("client")["reports"], rig.status("server")["clients"][0]["reports"]),
-        reports,
-        "no replay caused a reset",
-    )
+    trial.expect([rig.conversation(end)["reports"] for end in _OTHER], reports, "no replay caused a reset")
 
 
 def _restore_from_before_enrolment(rig: Rig) -> None:
@@ -102,13 +90,9 @@ def _restore_from_before_enrolment(rig: Rig) -> None:
     _exchange(rig)
     _put_back(rig, "server")
     rig.send("client")
-    for _ in range(3):
-        rig.trip()
-    rig.trial.expect(
-        len(rig.read("server")),
-        1,
-        "a server restored from before a client's invite hears it within three round trips",
-    )
+    rig.trip(times=3)
+    claim = "a server restored from before a client's invite hears it within three round trips"
+    rig.trial.expect(len(rig.read("server")), 1, claim)
     rig.send("server")
     rig.settle("afterwards")
 
@@ -126,15 +110,15 @@ def _copy_home(rig: Rig) -> None:
             sent[home].append(content)
             if (done := rig.attempt(home, *rig.syncing())).returncode:
                 told[home] = done
-        rig.run("transport", "transport", "sync")
+        rig.sync_transport()
     rig.trial.expect(len(told), 1, "of two live copies of a client, exactly one is stopped")
     for home, done in told.items():
         rig.fails_clearly(done, "Join afresh", "that copy")
         rig.trial.check(rig.join("client", home) != rig.client, "it joins afresh, with a new id")
     for _ in range(2):
         for home in homes:
-            rig.run(home, *rig.syncing())
-        rig.run("transport", "transport", "sync")
+            rig.sync_client(home=home)
+        rig.sync_transport()
     lines = rig.recv("server", "A", "from-twins")
     arrived = [((rig.folder / line["path"]).read_bytes(), line.get("possible_repeat")) for line in lines]
     unmarked = [content for content, repeat in arrived if not repeat]
@@ -148,38 +132,31 @@ def _reinstall(rig: Rig) -> None:
     _exchange(rig)
     old = rig.client
     rig.send("client")
-    rig.run("client", *rig.syncing())
+    rig.sync_client()
     shutil.rmtree(rig.folder / "client")
     rig.client = rig.join("client")
-    rig.run("transport", "transport", "sync")
+    rig.sync_transport()
     rig.send("client")
     rig.trip()
     rig.send("server")
     rig.run("server", "server", "revoke", old)
     rig.settle("a client reinstalled with new keys, while its old bundle was on the way")
-    rig.trial.expect(
-        [each["id"] for each in rig.status("server")["clients"]],
-        [old, rig.client],
-        "the server knows it as a new client",
-    )
+    known = [each["id"] for each in rig.status("server")["clients"]]
+    rig.trial.expect(known, [old, rig.client], "the server knows it as a new client")
 
 
 def _lose_keys(rig: Rig) -> None:
     _exchange(rig)
     rig.send("client")
-    rig.run("client", *rig.syncing())
+    rig.sync_client()
     rig.kill("server")
     (rig.folder / "server" / "ddd-keys.json").unlink()
-    rig.fails_clearly(
-        rig.attempt("server", "server", "run"), "has lost its keys", "a server without its keys"
-    )
+    done = rig.attempt("server", "server", "run")
+    rig.fails_clearly(done, "has lost its keys", "a server without its keys")
     shutil.rmtree(rig.folder / "server")
     rig.serve("server")
-    rig.fails_clearly(
-        rig.attempt("transport", "transport", "sync"),
-        "lost its keys",
-        "a transport that meets its replacement",
-    )
+    done = rig.attempt("transport", "transport", "sync")
+    rig.fails_clearly(done, "lost its keys", "a transport that meets its replacement")
     rig.kill("transport")
     shutil.rmtree(rig.folder / "transport")
     rig.join("transport")

@@ -3,19 +3,14 @@
 import shutil
 import subprocess
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from experiments.harness.rig import Rig, mounted, need, rigged
 from experiments.results.trial import Trial
 
-_LITTER = [
-    ".DS_Store",
-    "._{bundle}",
-    "Thumbs.db",
-    "desktop.ini",
-    ".Spotlight-V100/store",
-    "System Volume Information/id",
-]
+_MACOS_LITTER = [".DS_Store", "._{bundle}", ".Spotlight-V100/store"]
+_WINDOWS_LITTER = ["Thumbs.db", "desktop.ini", "System Volume Information/id"]
 _OWN = ["holiday.jpg", "game.jar", "download.part", "notes/todo.txt", "home.json"]
 
 
@@ -25,7 +20,7 @@ def run(trial: Trial) -> None:
         rig.trip("transport")
         stick = rig.folder / "transport"
         for case in (str.upper, str.title, str.lower):
-            _carry(rig, f"every name in {case.__name__} case", lambda: _rename_all(stick, case))  # noqa: B023
+            _carry(rig, f"every name in {case.__name__} case", partial(_rename_all, stick, case))
         _share_with_other_files(rig, stick)
         _another_servers(rig)
         need("mkfs.fat", "mcopy")
@@ -34,12 +29,11 @@ def run(trial: Trial) -> None:
 
 
 def _carry(rig: Rig, claim: str, mistreat: Callable[[], None]) -> None:
-    rig.send("client", 600_000)
-    rig.send("server", 600_000)
+    rig.send_both_ways(600_000)
     for _ in range(3):
-        rig.run("client", *rig.syncing("transport"))
+        rig.sync_client("transport")
         mistreat()
-        rig.run("transport", "transport", "sync")
+        rig.sync_transport()
         mistreat()
     rig.trial.expect(rig.status("transport")["bytes"], 0, f"{claim}: the stick empties")
     rig.verify(claim)
@@ -65,7 +59,7 @@ def _share_with_other_files(rig: Rig, stick: Path) -> None:
     def leave_files() -> None:
         for folder in (stick, stick / "to-server", stick / "to-client"):
             bundle = next(folder.glob("*-*.jar"), folder / "none").name
-            for name in _LITTER + _OWN:
+            for name in _MACOS_LITTER + _WINDOWS_LITTER + _OWN:
                 path = folder / name.format(bundle=bundle)
                 if path not in left:
                     path.parent.mkdir(exist_ok=True)
@@ -73,17 +67,11 @@ def _share_with_other_files(rig: Rig, stick: Path) -> None:
                     path.write_bytes(left[path])
 
     _carry(rig, "with litter and somebody's own files in every folder", leave_files)
-    rig.trial.expect(
-        {path: path.read_bytes() for path in left if path.exists()},
-        left,
-        f"all {len(left)} of those files are untouched",
-    )
+    found = {path: path.read_bytes() for path in left if path.exists()}
+    rig.trial.expect(found, left, f"all {len(left)} of those files are untouched")
     warnings = rig.attempt("transport", "transport", "sync").stderr
-    rig.trial.expect(
-        ("game.jar" in warnings, "Thumbs" in warnings, "._" in warnings),
-        (True, False, False),
-        "a foreign file gets a warning, and litter none",
-    )
+    named = [name for name in ("game.jar", "Thumbs", "._") if name in warnings]
+    rig.trial.expect(named, ["game.jar"], "a foreign file gets a warning, and litter none")
 
 
 def _another_servers(rig: Rig) -> None:
@@ -91,23 +79,20 @@ def _another_servers(rig: Rig) -> None:
     rig.run("foreign", "transport", "join", invite)
     before = sorted((rig.folder / "foreign").rglob("*"))
     rig.send("client")
-    rig.fails_clearly(
-        rig.attempt("client", *rig.syncing("foreign")), "another server", "a stick of another server"
-    )
+    done = rig.attempt("client", *rig.syncing("foreign"))
+    rig.fails_clearly(done, "another server", "a stick of another server")
     rig.trial.expect(sorted((rig.folder / "foreign").rglob("*")), before, "nothing is written to it")
     rig.settle("afterwards", "transport")
 
 
 def _read_only(rig: Rig, stick: Path) -> None:
     rig.send("server")
-    rig.run("transport", "transport", "sync")
+    rig.sync_transport()
     rig.send("client")
     with mounted(rig.folder / "locked", "--bind", "-o", "ro", str(stick)):
-        rig.fails_clearly(
-            rig.attempt("client", *rig.syncing("locked")), "read-only", "a client with a read-only stick"
-        )
+        done = rig.attempt("client", *rig.syncing("locked"))
+        rig.fails_clearly(done, "read-only", "a client with a read-only stick")
         rig.trial.expect(len(rig.read("client")), 1, "it still takes what the stick has for it")
-        rig.fails_clearly(
-            rig.attempt("locked", "transport", "sync"), "read-only", "syncing a read-only stick"
-        )
+        done = rig.attempt("locked", "transport", "sync")
+        rig.fails_clearly(done, "read-only", "syncing a read-only stick")
     rig.settle("unlocked again", "transport")

@@ -1,7 +1,6 @@
-"""Keeps clients, carriers and two instances of an echo app busy against real servers, to be struck."""
+"""Steady traffic for faults to strike: clients, carriers and two copies of an echo app, on real servers."""
 
 import threading
-import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
@@ -9,13 +8,12 @@ from functools import partial
 from itertools import count
 
 from bundle_apps.kit.core import Application, Client, Error, Transport
-from experiments.harness.processes import Site
+from experiments.harness.processes import PATIENCE, Site, wait_until
 from experiments.harness.world import take
 from experiments.models.checker import BreachError, Checker
 from experiments.results.trial import Trial
 
 _CLIENTS = 6
-_SECONDS = 180
 
 
 class Load(ExitStack):
@@ -29,10 +27,8 @@ class Load(ExitStack):
         self._handled: dict[str, list[str]] = defaultdict(list)
         self._numbers = count()
         self.sent = self.echoed = self.redelivered = 0
-        invite, token = (
-            site.run("server", "server", "invite"),
-            site.run("server", "server", "app", "add", "echo"),
-        )
+        invite = site.run("server", "server", "invite")
+        token = site.run("server", "server", "app", "add", "echo")
         self._invites = [
             site.run("server", "server", "invite", "--transport", "--address", at) for at in addresses
         ]
@@ -42,20 +38,19 @@ class Load(ExitStack):
         self._carriers = [Transport.join(self._invites[0], site.folder / f"carrier-{n}") for n in range(2)]
         self._apps = [Application(token, address, patience=2) for address in (*addresses, *addresses)[:2]]
         jobs = [partial(self._drive, carrier, turn) for turn, carrier in enumerate(self._carriers)]
-        self._threads = [
-            threading.Thread(target=self._guarded, args=(job,), daemon=True)
-            for job in [*jobs, *(partial(self._echo, app) for app in self._apps)]
-        ]
+        jobs += [partial(self._echo, app) for app in self._apps]
+        self._threads = [threading.Thread(target=self._guarded, args=(job,), daemon=True) for job in jobs]
         self.callback(self._stop)
         for thread in self._threads:
             thread.start()
 
     def wait_for(self, echoes: int) -> None:
-        """Until that many more have come back."""
+        """Waits until that many more messages have come back."""
         target = self.echoed + echoes
         self._until(lambda: self.echoed >= target, "traffic has stopped")
 
     def settle(self, claim: str) -> None:
+        """Stops sending, waits for every echo, and checks what arrived."""
         self._is_sending = False
         self._until(
             lambda: self.echoed == self.sent and not any(c.status().unacknowledged for c in self._clients),
@@ -69,20 +64,18 @@ class Load(ExitStack):
         )
 
     def _until(self, holds: Callable[[], bool], otherwise: str) -> None:
-        deadline = time.monotonic() + _SECONDS
-        while not holds() or self._failures:
-            if self._failures:
-                raise self._failures[0]
-            if time.monotonic() > deadline:
-                raise BreachError(f"{otherwise}: {self.echoed} of {self.sent} have come back")
-            time.sleep(0.05)
+        in_time = wait_until(lambda: self._failures or holds(), every=0.05)
+        if self._failures:
+            raise self._failures[0]
+        if not in_time:
+            raise BreachError(f"{otherwise}: {self.echoed} of {self.sent} have come back")
 
     def _stop(self) -> None:
         self._done.set()
         for app in self._apps:
             app.close()
         for thread in self._threads:
-            thread.join(_SECONDS)
+            thread.join(PATIENCE)
 
     def _guarded(self, job: Callable[[], None]) -> None:
         try:

@@ -22,32 +22,22 @@ _PATH = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"])
 
 class MariaDB:
     def __init__(self, folder: Path, *options: str, like: "MariaDB | None" = None) -> None:
-        """`like` is a stopped one, whose data is copied."""
-        programs = [shutil.which(name, path=_PATH) for name in ("mariadbd", "mariadb-install-db")]
-        if not all(programs):
+        """`like` is a stopped server, whose data this one starts with."""
+        server, installer = (shutil.which(name, path=_PATH) for name in ("mariadbd", "mariadb-install-db"))
+        if not server or not installer:
             raise UnavailableError("the program `mariadbd`")
         self.folder, self.port = folder, reserve_port()
         self._process: subprocess.Popen[str] | None = None
-        basics = [
-            "--no-defaults",
-            f"--datadir={folder}",
-            f"--tmpdir={folder}",
-            "--innodb-log-file-size=64M",
-            *["--user=root"] * (os.geteuid() == 0),
-        ]
+        basics = ["--no-defaults", f"--datadir={folder}", f"--tmpdir={folder}", "--innodb-log-file-size=64M"]
+        basics += ["--user=root"] * (os.geteuid() == 0)
         if like:
             shutil.copytree(like.folder, folder)
         else:
             folder.mkdir(parents=True)
-            install = [
-                str(programs[1]),
-                *basics,
-                "--auth-root-authentication-method=normal",
-                "--skip-test-db",
-            ]
+            install = [installer, *basics, "--auth-root-authentication-method=normal", "--skip-test-db"]
             subprocess.run(install, check=True, capture_output=True)
         where = ["--bind-address=127.0.0.1", f"--port={self.port}", "--socket=socket", "--skip-name-resolve"]
-        self.command = [str(programs[0]), *basics, *where, *options]
+        self.command = [server, *basics, *where, *options]
 
     def start(self, *options: str) -> "MariaDB":
         environment = os.environ | {"PATH": os.pathsep.join([_PATH, str(self.folder.parent)])}
@@ -65,18 +55,14 @@ class MariaDB:
         raise AssertionError(f"MariaDB did not start: {(self.folder / 'log').read_text()[-2000:]}")
 
     def run(self, *statements: str) -> Sequence[Any]:
-        with (
-            pymysql.connect(
-                host="127.0.0.1", port=self.port, user="root", autocommit=True, read_timeout=60
-            ) as link,
-            link.cursor() as cursor,
-        ):
+        db = pymysql.connect(host="127.0.0.1", port=self.port, user="root", autocommit=True, read_timeout=60)
+        with db, db.cursor() as cursor:
             for statement in statements:
                 cursor.execute(statement)
             return cursor.fetchall()
 
     def create(self, name: str, options: str = "") -> str:
-        """Returns its URL, for a user that has a password and no other rights."""
+        """Creates a database. Returns its URL, for a user that has a password and no other rights."""
         self.run(
             f"CREATE DATABASE {name} {options}",
             "CREATE USER IF NOT EXISTS ddd@'127.0.0.1' IDENTIFIED BY 'se@cret'",

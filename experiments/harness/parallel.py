@@ -10,9 +10,11 @@ Work = TypeVar("Work")
 Result = TypeVar("Result")
 
 
-def each(function: Callable[[Work], Result], work: Iterable[Work]) -> Iterator[Result]:
+def pool(workers: int | None = None) -> ProcessPoolExecutor:
     spawn = multiprocessing.get_context("spawn")  # Not forked: this process may have gRPC's threads running.
-    with ProcessPoolExecutor(
-        mp_context=spawn, initializer=logging.disable, initargs=(logging.WARNING,)
-    ) as pool:
-        yield from pool.map(function, work)
+    return ProcessPoolExecutor(workers, spawn, initializer=logging.disable, initargs=(logging.WARNING,))
+
+
+def each(function: Callable[[Work], Result], work: Iterable[Work]) -> Iterator[Result]:
+    with pool() as workers:
+        yield from workers.map(function, work)

@@ -6,21 +6,31 @@ import select
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from subprocess import CompletedProcess
 from typing import Any
 
 COMMAND = (sys.executable, "-m", "ddd")
 
 PROGRAMS: dict[str, Sequence[str]] = {}
-"""For tests that mix versions: what stands for `COMMAND` in the homes of these names."""
+"""For tests that mix versions: the program to run in place of `COMMAND`, by the name of the home."""
 
-_SECONDS = 180
+PATIENCE = 180  # Seconds, after which whatever is waited for counts as stuck.
+
+
+def wait_until(holds: Callable[[], object], every: float = 0.01) -> bool:
+    """Returns False if patience runs out first."""
+    deadline = time.monotonic() + PATIENCE
+    while not (found := holds()) and time.monotonic() < deadline:
+        time.sleep(every)
+    return bool(found)
 
 
 def stop(process: subprocess.Popen[str]) -> None:
-    """Kills it, and the program under it if it was started through another."""
+    """Kills a process, and its whole group if it leads one, as it does when started with a `prefix`."""
     if process.poll() is None:
         if os.getpgid(process.pid) == process.pid:
             os.killpg(process.pid, signal.SIGKILL)
@@ -34,37 +44,33 @@ def processor_seconds(pid: int) -> float:
 
 
 def running(role: str, listen: str) -> list[object]:
-    """A transport that is started so never syncs by itself."""
+    """The words of that role's `run` command. They tell a transport never to sync by itself."""
     return [role, "run", "--listen", listen, *(("--sync-every", 0) if role == "transport" else ())]
 
 
-class Site:
-    """Homes in one folder, each named by a word. Its programs are killed when it closes."""
+class Site(ExitStack):
+    """Runs commands on homes that are subfolders of one folder. Its programs are killed when it closes.
+
+    A `prefix` is a program to start the command through, such as `ip netns exec`.
+    """
 
     def __init__(self, folder: Path) -> None:
+        super().__init__()
         self.folder = folder
         self.environment = {**os.environ, "DDD_HOME": str(folder / "default")}
-        self._stack = ExitStack()
-
-    def close(self) -> None:
-        self._stack.close()
-
-    def arguments(self, home: str | None, words: Sequence[object]) -> list[str]:
-        return [*map(str, words), *(("--home", str(self.folder / home)) if home else ())]
 
     def words(self, home: str | None, words: Sequence[object], prefix: Sequence[str] = ()) -> list[str]:
-        return [*prefix, *PROGRAMS.get(home or "", COMMAND), *self.arguments(home, words)]
+        at_home = ("--home", str(self.folder / home)) if home else ()
+        return [*prefix, *PROGRAMS.get(home or "", COMMAND), *map(str, words), *at_home]
 
     def attempt(
         self, home: str | None, *words: object, stdin: bytes = b"", prefix: Sequence[str] = ()
-    ) -> subprocess.CompletedProcess[str]:
+    ) -> CompletedProcess[str]:
         command = self.words(home, words, prefix)
         done = subprocess.run(
-            command, input=stdin, capture_output=True, cwd=self.folder, env=self.environment, timeout=_SECONDS
+            command, input=stdin, capture_output=True, cwd=self.folder, env=self.environment, timeout=PATIENCE
         )
-        return subprocess.CompletedProcess(
-            command, done.returncode, done.stdout.decode(), done.stderr.decode()
-        )
+        return CompletedProcess(command, done.returncode, done.stdout.decode(), done.stderr.decode())
 
     def run(self, home: str | None, *words: object, stdin: bytes = b"", prefix: Sequence[str] = ()) -> str:
         """Returns what a command printed. It must succeed."""
@@ -76,8 +82,12 @@ class Site:
     def status(self, role: str, home: str | None = None) -> Any:
         return json.loads(self.run(home or role, role, "status", "--json"))
 
+    def conversation(self, role: str) -> Any:
+        """The client's status, or what the server's status says of its first client."""
+        return self.status(role) if role == "client" else self.status(role)["clients"][0]
+
     def spawn(self, home: str, *words: object, prefix: Sequence[str] = ()) -> subprocess.Popen[str]:
-        """Its standard error is added to `<home>.log`."""
+        """Starts a command, and does not wait for it. Its standard error is added to `<home>.log`."""
         with (self.folder / f"{home}.log").open("a") as log:
             process = subprocess.Popen(
                 self.words(home, words, prefix),
@@ -89,8 +99,8 @@ class Site:
                 env=self.environment,
                 process_group=0 if prefix else None,
             )
-        self._stack.enter_context(process)
-        self._stack.callback(stop, process)
+        self.enter_context(process)
+        self.callback(stop, process)
         return process
 
     def start(
@@ -102,7 +112,7 @@ class Site:
 
     def listening(self, process: subprocess.Popen[str], home: str) -> str:
         assert process.stdout
-        line = process.stdout.readline() if select.select([process.stdout], [], [], _SECONDS)[0] else ""
+        line = process.stdout.readline() if select.select([process.stdout], [], [], PATIENCE)[0] else ""
         if not line.startswith("listening on "):
             raise AssertionError(f"{home} did not start: {(self.folder / f'{home}.log').read_text()}")
         return line.split()[-1]
@@ -110,9 +120,8 @@ class Site:
     def join(self, role: str, home: str | None = None, *invite_options: object) -> str:
         """Joins the server in the home `server`, and returns the new id."""
         kind = ("--transport",) if role == "transport" else ()
-        return self.run(
-            home or role, role, "join", self.run("server", "server", "invite", *kind, *invite_options)
-        )
+        invite = self.run("server", "server", "invite", *kind, *invite_options)
+        return self.run(home or role, role, "join", invite)
 
     def recv(self, role: str, app: str, out: str, home: str | None = None) -> list[Any]:
         lines = self.run(home or role, role, "recv", "--app", app, "--out", out, "--json").split("\n")

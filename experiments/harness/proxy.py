@@ -16,9 +16,8 @@ class Proxy:
     def __init__(self, target: str, delay: float = 0) -> None:
         """`delay` is in seconds, each way."""
         self._delay = delay
-        self.log: list[
-            tuple[float, str, int]
-        ] = []  # With a delay: each "open", and each "up" and "down" on arrival.
+        # When each connection was made ("open") and, with a delay, when bytes arrived ("up" or "down").
+        self.log: list[tuple[float, str, int]] = []
         self._target = Address.parse(target)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
@@ -28,7 +27,7 @@ class Proxy:
         threading.Thread(target=self._accept, daemon=True).start()
 
     def allow(self, budget: int | None, *, silently: bool = False) -> None:
-        """Begins a contact. `silently`, the link stays open at the end of it, and carries nothing more."""
+        """Begins a contact of `budget` bytes. Then the link closes or, `silently`, stays open but dead."""
         with self._lock:
             self._drop_all()
             self._left, self._silently = budget or 2**62, silently

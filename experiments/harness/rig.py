@@ -4,49 +4,29 @@ import json
 import os
 import shutil
 import subprocess
-import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager
 from functools import partial
 from itertools import count
-from multiprocessing.process import BaseProcess
 from pathlib import Path
+from subprocess import CompletedProcess
 from typing import Any
 
-from experiments.harness import forking
+from experiments.harness.forking import Command
 from experiments.harness.ports import reserve_port
-from experiments.harness.processes import PROGRAMS, Site, running, stop
+from experiments.harness.processes import PROGRAMS, Site, running, stop, wait_until
 from experiments.models.checker import BreachError, Checker
 from experiments.results.trial import Trial, UnavailableError
 
-_SECONDS = 180
-
-
-@dataclass(frozen=True, slots=True)
-class Command:
-    process: BaseProcess
-    output: Path
-
-    def wait(self) -> subprocess.CompletedProcess[str]:
-        self.process.join(_SECONDS)
-        if self.process.exitcode is None:
-            self.process.kill()
-            raise BreachError(f"a command still ran after {_SECONDS} seconds")
-        out, err = (
-            self.output.with_suffix(suffix).read_text("utf-8", "replace") for suffix in (".out", ".err")
-        )
-        return subprocess.CompletedProcess("ddd", self.process.exitcode, out, err)
-
 
 class Rig(Site):
-    """A stream is named after the role that sends on it."""
+    """Each role's home is named after the role. So is the checker's stream of what that role sends."""
 
     def __init__(self, trial: Trial) -> None:
         super().__init__(trial.folder())
         self.trial, self.checker = trial, Checker()
         self._numbers = count(1)
-        self._gaps: set[str] = set()
+        self._gaps: set[str] = set()  # The streams in which a receiver reported missed messages.
         self._running: dict[str, Callable[[], None]] = {}  # How to kill each.
         self.addresses: dict[str, str] = {}
         self.client = ""
@@ -61,36 +41,29 @@ class Rig(Site):
     def serve(self, role: str, prefix: Sequence[str] = ()) -> None:
         """Starts that role's program, killing the one before it. It keeps its address."""
         self.kill(role)
-        address = self.addresses.get(role) or f"127.0.0.1:{reserve_port()}"
-        self.addresses[role] = address
+        address = self.addresses[role] = self.addresses.get(role) or f"127.0.0.1:{reserve_port()}"
         if prefix or role in PROGRAMS:
             self._running[role] = partial(stop, self.start(role, None, address, prefix)[0])
             return
-        out, log = self.folder / f"command-{next(self._numbers)}.out", self.folder / f"{role}.log"
-        words = self.arguments(role, running(role, address))
-        process = forking.fork(words, self.folder, self.environment, out, log)
-        self._running[role] = partial(_kill, process)
-        self._stack.callback(_kill, process)
-        deadline = time.monotonic() + _SECONDS
-        while not out.read_text().startswith("listening on "):
-            if not process.is_alive() or time.monotonic() > deadline:
-                raise AssertionError(f"{role} did not start: {log.read_text()}")
-            time.sleep(0.01)
+        command = self.launch(role, *running(role, address), log=self.folder / f"{role}.log")
+        self._running[role] = self.callback(command.kill)
+        wait_until(lambda: command.out.read_text() or not command.process.is_alive())
+        if not command.out.read_text().startswith("listening on "):
+            raise AssertionError(f"{role} did not start: {command.err.read_text()}")
 
     def kill(self, role: str) -> None:
         if kill := self._running.pop(role, None):
             kill()
 
-    def launch(self, home: str | None, *words: object) -> Command:
-        output = self.folder / f"command-{next(self._numbers)}"
-        out, err = output.with_suffix(".out"), output.with_suffix(".err")
-        program = PROGRAMS.get(home or "", ())
-        process = forking.fork(self.arguments(home, words), self.folder, self.environment, out, err, program)
-        return Command(process, output)
+    def launch(self, home: str | None, *words: object, log: Path | None = None) -> Command:
+        """Starts a command, and does not wait for it."""
+        out = self.folder / f"command-{next(self._numbers)}.out"
+        err = log or out.with_suffix(".err")
+        return Command(self.words(home, words), self.folder, self.environment, out, err)
 
     def attempt(
         self, home: str | None, *words: object, stdin: bytes = b"", prefix: Sequence[str] = ()
-    ) -> subprocess.CompletedProcess[str]:
+    ) -> CompletedProcess[str]:
         if stdin or prefix:
             return super().attempt(home, *words, stdin=stdin, prefix=prefix)
         return self.launch(home, *words).wait()
@@ -112,22 +85,33 @@ class Rig(Site):
         path.unlink()
         return content
 
+    def send_both_ways(self, size: int = 100) -> None:
+        for role in ("client", "server"):
+            self.send(role, size)
+
     def syncing(self, via: object = None) -> list[object]:
         return ["client", "sync", "--via", via or self.addresses["transport"]]
 
-    def trip(self, via: object = None) -> None:
-        """Half a day in the village, then half a day in town."""
-        self.run("client", *self.syncing(via))
+    def sync_client(self, via: object = None, home: str = "client") -> None:
+        self.run(home, *self.syncing(via))
+
+    def sync_transport(self) -> None:
         self.run("transport", "transport", "sync")
 
+    def trip(self, via: object = None, times: int = 1) -> None:
+        """The transport meets the client, and then the server."""
+        for _ in range(times):
+            self.sync_client(via)
+            self.sync_transport()
+
     def tour(self, *homes: str, times: int = 1) -> None:
-        """One `transport sync` between two visits to those clients."""
+        """The transport meets those clients, then the server, and then those clients again."""
         for _ in range(times):
             for home in homes:
-                self.run(home, *self.syncing())
-            self.run("transport", "transport", "sync")
+                self.sync_client(home=home)
+            self.sync_transport()
             for home in homes:
-                self.run(home, *self.syncing())
+                self.sync_client(home=home)
 
     def read(self, role: str) -> list[Any]:
         lines = self.recv(role, "A", f"{role}-inbox")
@@ -146,10 +130,8 @@ class Rig(Site):
         """Carries honestly until nothing waits, and then checks that all has arrived."""
         for _ in range(8):
             self.trip(via)
-            waiting = [
-                self.status("client"),
-                *(c for c in self.status("server")["clients"] if c["id"] == self.client),
-            ]
+            waiting = [each for each in self.status("server")["clients"] if each["id"] == self.client]
+            waiting.append(self.status("client"))
             if not any(end["unacknowledged"] for end in waiting) and not self.status("transport")["bytes"]:
                 break
         else:
@@ -162,28 +144,17 @@ class Rig(Site):
         self.checker.all_arrived(frozenset(self._gaps))
         self.trial.check(True, f"{claim}: nothing lost or repeated")
 
-    def fails_clearly(self, done: subprocess.CompletedProcess[str], cause: str, claim: str) -> None:
+    def fails_clearly(self, done: CompletedProcess[str], cause: str, claim: str) -> None:
         errors = [line for line in done.stderr.splitlines() if not line.startswith("warning: ")]
-        clear = (
-            done.returncode == 1
-            and len(errors) == 1
-            and errors[0].startswith("error: ")
-            and cause in errors[0]
-        )
-        self.trial.check(
-            clear,
-            f'{claim}: says "{cause}"' if clear else f"{claim}: exit {done.returncode}, {done.stderr!r}",
-        )
-
-
-def _kill(process: BaseProcess) -> None:
-    process.kill()
-    process.join()
+        is_one_error = len(errors) == 1 and errors[0].startswith("error: ")
+        is_clear = done.returncode == 1 and is_one_error and cause in errors[0]
+        found = f'says "{cause}"' if is_clear else f"exit {done.returncode}, {done.stderr!r}"
+        self.trial.check(is_clear, f"{claim}: {found}")
 
 
 @contextmanager
 def rigged(trial: Trial) -> Iterator[Rig]:
-    with closing(Rig(trial)) as rig:
+    with Rig(trial) as rig:
         yield rig.set_up()
 
 
@@ -194,15 +165,15 @@ def json_lines(text: str) -> list[Any]:
 
 def need(*programs: str) -> None:
     for program in programs:
-        if program == "root" and os.geteuid() != 0:
-            raise UnavailableError("root, to mount small disks")
-        if program != "root" and not shutil.which(program):
+        if not shutil.which(program):
             raise UnavailableError(f"the program `{program}`")
 
 
 @contextmanager
 def mounted(folder: Path, *options: str) -> Iterator[None]:
-    need("root", "mount")
+    if os.geteuid() != 0:
+        raise UnavailableError("root, to mount small disks")
+    need("mount")
     folder.mkdir(exist_ok=True)
     if subprocess.run(["mount", *options, folder], capture_output=True).returncode:
         raise UnavailableError("permission to mount small disks")

@@ -14,7 +14,7 @@ class Clerk(Tables):
         self.client, self.id = client, client.id
 
 
-class District:
+class TableWorld:
     def __init__(self, world: World) -> None:
         self.world, self.bus, self.clerks = world, world.carrier(), list[Clerk]()
 

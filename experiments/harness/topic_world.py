@@ -5,7 +5,7 @@ import threading
 from itertools import combinations
 
 from bundle_apps.kit.core import Client
-from bundle_apps.topics.client.topics import Topics
+from bundle_apps.topics.client.topics import Topics, node_of
 from bundle_apps.topics.rules import frames
 from bundle_apps.topics.server import relay
 from experiments.harness.world import World
@@ -25,20 +25,20 @@ class Phone(Topics):
 
     def changes(self) -> int:
         """Grows with all that another device might want of this one."""
-        return int(self._store.read(lambda records: records.get(("changes",))))
+        return int(node_of(self).store.read(lambda records: records.get(("changes",))))
 
     def pull_from(self, other: "Phone") -> None:
         """As on one network, but without mDNS."""
         here, there = socket.socketpair()
         serving = threading.Thread(
-            target=other._link, args=(there, lambda link: link.serve(threading.Event()))
+            target=node_of(other).link, args=(there, lambda link: link.serve(threading.Event()))
         )
         serving.start()
-        self._link(here, lambda link: link.pull(lambda: None, once=True))
+        node_of(self).link(here, lambda link: link.pull(lambda: None, once=True))
         serving.join()
 
 
-class Town:
+class TopicWorld:
     def __init__(self, world: World) -> None:
         self.world, self.bus, self.phones = world, world.carrier(), list[Phone]()
         self.store = world.server.store(frames.APP)

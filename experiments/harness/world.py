@@ -9,7 +9,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
+from typing import Any, TypeAlias
 
+from adm.storage.database import Database
 from bundle_apps.kit.core import Client, Server, Transport
 from bundle_client.agent import Agent
 from bundle_client.client import node_of as client_node
@@ -17,6 +19,7 @@ from bundle_server.endpoint import Endpoint
 from bundle_server.server import node_of as server_node
 from bundle_transport.uplink import Visit
 from shared.contact import Carrier, Uplink
+from shared.crypto.keys import KeyPair
 from shared.errors import ContactError
 from shared.shelf.shelf import Shelf
 from shared.storage.home import Home
@@ -26,56 +29,63 @@ from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
 ADDRESS = "127.0.0.1:9"  # For invites. Nothing here connects to it.
 
+End: TypeAlias = Client | Server
 
-class World:
+
+class World(ExitStack):
     def __init__(self, folder: Path, db: str | None = None) -> None:
-        self.folder = folder
-        self._stack, self._numbers = ExitStack(), count(1)
-        self.server = self._stack.enter_context(Server.create(folder / "server", db=db))
+        super().__init__()
+        self.folder, self._numbers = folder, count(1)
+        self.server = self.enter_context(Server.create(folder / "server", db=db))
         self.client_invite = self.server.invite(address=ADDRESS)
         self.transport_invite = self.server.invite(address=ADDRESS, transport=True)
 
-    def close(self) -> None:
-        self._stack.close()
-
     def client(self, invite: str | None = None, **settings: int) -> Client:
         home = self.folder / f"client-{next(self._numbers)}"
-        joined = self._stack.enter_context(Client.join(invite or self.client_invite, home))
+        joined = self.enter_context(Client.join(invite or self.client_invite, home))
         configure(home, **settings)
         return joined
 
-    def carrier(self, **settings: int) -> "Traveller":
+    def carrier(self, **settings: int) -> "SimulatedCarrier":
         home = Transport.join(self.transport_invite, self.folder / f"carrier-{next(self._numbers)}").home
         configure(home, **settings)
-        return Traveller(self, home)
+        return SimulatedCarrier(self, home)
 
     def open_client(self, home: Path) -> Client:
-        return self._stack.enter_context(Client(home))
+        return self.enter_context(Client(home))
 
     def restart_server(self, **settings: int) -> None:
         self.server.close()
         configure(self.server.home, **settings)
-        self.server = self._stack.enter_context(Server(self.server.home))
+        self.server = self.enter_context(Server(self.server.home))
 
 
 def endpoint_of(server: Server, transport: str) -> Endpoint:
     return Endpoint(server_node(server), transport)
 
 
-class Traveller:
+def database_of(end: End) -> Database:
+    return client_node(end).database if isinstance(end, Client) else server_node(end).database
+
+
+def keys_of(end: End) -> KeyPair:
+    """The keys that bundles for that end are sealed to."""
+    if isinstance(end, Client):
+        return KeyPair(client_node(end).membership().private_key)
+    return server_node(end).keys.sealing
+
+
+class SimulatedCarrier:
     """A transport that goes where it is told. `cut_after` ends a contact after that many bytes of bundles."""
 
     def __init__(self, world: World, home: Path) -> None:
         self.world, self.home = world, home
         self.shelf = Shelf(Home("transport", home))
+        self.id = self.shelf.id
         self.crossed = 0  # Bytes, in the last contact.
 
-    @property
-    def id(self) -> str:
-        return self.shelf.id
-
-    def visit(self, end: Client | Server, *, cut_after: int | None = None) -> "Traveller":
-        wire = Wire(cut_after)
+    def visit(self, end: End, *, cut_after: int | None = None) -> "SimulatedCarrier":
+        wire = _Wire(cut_after)
         try:
             if isinstance(end, Client):
                 node = client_node(end)
@@ -89,7 +99,7 @@ class Traveller:
             self.crossed = wire.crossed
         return self
 
-    def round_trip(self, client: Client, times: int = 1) -> "Traveller":
+    def round_trip(self, client: Client, times: int = 1) -> "SimulatedCarrier":
         """From the client to the server and back."""
         self.visit(client)
         for _ in range(times):
@@ -107,11 +117,17 @@ class Traveller:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """In memory where the system has room for that: flushing to a disk would only slow a simulation down."""
+    """A temporary folder, in memory if there is room: flushing to a disk only slows a simulation down."""
     memory = Path("/dev/shm")
     roomy = memory.is_dir() and shutil.disk_usage(memory).free > 4_000_000_000
     with tempfile.TemporaryDirectory(prefix="ddd-", dir=memory if roomy else None) as folder:
         yield Path(folder)
+
+
+@contextmanager
+def scratch_world() -> Iterator[World]:
+    with scratch_folder() as folder, World(folder) as world:
+        yield world
 
 
 def configure(home: Path, **settings: int) -> None:
@@ -119,7 +135,14 @@ def configure(home: Path, **settings: int) -> None:
         (home / "ddd.toml").write_text("".join(f"{name} = {value}\n" for name, value in settings.items()))
 
 
-def take(end: Client | Server, app: str) -> list[bytes]:
+def send(sender: End, client: Client, app: str, content: bytes, **options: Any) -> int:
+    """Queues a message between `client` and the server, at whichever of the two `sender` is."""
+    if isinstance(sender, Client):
+        return sender.send(app, content, **options)
+    return sender.send(client.id, app, content, **options)
+
+
+def take(end: End, app: str) -> list[bytes]:
     """Reads and acknowledges the app's messages."""
     contents = []
     for message in end.receive(app):
@@ -132,7 +155,9 @@ class _CutError(ContactError):
     pass
 
 
-class Wire:
+class _Wire:
+    """Counts the bytes of a contact, and cuts it when they reach the budget."""
+
     def __init__(self, budget: int | None) -> None:
         self._budget = budget
         self.crossed = 0
@@ -147,7 +172,7 @@ class Wire:
 
 
 class _WiredCarrier:
-    def __init__(self, carrier: Carrier, wire: Wire) -> None:
+    def __init__(self, carrier: Carrier, wire: _Wire) -> None:
         self._carrier, self._wire = carrier, wire
         self.id = carrier.id
 
@@ -164,7 +189,7 @@ class _WiredCarrier:
 
 
 class _WiredUplink:
-    def __init__(self, uplink: Uplink, wire: Wire) -> None:
+    def __init__(self, uplink: Uplink, wire: _Wire) -> None:
         self._uplink, self._wire = uplink, wire
 
     def deliver(self, head: bytes, start: int, chunks: Iterable[bytes]) -> Verdict:

@@ -36,10 +36,7 @@ def _event(event: Event, x: dict[str, float], y: int, width: int) -> Iterator[st
     end, kind = x[event.target], "lost" if event.lost else "sent"
     sign = 1 if end > start else -1
     tip = end - sign * 30 * event.lost
-    head = (
-        f"M{tip - 5} {y - 5}l10 10m0 -10l-10 10"
-        if event.lost
-        else f"M{tip - 8 * sign} {y - 4}L{tip} {y}l{-8 * sign} 4"
-    )
-    yield f'<path class="{kind}" d="M{start} {y}H{tip}{head}"/>'
+    cross = f"M{tip - 5} {y - 5}l10 10m0 -10l-10 10"
+    arrow = f"M{tip - 8 * sign} {y - 4}L{tip} {y}l{-8 * sign} 4"
+    yield f'<path class="{kind}" d="M{start} {y}H{tip}{cross if event.lost else arrow}"/>'
     yield f'<text class="label" x="{(start + end) / 2}" y="{y - 5}">{escape(event.text)}</text>'

@@ -19,7 +19,7 @@ class Outcome:
 
     @property
     def verdict(self) -> str:
-        failed = any(not holds for holds, _ in self.trial.checks)
-        if self.unavailable and not failed:
-            return "SKIPPED"
-        return "BREACH" if self.trial.breached else "HOLDS"
+        """An experiment that ran and checked nothing counts as a breach."""
+        if not all(holds for holds, _ in self.trial.checks):
+            return "BREACH"
+        return "SKIPPED" if self.unavailable else "HOLDS" if self.trial.checks else "BREACH"

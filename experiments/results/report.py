@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from importlib.resources import files
-from typing import TYPE_CHECKING
 
 import pygal
 from jinja2 import Environment
@@ -10,10 +9,8 @@ from markupsafe import Markup
 from pygal.style import Style
 
 from experiments.results import diagram
+from experiments.results.outcome import Outcome
 from experiments.results.trial import Diagram, Plot
-
-if TYPE_CHECKING:
-    from experiments.results.outcome import Outcome
 
 _MOST_LABELS = 14
 _STYLE = Style(
@@ -32,16 +29,14 @@ _STYLE = Style(
 )
 
 
-def render(outcomes: "Sequence[Outcome]") -> str:
-    template = Environment(autoescape=True).from_string(
-        files(__package__).joinpath("report.html").read_text("utf-8")
-    )
-    return template.render(
-        outcomes=outcomes,
-        draw=_draw,
-        colours=_STYLE.colors,
-        kind=lambda exhibit: type(exhibit).__name__.lower(),
-    )
+def render(outcomes: Sequence[Outcome]) -> str:
+    template = files(__package__).joinpath("report.html").read_text("utf-8")
+    page = Environment(autoescape=True).from_string(template)
+    return page.render(outcomes=outcomes, draw=_draw, colours=_STYLE.colors, kind=_kind)
+
+
+def _kind(exhibit: object) -> str:
+    return type(exhibit).__name__.lower()
 
 
 def _draw(exhibit: Diagram | Plot) -> Markup:

@@ -53,7 +53,7 @@ class Trial:
         self._folders = count(1)
 
     def folder(self) -> Path:
-        """A new, empty one."""
+        """Makes a new, empty folder, which is removed when the experiment ends."""
         folder = self.root / str(next(self._folders))
         folder.mkdir(parents=True)
         return folder
@@ -63,23 +63,21 @@ class Trial:
         print(f"  {'ok    ' if holds else 'BREACH'} {claim}")
 
     def expect(self, found: object, expected: object, claim: str) -> None:
-        self.check(
-            found == expected,
-            claim if found == expected else f"{claim}: expected {expected!r:.200}, found {found!r:.200}",
-        )
+        difference = "" if found == expected else f": expected {expected!r:.200}, found {found!r:.200}"
+        self.check(not difference, claim + difference)
 
-    def show(self, exhibit: Diagram | Plot | Table) -> None:
+    def show(self, exhibit: Diagram | Plot) -> None:
+        """Adds it to the report."""
         self.exhibits.append(exhibit)
-        if isinstance(exhibit, Table):
-            cells = [[str(cell) for cell in row] for row in (exhibit.columns, *exhibit.rows)]
-            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-            print(f"  {exhibit.title}")
-            for row in cells:
-                print("    " + "  ".join(map(str.ljust, row, widths)).rstrip())
 
-    @property
-    def breached(self) -> bool:
-        return not self.checks or not all(holds for holds, _ in self.checks)
+    def table(self, title: str, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        """Prints a table, and adds it to the report."""
+        self.exhibits.append(Table(title, columns, rows))
+        cells = [[str(cell) for cell in row] for row in (columns, *rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        print(f"  {title}")
+        for row in cells:
+            print("    " + "  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 class UnavailableError(Exception):

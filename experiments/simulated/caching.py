@@ -18,9 +18,9 @@ from bundle_apps.predicates import language, meaning
 from bundle_apps.tables import APP
 from bundle_apps.tables.rules.verdicts import DAY
 from bundle_apps.tables.server.caching import SAVED_DAYS
-from experiments.harness.table_world import Clerk, District
+from experiments.harness.table_world import Clerk, TableWorld
 from experiments.harness.world import World, scratch_folder
-from experiments.results.trial import Plot, Table, Trial
+from experiments.results.trial import Plot, Trial
 from shared.stubs.tables_pb2 import Update
 
 _CROPS, _READS_A_DAY, _FRESH = 30, 4, 4 * DAY
@@ -47,7 +47,7 @@ def run(trial: Trial) -> None:
         scratch_folder() as folder,
         closing(World(folder)) as world,
     ):
-        district, luck = District(world), trial.random
+        district, luck = TableWorld(world), trial.random
         district.office.create("prices", {"everyone": "read"})
         keys = [(market, crop) for market in range(markets) for crop in range(_CROPS)]
         _quote(district, keys, luck)
@@ -78,12 +78,8 @@ def run(trial: Trial) -> None:
     reads = readers * _READS_A_DAY
     share = {each: sum(misses[each, day] for day in range(days)) / reads / days for each in policies}
     rows = [(each, f"{share[each]:.0%}", f"{carried[each] / readers / days:,.0f}") for each in policies]
-    trial.show(
-        Table(
-            f"{len(keys):,} rows, {days} days",
-            ["pushed", "misses", "bytes carried a day for each reader"],
-            rows,
-        )
+    trial.table(
+        f"{len(keys):,} rows, {days} days", ["pushed", "misses", "bytes carried a day for each reader"], rows
     )
     lines = {each: [100 * misses[each, day] / reads for day in range(days)] for each in policies}
     trial.show(
@@ -104,7 +100,7 @@ def run(trial: Trial) -> None:
         trial.check(carried[policy] < carried[_EVERYTHING], f"{policy}: fewer bytes than pushing everything")
 
 
-def _quote(district: District, keys: list[tuple[int, int]], luck: random.Random) -> None:
+def _quote(district: TableWorld, keys: list[tuple[int, int]], luck: random.Random) -> None:
     office = district.office
     for market, crop in keys:
         quoted = {

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from experiments.harness.world import World, take
 from experiments.models.checker import Checker
-from experiments.results.trial import Table, Trial
+from experiments.results.trial import Trial
 
 
 def run(trial: Trial) -> None:
@@ -45,7 +45,7 @@ def run(trial: Trial) -> None:
         for role in homes
         for when, use in (("10", before), (f"{exchanges + 10:,}", after))
     ]
-    trial.show(Table("Disk use with nothing waiting", ["role", "exchanges", "bytes", "files", "rows"], rows))
+    trial.table("Disk use with nothing waiting", ["role", "exchanges", "bytes", "files", "rows"], rows)
 
 
 def _use(home: Path) -> tuple[int, int, int]:

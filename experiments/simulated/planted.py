@@ -20,7 +20,7 @@ from bundle_server.endpoint import Endpoint
 from bundle_server.records import routes
 from experiments.harness import parallel
 from experiments.models.checker import BreachError
-from experiments.results.trial import Table, Trial
+from experiments.results.trial import Trial
 from experiments.simulated.scenario import staged
 from experiments.simulated.simulation import play
 from shared.codec.header import Reason
@@ -140,7 +140,7 @@ def run(trial: Trial) -> None:
         name = bug.__name__.strip("_").replace("_", " ").replace("adus", "ADUs")
         trial.check(found, f"caught: {name}")
         rows.append((name, *(found or ("none", "not caught"))))
-    trial.show(Table("The first seed that exposes each bug", ["bug", "seed", "the checker's verdict"], rows))
+    trial.table("The first seed that exposes each bug", ["bug", "seed", "the checker's verdict"], rows)
 
 
 def _hunt(work: tuple[Callable[[], Patches], int]) -> tuple[int, str] | None:

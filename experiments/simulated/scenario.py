@@ -17,7 +17,7 @@ from adm.storage.database import Database
 from adm.storage.transaction import Transaction
 from bundle_apps.kit.core import Client, InputError, Server
 from bundle_server.server import node_of as server_node
-from experiments.harness.world import Traveller, World, configure, scratch_folder
+from experiments.harness.world import SimulatedCarrier, World, configure, scratch_folder
 from experiments.models.checker import BreachError, Checker
 from experiments.results.trial import Event
 from shared.storage.settings import Settings
@@ -165,7 +165,7 @@ class Scenario:
         else:
             self._meet(carrier, end)
 
-    def _meet(self, carrier: Traveller, end: End, cut_after: int | None = None) -> None:
+    def _meet(self, carrier: SimulatedCarrier, end: End, cut_after: int | None = None) -> None:
         carrier.visit(end, cut_after=cut_after)
         cut = carrier.crossed == cut_after
         self.events.append(
@@ -288,7 +288,7 @@ class Scenario:
         self.tally[kind] += 1
 
 
-def _files(carrier: Traveller) -> list[Path]:
+def _files(carrier: SimulatedCarrier) -> list[Path]:
     return [*carrier.to_server, *carrier.to_client, *sorted(carrier.home.glob("ddd-notices/*"))]
 
 

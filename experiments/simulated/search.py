@@ -18,7 +18,7 @@ from adm.rules.streams import Label, Mark, Span
 from bundle_server.rules.deletion import deletion_set
 from experiments.harness import parallel
 from experiments.models.checker import BreachError
-from experiments.results.trial import Table, Trial
+from experiments.results.trial import Trial
 from shared.rules import limits, windows
 from shared.rules.windows import Stamp
 from shared.stubs.carrier_pb2 import Held
@@ -244,4 +244,4 @@ def run(trial: Trial) -> None:
                 dead, 0, f"{states:,} states are safe, and from each either carrier alone can finish"
             )
     columns = ["up", "down", "window", "ADUs a bundle", "cuts", "without", "states", "dead ends"]
-    trial.show(Table("Searches, with no bound on depth", columns, rows))
+    trial.table("Searches, with no bound on depth", columns, rows)

@@ -4,7 +4,7 @@ from collections import Counter
 
 from experiments.harness import parallel
 from experiments.models.checker import BreachError
-from experiments.results.trial import Diagram, Table, Trial
+from experiments.results.trial import Diagram, Trial
 from experiments.simulated.scenario import Scenario, Stage, staged
 
 _SEEDS_AT_A_TIME = 50
@@ -19,9 +19,7 @@ def run(trial: Trial) -> None:
     ):
         tally += counted
         failures |= failed
-    trial.show(
-        Table(f"What happened in seeds {seeds[0]} to {seeds[-1]}", ["what", "count"], sorted(tally.items()))
-    )
+    trial.table(f"What happened in seeds {seeds[0]} to {seeds[-1]}", ["what", "count"], sorted(tally.items()))
     for seed, breach in list(failures.items())[:10]:
         trial.check(False, f"{breach}. Replay it with: ddd experiments simulation --seed {seed} --runs 1")
     trial.check(

@@ -14,11 +14,11 @@ from bundle_apps.kit.core import PendingError
 from bundle_apps.tables import APP
 from bundle_apps.tables.rows import Reading
 from experiments.harness import parallel
-from experiments.harness.table_world import Clerk, District
+from experiments.harness.table_world import Clerk, TableWorld
 from experiments.harness.world import World, scratch_folder
 from experiments.models.checker import BreachError
 from experiments.models.table_model import Client, Model, Rows, Test, Write
-from experiments.results.trial import Table, Trial
+from experiments.results.trial import Trial
 from shared.stubs.tables_pb2 import Request
 
 _STEPS = 250
@@ -41,9 +41,7 @@ def run(trial: Trial) -> None:
         tally += counted
         if breach and (failed := failed + 1) <= 10:
             trial.check(False, f"{breach}. Replay it with: ddd experiments tables --seed {seed} --runs 1")
-    trial.show(
-        Table(f"What happened in seeds {seeds[0]} to {seeds[-1]}", ["what", "count"], sorted(tally.items()))
-    )
+    trial.table(f"What happened in seeds {seeds[0]} to {seeds[-1]}", ["what", "count"], sorted(tally.items()))
     trial.check(
         not failed,
         f"{len(seeds) - failed:,} of {len(seeds):,} seeds: every read as the model allows, then all agree",
@@ -58,7 +56,7 @@ def play(seed: int) -> tuple[Counter[str], str | None]:
         scratch_folder() as folder,
         closing(World(folder)) as world,
     ):
-        story = _Story(District(world), random.Random(seed), clock)
+        story = _Story(TableWorld(world), random.Random(seed), clock)
         try:
             story.play()
         except BreachError as error:
@@ -67,7 +65,7 @@ def play(seed: int) -> tuple[Counter[str], str | None]:
 
 
 class _Story:
-    def __init__(self, district: District, luck: random.Random, clock: list[float]) -> None:
+    def __init__(self, district: TableWorld, luck: random.Random, clock: list[float]) -> None:
         self.district, self.luck, self.clock, self.tally = district, luck, clock, Counter[str]()
         self.office, self.carriers = district.office, [district.bus, district.world.carrier()]
         self.clerks = [district.clerk() for _ in range(4)]

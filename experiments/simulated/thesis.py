@@ -10,12 +10,9 @@ from pathlib import Path
 
 from adm.bundles.inspection import open_bundle
 from bundle_apps.kit.core import Client, Server
-from bundle_client.client import node_of as client_node
-from bundle_server.server import node_of as server_node
-from experiments.harness.world import Traveller, World, take
+from experiments.harness.world import SimulatedCarrier, World, database_of, keys_of, take
 from experiments.results.trial import Diagram, Event, Trial
 from shared.codec.envelope import Head
-from shared.crypto.keys import KeyPair
 from shared.rules.windows import Stamp
 
 
@@ -30,7 +27,7 @@ class _Scene:
         self._labels: dict[Stamp, str] = {}
         self._numbers: dict[str, str] = {}
 
-    def carriers(self, count: int, *, known: bool = False) -> list[Traveller]:
+    def carriers(self, count: int, *, known: bool = False) -> list[SimulatedCarrier]:
         """`known` ones have each brought the server the client's first heartbeat, C0."""
         carriers = [self.world.carrier() for _ in range(count)]
         for number, carrier in enumerate(carriers, 1):
@@ -50,7 +47,7 @@ class _Scene:
             Event("client" if adus[0].islower() else "server", None, f"queues {' '.join(adus)}")
         )
 
-    def visit(self, carrier: Traveller, end: Client | Server, gets: str | None) -> None:
+    def visit(self, carrier: SimulatedCarrier, end: Client | Server, gets: str | None) -> None:
         """Checks which bundle the carrier holds from that end afterwards."""
         other = self.client if end is self.server else self.server
 
@@ -73,7 +70,7 @@ class _Scene:
             self.events.append(Event(where, who, now))
         self.expect(now, gets, f"{who} leaves the {where} with {gets or 'nothing'}")
 
-    def lose(self, carrier: Traveller, to: Client | Server) -> None:
+    def lose(self, carrier: SimulatedCarrier, to: Client | Server) -> None:
         [file] = carrier.to_server if to is self.server else carrier.to_client
         self.events.append(
             Event(self._names[carrier], self._names[to], str(self._holding([file], to)), lost=True)
@@ -95,21 +92,11 @@ class _Scene:
 
     def _label(self, head: Head, receiver: Client | Server) -> str:
         up = receiver is self.server
-        keys = (
-            server_node(self.server).keys.sealing
-            if up
-            else KeyPair(client_node(self.client).membership().private_key)
-        )
+        keys = keys_of(receiver)
         _, header = head.unseal(keys)
         if header.stamp not in self._labels:  # A later copy cannot be opened once an earlier one is received.
             number = self._numbers.setdefault(head.id, f"{'C' if up else 'S'}{header.stamp.counter}")
-            plan = open_bundle(
-                (server_node(self.server) if up else client_node(self.client)).database,
-                keys,
-                self.client.id,
-                head,
-                header,
-            ).plan
+            plan = open_bundle(database_of(receiver), keys, self.client.id, head, header).plan
             record = self._numbers[plan.record.received[0]] if plan.record.received else "HB"
             adus = [
                 f"{'a' if up else 'A'}{adu}" for run in plan.runs for adu in range(run.first, run.last + 1)

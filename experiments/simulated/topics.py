@@ -13,9 +13,9 @@ from contextlib import closing
 from dataclasses import dataclass, field
 
 from experiments.harness import parallel
-from experiments.harness.topic_world import Phone, Town, introduce
+from experiments.harness.topic_world import Phone, TopicWorld, introduce
 from experiments.harness.world import World, scratch_folder
-from experiments.results.trial import Plot, Table, Trial
+from experiments.results.trial import Plot, Trial
 
 _HAMLET, _PERIODS, _HOURS = 10, 4, 6
 _ON, _LOST = 0.6, 0.1
@@ -44,7 +44,7 @@ class _Result:
 
 class _Life:
     def __init__(self, world: World, seed: int, count: int, is_direct: bool) -> None:
-        self._town, self._luck, self._is_direct = Town(world), random.Random(seed), is_direct
+        self._town, self._luck, self._is_direct = TopicWorld(world), random.Random(seed), is_direct
         self._now, self._churned = 0, 0
         self._got: dict[tuple[Phone, str], list[bytes]] = {}
         self._delays: dict[tuple[str, bytes], int] = {}
@@ -212,4 +212,4 @@ def run(trial: Trial) -> None:
         for way, each in results.items()
     ]
     columns = ["", "devices", "paired or lost", "deliveries", "median hours", "mean hours", "% at once"]
-    trial.show(Table("Items delivered", columns, rows))
+    trial.table("Items delivered", columns, rows)

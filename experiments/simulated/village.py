@@ -11,16 +11,14 @@ import statistics
 from contextlib import closing
 from dataclasses import dataclass
 
-from bundle_client.client import node_of as client_node
 from bundle_client.slots import Slot
-from bundle_server.server import node_of as server_node
 from experiments.harness import parallel
-from experiments.harness.world import World, scratch_folder
+from experiments.harness.world import World, database_of, keys_of, scratch_folder
 from experiments.models.checker import Checker
 from experiments.models.thesis_rules import ThesisRules
-from experiments.results.trial import Plot, Table, Trial
+from experiments.results.trial import Plot, Trial
 from shared.contact import slot_of
-from shared.crypto.keys import KeyPair, Names
+from shared.crypto.keys import Names
 
 _CARRIERS, _HAMLETS = 5, 10
 _TEXT, _PHOTO = 400, 600_000
@@ -69,10 +67,9 @@ class _Shipping:
     def lose(self, carrier: int, client: int, *, up: bool) -> None:
         shelf, end = self._carriers[carrier].shelf, self._clients[client]
         if up:
-            slot = slot_of(Slot(client_node(end).database, shelf.id).secret)
+            slot = slot_of(Slot(database_of(end), shelf.id).secret)
         else:
-            own = KeyPair(client_node(end).membership().private_key)
-            slot = Names.between(own, server_node(self._server).keys.sealing.public).slot(shelf.id)
+            slot = Names.between(keys_of(end), keys_of(self._server).public).slot(shelf.id)
         for path in (shelf.to_server if up else shelf.to_client).path.glob(f"*-{slot}.*"):
             path.unlink()
 
@@ -168,10 +165,6 @@ def run(trial: Trial) -> None:
             for label, setting in series.items()
             for name, result in zip(_RULES, results[setting], strict=True)
         ]
-        trial.show(
-            Table(
-                f"By {axis.lower()}",
-                [axis, "rules", "median days", "% delivered", "bytes for each byte"],
-                rows,
-            )
+        trial.table(
+            f"By {axis.lower()}", [axis, "rules", "median days", "% delivered", "bytes for each byte"], rows
         )

@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 
 from experiments.harness.processes import Site
-from experiments.results.trial import Table, Trial, UnavailableError
+from experiments.results.trial import Trial, UnavailableError
 from experiments.speed.timing import Scores
 
 # A command line cannot hold 100,000 names, so a script queues these.
@@ -46,7 +46,7 @@ def run(trial: Trial) -> None:
     peaks = {name: _carry(trial, name, *load) for name, load in loads.items()}
     names = list(peaks)
     rows = [(command, *(round(peaks[name][command]) for name in names)) for command in peaks[names[0]]]
-    trial.show(Table("Peak resident memory in MB, with the load going each way", ["command", *names], rows))
+    trial.table("Peak resident memory in MB, with the load going each way", ["command", *names], rows)
     for tenth, whole in [] if trial.quick else (names[:2], names[2:]):
         scores.add(f"{whole}: the largest peak", [max(peaks[whole].values())], "MB", most=150)
         growth = max(peaks[whole][command] / peaks[tenth][command] for command in peaks[whole])

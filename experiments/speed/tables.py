@@ -8,9 +8,9 @@ from functools import partial
 
 from bundle_apps.tables import APP
 from experiments.harness.processes import Site
-from experiments.harness.table_world import District
+from experiments.harness.table_world import TableWorld
 from experiments.harness.world import World
-from experiments.results.trial import Table, Trial
+from experiments.results.trial import Trial
 from experiments.speed.memory import peaks_in, watch
 from experiments.speed.timing import Scores, repeats, timed
 
@@ -24,12 +24,10 @@ def run(trial: Trial) -> None:
     scores.add("  250 a message, as an import sends them", in_bulk, "a second")
     rows = 300 if trial.quick else 100_000
     peaks, seconds = _carry(trial, rows)
-    trial.show(
-        Table(
-            f"{rows:,} rows",
-            ["command", "peak MB", "seconds"],
-            [(each, round(peaks[each]), f"{seconds[each]:.1f}" if each in seconds else "") for each in peaks],
-        )
+    trial.table(
+        f"{rows:,} rows",
+        ["command", "peak MB", "seconds"],
+        [(each, round(peaks[each]), f"{seconds[each]:.1f}" if each in seconds else "") for each in peaks],
     )
     scores.add(f"{rows:,} rows: the largest peak", [max(peaks.values())], "MB", most=150)
     scores.show(trial, "Tables")
@@ -38,7 +36,7 @@ def run(trial: Trial) -> None:
 def _rates(trial: Trial, count: int) -> tuple[float, float]:
     """From the server's inbox to its outbox, with the answers and the commits."""
     with closing(World(folder := trial.folder())) as world:
-        district = District(world)
+        district = TableWorld(world)
         writer, reader = district.clerk(), district.clerk()
         writer.create("t", {reader.id: "read"})
         reader.follow("t", "price >= 0")

@@ -4,7 +4,7 @@ import statistics
 import time
 from collections.abc import Callable, Sequence
 
-from experiments.results.trial import Table, Trial
+from experiments.results.trial import Trial
 
 
 def timed(action: Callable[[], object]) -> float:
@@ -44,7 +44,7 @@ class Scores:
         self._rows.append((what, f"{_short(middle)} {unit}".strip() + spread, target, verdict))
 
     def show(self, trial: Trial, title: str) -> None:
-        trial.show(Table(title, ["what", "measured", "target", ""], self._rows))
+        trial.table(title, ["what", "measured", "target", ""], self._rows)
 
 
 def _short(value: float) -> str:

@@ -1,9 +1,8 @@
 """TLS between peers that know each other by the hash of a key, whatever their clocks say."""
 
+import base64
 import hashlib
 import os
-import socket
-import ssl
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
@@ -20,8 +19,6 @@ from cryptography.hazmat.primitives.serialization import (
     load_der_public_key,
     load_pem_private_key,
 )
-
-from shared.text.address import Address
 
 HOST_NAME = "ddd"  # In every certificate. The key identifies a peer, and an address may change.
 
@@ -55,7 +52,8 @@ class Identity:
     def load(cls, keys: dict[str, str]) -> "Identity":
         """Raises KeyError or ValueError if what `dump` gave has been damaged."""
         identity = cls(keys["tls_key"], keys["tls_certificate"])
-        if identity.public_key not in ssl.PEM_cert_to_DER_cert(identity.certificate):
+        _, _, encoded, _, _ = identity.certificate.split("-----")  # `ssl` and `x509` are slow to import.
+        if identity.public_key not in base64.b64decode(encoded):
             raise ValueError("the key does not match the certificate")
         return identity
 
@@ -116,21 +114,3 @@ def uncompressed(point: bytes) -> bytes:
 
 def pin_of(public_key: bytes) -> bytes:
     return hashlib.sha256(public_key).digest()
-
-
-def unchecked_context() -> ssl.SSLContext:
-    """The peer proves that it has its certificate's key. Whether that is the right one, the caller checks."""
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.check_hostname = False
-    context.verify_mode = ssl.CERT_NONE
-    context.set_alpn_protocols(["h2"])
-    return context
-
-
-def fetch_certificate(address: Address, timeout: float) -> str:
-    """Unchecked. grpcio cannot check a peer by its key, so the caller does, and then takes no other."""
-    with (
-        socket.create_connection((address.host, address.port), timeout) as plain,
-        unchecked_context().wrap_socket(plain, server_hostname=HOST_NAME) as secured,
-    ):
-        return ssl.DER_cert_to_PEM_cert(secured.getpeercert(binary_form=True) or b"")

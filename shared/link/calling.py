@@ -12,6 +12,7 @@ from google.protobuf.message import Message
 from shared.crypto import tls
 from shared.errors import ContactError, RefusedError
 from shared.link import tuning
+from shared.link.dialling import fetch_certificate
 from shared.link.methods import methods_of, parsed
 from shared.link.stacks.choice import stack_for
 from shared.link.stacks.interface import Metadata
@@ -33,7 +34,7 @@ class Link:
         self.metadata: Metadata = {}
         self._methods = methods_of(service)
         try:
-            certificate = tls.fetch_certificate(address, tuning.CONNECT_SECONDS)
+            certificate = fetch_certificate(address, tuning.CONNECT_SECONDS)
             self.public_key = tls.public_key_of(certificate)
         except (OSError, ValueError, UnsupportedAlgorithm) as error:
             raise ContactError(

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from bundle_apps.tables.client.replica import Copy
+from bundle_apps.tables.client.replica import Replica
 from bundle_apps.tables.rules import verdicts
 from shared.stubs.tables_pb2 import Edit, Outcome
 
 
 class Conflicts:
-    def __init__(self, copy: Copy) -> None:
-        self._copy, self._records, self._prefix = copy, copy.records, ("conflict", copy.name)
+    def __init__(self, replica: Replica) -> None:
+        self._replica, self._records, self._prefix = replica, replica.records, ("conflict", replica.name)
 
     def all(self, after: tuple[str, int] = ("", 0)) -> Iterator[tuple[str, int, Edit]]:
         for (key, number), data in self._records.scan(self._prefix, first=(after[0], after[1] + 1)):
@@ -25,18 +25,15 @@ class Conflicts:
         self._records.delete((*self._prefix, key, number))
 
     def note_lost(self, since: int, through: int) -> None:
-        for key, row in self._copy.rows():
+        for key, row in self._replica.rows():
             if since < row.number <= through:
-                self.put(
-                    key,
-                    row.number,
-                    Edit(mine=row.value, kind=Outcome.LOST, visible_to=row.visible_to or None),
-                )
+                lost = Edit(mine=row.value, kind=Outcome.LOST, visible_to=row.visible_to or None)
+                self.put(key, row.number, lost)
 
     def review(self) -> None:
-        """Once the copy is whole again, it shows what became of the writes that a restore left in doubt."""
+        """Once the replica is whole again, it shows what became of writes that a restore left in doubt."""
         for key, number, edit in self.all():
-            if edit.kind in (Outcome.UNKNOWN, Outcome.LOST) and (row := self._copy.row(key)):
+            if edit.kind in (Outcome.UNKNOWN, Outcome.LOST) and (row := self._replica.row(key)):
                 edit.theirs, edit.their_version = row.value, row.version
                 if is_done(edit, row.value, row.visible_to):
                     self.dismiss(key, number)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bundle_apps.kit.core import InputError
 from bundle_apps.tables.client.conflicts import Conflicts, is_done
-from bundle_apps.tables.client.replica import Copy
+from bundle_apps.tables.client.replica import Replica
 from bundle_apps.tables.rules import values, verdicts
 from bundle_apps.tables.rules.verdicts import value_of
 from shared.stubs.tables_pb2 import Answer, Edit, Outcome, Request, Write
@@ -15,6 +15,8 @@ _REQUEST_BYTES = 250_000
 
 @dataclass(frozen=True, slots=True)
 class Wanted:
+    """A write that the caller asks for. A `value` of None deletes the row."""
+
     key: str
     value: str | None
     is_conditional: bool = False
@@ -26,34 +28,35 @@ class Wanted:
 
 
 class Edits:
-    def __init__(self, copy: Copy) -> None:
-        self._copy, self._records, self._name = copy, copy.records, copy.name
-        self._conflicts = Conflicts(copy)
+    def __init__(self, replica: Replica) -> None:
+        self._replica, self._records, self._name = replica, replica.records, replica.name
+        self._conflicts = Conflicts(replica)
 
     def queue(self, wanted: Iterable[Wanted], *, ends_conflicts: bool = True) -> int:
         request, size, count = Request(), 0, 0
         ends_conflicts = ends_conflicts and any(self._conflicts.all())
         for each in wanted:
-            request.number = request.number or self._copy.next_number()
+            request.number = request.number or self._replica.next_number()
             known = self._conflicts.of(each.key) if ends_conflicts else {}
-            write = self._queued(each, request.number + len(request.writes), [*known.values()][-1:])
+            failed = known[max(known)] if known else Edit()
+            write = self._queued(each, request.number + len(request.writes), failed)
             for number in (number for number, edit in known.items() if edit.is_listed):
                 self._conflicts.dismiss(each.key, number)
             request.writes.append(write)
             size, count = size + write.ByteSize(), count + 1
             if len(request.writes) == values.MOST_WRITES or size > _REQUEST_BYTES:
-                self._copy.send(request)
+                self._replica.send(request)
                 request, size = Request(), 0
         if request.writes:
-            self._copy.send(request)
-        self._copy.state.pending += count
+            self._replica.send(request)
+        self._replica.state.pending += count
         return count
 
     def latest(self, key: str) -> tuple[Edit, int]:
         """What an uncommitted read gives, as `mine`, and its version."""
         for (number,), data in self._records.scan(("pending", self._name, key), reverse=True):
             return Edit.FromString(data), -number
-        row = self._copy.row(key)
+        row = self._replica.row(key)
         return (Edit(mine=row.value, was_visible_to=row.visible_to), row.version) if row else (Edit(), 0)
 
     def pending(self, *key: str) -> Iterator[tuple[str, int, Edit]]:
@@ -72,30 +75,25 @@ class Edits:
         if keep == "theirs":
             return
         value, theirs, version = value_of(edit, "mine"), value_of(edit, "theirs"), edit.their_version
-        if edit.kind == Outcome.FORBIDDEN and (row := self._copy.row(key)):  # The answer could not say.
+        if edit.kind == Outcome.FORBIDDEN and (row := self._replica.row(key)):  # The answer could not say.
             theirs, version = row.value, row.version
         if keep == "both" and not (value := verdicts.merged(edit.base or "{}", value, theirs)):
             raise InputError(
                 f"in {key!r} both changed one column, or a side has no row. Keep one, or put anew."
             )
-        yield Wanted(
-            key,
-            value,
-            True,
-            keep == "both",
-            value_of(edit, "visible_to"),
-            (theirs, version),
-            edit.was_visible_to,
-        )
+        limit = value_of(edit, "visible_to")
+        yield Wanted(key, value, True, keep == "both", limit, (theirs, version), edit.was_visible_to)
 
     def take(self, answer: Answer, copy: int) -> bool:
-        """Returns whether it shows that a restore has lost something."""
-        state = self._copy.state
+        """Acts on the server's answer. Returns whether it shows that a restore has lost something."""
+        state = self._replica.state
         if self._records.get(("asked", self._name, answer.number)) is None:
             return False
         if is_astray := answer.HasField("lost_since"):
             self._conflicts.note_lost(answer.lost_since, answer.after)
-            self._copy.report("the server was restored from a backup, and has lost what you sent since then.")
+            self._replica.report(
+                "the server was restored from a backup, and has lost what you sent since then."
+            )
         for (first,), keys in self._records.scan(("asked", self._name), last=(answer.number,)):
             self._records.delete(("asked", self._name, first))
             is_answered = first == answer.number and len(keys) == len(answer.outcomes)
@@ -107,24 +105,18 @@ class Edits:
         if answer.number >= state.creating:
             state.creating = 0
         if answer.problem:
-            self._copy.report(answer.problem)
+            self._replica.report(answer.problem)
         if answer.is_barred:
-            self._copy.clear()
+            self._replica.clear()
         return is_astray
 
-    def _queued(self, wanted: Wanted, number: int, failed: list[Edit]) -> Write:
-        """Who sees the row carries over from the write before, which may yet fail, or has failed."""
+    def _queued(self, wanted: Wanted, number: int, failed: Edit) -> Write:
+        """Who may see the row carries over from the write before, even if that fails or has `failed`."""
         latest, latest_version = self.latest(wanted.key)
         base, version = wanted.base or (value_of(latest, "mine"), latest_version)
-        limits = (
-            wanted.visible_to,
-            value_of(latest, "visible_to"),
-            *(each.visible_to or None for each in failed),
-        )
+        limits = [wanted.visible_to, value_of(latest, "visible_to"), failed.visible_to or None]
         visible_to = next((each for each in limits if each is not None), None)
-        was = (
-            latest.was_visible_to or wanted.was_visible_to or "".join(each.was_visible_to for each in failed)
-        )
+        was = latest.was_visible_to or wanted.was_visible_to or failed.was_visible_to
         write = Write(key=wanted.key, value=wanted.value, visible_to=visible_to, was_visible_to=was)
         edit = Edit(base=base, mine=wanted.value, visible_to=visible_to, was_visible_to=was)
         if wanted.is_conditional:
@@ -142,7 +134,7 @@ class Edits:
         if outcome.kind == Outcome.APPLIED and edit.HasField("mine"):
             row.value = edit.mine
         if outcome.HasField("row"):
-            self._copy.keep(key, row, copy=copy, number=number * is_mine)
+            self._replica.keep(key, row, copy=copy, number=number * is_mine)
             if is_mine or (outcome.kind == Outcome.UNKNOWN and is_done(edit, value_of(row), row.visible_to)):
                 return
         edit.kind = outcome.kind

@@ -1,4 +1,4 @@
-"""The three kinds of read, and the tally of them that the server chooses a cache by."""
+"""Reads a table at a client, and tallies the reads, by which the server chooses what to cache."""
 
 import heapq
 import logging
@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 from bundle_apps.kit.core import PendingError
 from bundle_apps.predicates import language, meaning
 from bundle_apps.tables.client.edits import Edits
-from bundle_apps.tables.client.replica import Copy
+from bundle_apps.tables.client.replica import Replica
 from bundle_apps.tables.rows import Reading
 from bundle_apps.tables.rules import values, verdicts
 from shared.stubs.tables_pb2 import Request
@@ -21,7 +21,7 @@ log = logging.getLogger("ddd")
 Consistency: TypeAlias = Literal["uncommitted", "committed", "own-order"]
 
 
-def read(copy: Copy, where: str, consistency: Consistency) -> Reading:
+def read(replica: Replica, where: str, consistency: Consistency) -> Reading:
     tree = language.parse(where)
     named, seen = set(meaning.columns(tree)), set[str]()
 
@@ -33,8 +33,8 @@ def read(copy: Copy, where: str, consistency: Consistency) -> Reading:
         return meaning.matches(tree, row)
 
     def rows() -> Iterator[tuple[str, str, int]]:
-        committed = ((key, row.value, row.version) for key, row in copy.rows())
-        waiting = () if consistency == "committed" else Edits(copy).pending()
+        committed = ((key, row.value, row.version) for key, row in replica.rows())
+        waiting = () if consistency == "committed" else Edits(replica).pending()
         pending = ((key, verdicts.value_of(edit, "mine"), -number) for key, number, edit in waiting)
         for key, versions in groupby(heapq.merge(committed, pending, key=itemgetter(0)), itemgetter(0)):
             any_matches = False
@@ -45,14 +45,14 @@ def read(copy: Copy, where: str, consistency: Consistency) -> Reading:
             if last_matches:
                 yield key, str(last[1]), last[2]
 
-    found = Reading(rows(), copy.as_of(tree), copy.client.home)
+    found = Reading(rows(), replica.as_of(tree), replica.client.home)
     if not found and seen and (unknown := named - seen):
         log.warning("no row of your copy has a column %r. Check its spelling and letter case.", min(unknown))
     return found
 
 
-def tally(copy: Copy, where: str) -> None:
-    reads, now = copy.state.reads, time.time()
+def tally(replica: Replica, where: str) -> None:
+    reads, now = replica.state.reads, time.time()
     for each in reads.of.values():
         each.weight = verdicts.faded(each.weight, now - reads.at)
     if where not in reads.of and len(reads.of) == values.MOST_READS:
@@ -60,4 +60,4 @@ def tally(copy: Copy, where: str) -> None:
     reads.at = now
     reads.of[where].weight += 1
     reads.of[where].times += 1
-    copy.send(Request(reads=reads))
+    replica.send(Request(reads=reads))

@@ -1,4 +1,7 @@
-"""A client's copy of one table: the committed rows that the server has sent, and what they cover."""
+"""A client's replica of one table: the committed rows that the server has sent, and what they cover.
+
+Each time that it is fetched afresh, it gets a new random number, `copy`, which the server's updates repeat.
+"""
 
 import secrets
 import time
@@ -14,7 +17,7 @@ from shared.stubs.tables_pb2 import Kept, Local, Mark, Request, Row
 _REPORTS = 20
 
 
-class Copy:
+class Replica:
     """For the length of one transaction. `save` ends its use."""
 
     def __init__(self, client: Client, records: Records, name: str) -> None:
@@ -43,17 +46,13 @@ class Copy:
             return
         if before and before.version == version:
             number = number or before.number
-        self.records.put(
-            ("row", self.name, key),
-            Kept(
-                version=version, value=value, copy=copy, number=number, visible_to=row.visible_to
-            ).SerializeToString(),
-        )
+        kept = Kept(version=version, value=value, copy=copy, number=number, visible_to=row.visible_to)
+        self.records.put(("row", self.name, key), kept.SerializeToString())
         if copy == state.copy:
             state.digest = verdicts.toggled(state.digest, key, version)
 
     def take_mark(self, mark: Mark) -> bool:
-        """Returns whether it fits."""
+        """A mark says how fresh each range is. Returns whether its digest agrees with the rows here."""
         state = self.state
         if mark.digest != state.digest:
             state.doubts += 1
@@ -76,7 +75,7 @@ class Copy:
         self.state.description.Clear()
 
     def as_of(self, tree: Tree) -> float | None:
-        """How fresh the freshest ranges are that cover it between them."""
+        """The latest time as of which every row that matches is here. None if the ranges do not cover it."""
         ranges: Tree = ["or"]
         for text, moment in sorted(self.state.ranges.items(), key=lambda each: -each[1]):
             ranges.append(language.parse(text))
@@ -87,7 +86,7 @@ class Copy:
     def renew(self) -> None:
         """Asks for every row afresh."""
         state = self.state
-        state.copy, state.digest, state.doubts, state.is_renewing = _new_name(), 0, 0, True
+        state.copy, state.digest, state.doubts, state.is_renewing = _new_copy(), 0, 0, True
         state.ClearField("ranges")
         state.ClearField("description")
         self.send_wishes()
@@ -96,27 +95,23 @@ class Copy:
         self.send(Request(wishes=self.state.wishes))
 
     def next_number(self) -> int:
-        return verdicts.tick(self.state.number)
+        return verdicts.tick(self.state.number, time.time())
 
     def send(self, request: Request) -> None:
-        """It gets a number, unless it has one."""
+        """Queues a request for the server. It gets the next number, unless it has one."""
         state, identity = self.state, self.client.id
-        state.copy = state.copy or _new_name()
+        state.copy = state.copy or _new_copy()
         request.table, request.copy = self.name, state.copy
         if request.HasField("reads"):
             self.client.send(APP, request.SerializeToString(), key=self.name)
             return
-        request.number, request.after = (
-            request.number or self.next_number(),
-            state.number * (state.client == identity),
-        )
+        request.number = request.number or self.next_number()
+        request.after = state.number if state.client == identity else 0
         state.number, state.client = request.number + max(0, len(request.writes) - 1), identity
         request.sender = identity[:8]
         state.creating = request.number if request.HasField("create") else state.creating
-        request.creating, request.table_id = (
-            state.creating,
-            0 if state.creating else state.description.table_id,
-        )
+        request.creating = state.creating
+        request.table_id = 0 if state.creating else state.description.table_id
         self.records.put(("asked", self.name, request.number), [write.key for write in request.writes])
         self.client.send(APP, request.SerializeToString())
 
@@ -125,5 +120,5 @@ class Copy:
         del self.state.reports[:-_REPORTS]
 
 
-def _new_name() -> int:
+def _new_copy() -> int:
     return secrets.randbits(63) + 1

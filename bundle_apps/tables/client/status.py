@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bundle_apps.tables.client.conflicts import Conflicts
-from bundle_apps.tables.client.replica import Copy
+from bundle_apps.tables.client.replica import Replica
 from bundle_apps.tables.rules import values
 from shared.stubs.tables_pb2 import Edit, Outcome
 
@@ -20,7 +20,7 @@ _REASONS = {
 
 @dataclass(frozen=True, slots=True)
 class Conflict:
-    """A write that failed. None stands for no row, or with a `reason`, for one that is not known."""
+    """A write that failed. A side is None if it had no row or, given a `reason`, if its row is not known."""
 
     key: str
     base: dict[str, Any] | None
@@ -54,27 +54,24 @@ def conflict_of(key: str, edit: Edit) -> Conflict:
 
 
 def is_blank(status: TableStatus) -> bool:
-    """Nothing is left of it, such as after a mistyped name."""
+    """Whether there is nothing to say of the table, such as after a mistyped name."""
     parts = status.right, status.follows, status.budget, status.pending, status.conflicts, status.reports
     return status.is_answered and not any(parts)
 
 
-def status_of(copy: Copy) -> TableStatus:
-    state, described = copy.state, copy.state.description
+def status_of(replica: Replica) -> TableStatus:
+    state, described = replica.state, replica.state.description
+    cached = {text: at for text, at in sorted(state.ranges.items()) if text not in state.wishes.follows}
     return TableStatus(
-        name=copy.name,
+        name=replica.name,
         is_answered=state.HasField("description"),
         right=values.right_name(described.right),
         rights={who: values.right_name(right) for who, right in sorted(described.rights.items())},
         columns=list(described.columns),
         follows={text: state.ranges.get(text) for text in sorted(state.wishes.follows)},
-        cached={
-            text: at
-            for text, at in sorted(state.ranges.items())
-            if state.wishes.budget and text not in state.wishes.follows
-        },
+        cached=cached if state.wishes.budget else {},
         budget=state.wishes.budget,
         pending=state.pending,
-        conflicts=sum(1 for _ in Conflicts(copy).all()),
+        conflicts=sum(1 for _ in Conflicts(replica).all()),
         reports=[(each.at, each.text) for each in state.reports],
     )

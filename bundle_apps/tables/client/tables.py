@@ -16,9 +16,9 @@ from bundle_apps.tables.client import queries, updates
 from bundle_apps.tables.client.conflicts import Conflicts
 from bundle_apps.tables.client.edits import Edits, Wanted
 from bundle_apps.tables.client.queries import Consistency
-from bundle_apps.tables.client.replica import Copy
+from bundle_apps.tables.client.replica import Replica
 from bundle_apps.tables.client.status import Conflict, TableStatus, conflict_of, is_blank, status_of
-from bundle_apps.tables.rows import Reading, Row
+from bundle_apps.tables.rows import Reading, Row, as_read
 from bundle_apps.tables.rules import values, verdicts
 from shared.stubs.tables_pb2 import Request, Wishes
 
@@ -56,7 +56,7 @@ class Tables:
     ) -> None:
         """`rights` maps a client's id, or "everyone", to "read", "write" or "admin"."""
         alteration = values.alteration(rights, columns)
-        self._write(table, lambda copy: copy.send(Request(create=alteration)))
+        self._write(table, lambda replica: replica.send(Request(create=alteration)))
 
     def alter(
         self,
@@ -69,10 +69,10 @@ class Tables:
     ) -> None:
         """A right of None takes it away. The other arguments name columns."""
         alteration = values.alteration(rights, add, drop, rename)
-        self._write(table, lambda copy: copy.send(Request(alter=alteration)))
+        self._write(table, lambda replica: replica.send(Request(alter=alteration)))
 
     def drop(self, table: str) -> None:
-        self._write(table, lambda copy: copy.send(Request(drop=True)))
+        self._write(table, lambda replica: replica.send(Request(drop=True)))
 
     def put(
         self,
@@ -89,19 +89,13 @@ class Tables:
         `merge` is conditional too, but lets others' changes to other columns stand beside these.
         """
         limit = visible_to and values.writer_predicate(visible_to)
-        wanted = Wanted(
-            values.key(key),
-            values.row(value),
-            bool(if_unchanged) or merge,
-            merge,
-            limit,
-            _base(key, if_unchanged),
-        )
-        self._write(table, lambda copy: Edits(copy).queue([wanted]))
+        name, text = values.key(key), values.row(value)
+        wanted = Wanted(name, text, bool(if_unchanged) or merge, merge, limit, _base(key, if_unchanged))
+        self._write(table, lambda replica: Edits(replica).queue([wanted]))
 
     def delete(self, table: str, key: str, *, if_unchanged: bool | Row = False) -> None:
         wanted = Wanted(values.key(key), None, bool(if_unchanged), base=_base(key, if_unchanged))
-        self._write(table, lambda copy: Edits(copy).queue([wanted]))
+        self._write(table, lambda replica: Edits(replica).queue([wanted]))
 
     def get(self, table: str, where: str = "", *, consistency: Consistency = "uncommitted") -> Reading:
         """From the copy. "own-order" raises `PendingError` while a write that bears on the answer waits."""
@@ -109,14 +103,14 @@ class Tables:
         if consistency not in get_args(Consistency):
             raise InputError(f"a read is one of {', '.join(get_args(Consistency))}.")
         found, is_cached = self._read(
-            table, lambda copy: (queries.read(copy, where, consistency), copy.state.wishes.budget)
+            table, lambda replica: (queries.read(replica, where, consistency), replica.state.wishes.budget)
         )
         if is_cached:
-            self._write(table, lambda copy: queries.tally(copy, where))
+            self._write(table, lambda replica: queries.tally(replica, where))
         return found
 
     def follow(self, table: str, where: str = "", *, fresh: float = 0) -> None:
-        """`fresh` is how many seconds old the rows may be. The more, the more changes are sent as one."""
+        """`fresh` is how many seconds old the rows may be. A longer time saves bytes."""
         where, seconds = values.predicate(where), _seconds(fresh)
         self._wish(table, lambda wishes: wishes.follows.update({_followed(wishes, where): seconds}))
 
@@ -127,17 +121,17 @@ class Tables:
             if wishes.follows.pop(_followed(wishes, str(where)), None) is None:
                 raise InputError("you do not follow that predicate. The status lists those that you do.")
 
-        def forget(copy: Copy) -> None:
-            copy.state.wishes.CopyFrom(Wishes(claimed=copy.state.wishes.claimed))
-            copy.state.ClearField("reads")
-            copy.state.ClearField("reports")
-            copy.clear()
-            copy.renew()
+        def forget(replica: Replica) -> None:
+            replica.state.wishes.CopyFrom(Wishes(claimed=replica.state.wishes.claimed))
+            replica.state.ClearField("reads")
+            replica.state.ClearField("reports")
+            replica.clear()
+            replica.renew()
 
         self._write(table, forget) if where is None else self._wish(table, unfollow)
 
     def claim(self, table: str, data: Mapping[str, Any]) -> None:
-        """Sets all that writer predicates know of this client as `claimed.NAME`."""
+        """Describes this client, for `visible_to` predicates to read as `claimed.NAME`."""
         text = values.row(data)
         self._wish(table, lambda wishes: setattr(wishes, "claimed", text))
 
@@ -152,39 +146,46 @@ class Tables:
         self._wish(table, cache)
 
     def conflicts(self, table: str) -> Iterator[Conflict]:
-        """The writes that failed, by key. One that has been listed goes with the next write to its key."""
+        """The writes that failed, by key. Once one has been listed, the next write to its key ends it."""
         name, after = values.table_name(table), ("", 0)
 
         def page(records: Records) -> list[tuple[tuple[str, int], Conflict]]:
-            conflicts, found = Conflicts(Copy(self._client, records, name)), []
+            conflicts, found = Conflicts(Replica(self._client, records, name)), []
             for key, number, edit in list(islice(conflicts.all(after), _PAGE)):
                 edit.is_listed = True
                 conflicts.put(key, number, edit)
                 found.append(((key, number), conflict_of(key, edit)))
             return found
 
-        self._read(name, bool)
+        self.settle()
         while listed := self._store.write(page):
             yield from (conflict for _, conflict in listed)
             after = listed[-1][0]
 
     def resolve(self, table: str, key: str | None, keep: Literal["mine", "theirs", "both"]) -> None:
-        """Ends a key's conflict, or every key's. Mine, or both, is written if theirs still stands."""
+        """Ends a key's conflict, or every key's.
+
+        Keeping "mine" or "both" queues a new write, which succeeds only if their row has not changed again.
+        """
         if keep not in ("mine", "theirs", "both"):
             raise InputError("keep 'mine', 'theirs' or 'both'.")
 
-        def resolve(copy: Copy) -> None:
-            edits, every = Edits(copy), (each for each, _ in groupby(Conflicts(copy).all(), itemgetter(0)))
-            keys = every if key is None else [values.key(key)]
-            edits.queue(
-                (wanted for each in keys for wanted in edits.resolution(each, keep)), ends_conflicts=False
+        def resolve(replica: Replica) -> None:
+            edits, every = (
+                Edits(replica),
+                (each for each, _ in groupby(Conflicts(replica).all(), itemgetter(0))),
             )
+            keys = every if key is None else [values.key(key)]
+            writes = (wanted for each in keys for wanted in edits.resolution(each, keep))
+            edits.queue(writes, ends_conflicts=False)
 
         self._write(table, resolve)
 
     def status(self) -> list[TableStatus]:
         def look(records: Records) -> list[TableStatus]:
-            return [status_of(Copy(self._client, records, name)) for (name,), _ in records.scan(("table",))]
+            return [
+                status_of(Replica(self._client, records, name)) for (name,), _ in records.scan(("table",))
+            ]
 
         self.settle()
         return [each for each in self._store.read(look) if not is_blank(each)]
@@ -217,7 +218,7 @@ class Tables:
         values.table_name(table)
         options = importing.Options(key, encoding, decimal, sheet, header, tuple(text))
         with importing.Sheet(Path(file).expanduser(), options) as rows:
-            return self._write(table, lambda copy: Edits(copy).queue(wanted(Edits(copy))))
+            return self._write(table, lambda replica: Edits(replica).queue(wanted(Edits(replica))))
 
     def export_file(
         self,
@@ -235,30 +236,27 @@ class Tables:
             raise InputError(
                 f"your copy has nothing of table {table} to export. Check its name, or follow it and sync."
             )
-        exporting.write(
-            Path(file).expanduser(),
-            found,
-            self._read(table, lambda copy: list(copy.state.description.columns)),
-        )
+        columns = self._read(table, lambda replica: list(replica.state.description.columns))
+        exporting.write(Path(file).expanduser(), found, columns)
         return found
 
     def _wish(self, table: str, change: Callable[[Wishes], object]) -> None:
-        def wish(copy: Copy) -> None:
-            change(copy.state.wishes)
-            values.check_wishes(copy.state.wishes)
-            copy.send_wishes()
+        def wish(replica: Replica) -> None:
+            change(replica.state.wishes)
+            values.check_wishes(replica.state.wishes)
+            replica.send_wishes()
 
         self._write(table, wish)
 
-    def _read(self, table: str, work: Callable[[Copy], T]) -> T:
+    def _read(self, table: str, work: Callable[[Replica], T]) -> T:
         name = values.table_name(table)
         self.settle()
-        return self._store.read(lambda records: work(Copy(self._client, records, name)))
+        return self._store.read(lambda records: work(Replica(self._client, records, name)))
 
-    def _write(self, table: str, work: Callable[[Copy], T]) -> T:
+    def _write(self, table: str, work: Callable[[Replica], T]) -> T:
         def write(records: Records) -> T:
-            result = work(copy := Copy(self._client, records, name))
-            copy.save()
+            result = work(replica := Replica(self._client, records, name))
+            replica.save()
             return result
 
         name = values.table_name(table)
@@ -271,7 +269,7 @@ def _base(key: str, seen: bool | Row) -> tuple[str, int] | None:
         return None
     if seen.key != values.key(key):
         raise InputError(f"the row that was read is {seen.key!r}, not {key!r}.")
-    return seen._text or values.row(seen.value), seen.version
+    return as_read(seen) or values.row(seen.value), seen.version
 
 
 def _followed(wishes: Wishes, where: str) -> str:

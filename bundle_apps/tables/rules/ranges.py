@@ -1,4 +1,7 @@
-"""The predicates whose rows a reader is sent, and the lane of each. No I/O."""
+"""A reader's *ranges*, the predicates whose rows it is sent, and the *lane* of each.
+
+A lane is the number of seconds for which changes may be gathered before they are sent.
+"""
 
 from bundle_apps.predicates import language, meaning
 from bundle_apps.tables.rules import verdicts
@@ -11,7 +14,7 @@ def lanes(reader: Reader) -> dict[str, int]:
 
 
 def wanting(reader: Reader, key: str, value: str) -> dict[str, int]:
-    """Those that match the row."""
+    """The ranges that match the row, with their lanes."""
     row = verdicts.matchable(key, value) if reader.cached or reader.wishes.follows else {}
     return {text: lane for text, lane in lanes(reader).items() if meaning.matches(language.parse(text), row)}
 
@@ -25,5 +28,5 @@ def is_cache(lane: int) -> bool:
 
 
 def _lane(fresh: int) -> int:
-    """Half of the time is left for the road. It is even, which tells it from the cache's."""
+    """Half of `fresh`, which leaves the rest for the journey. It is even, and the cache's lane is odd."""
     return fresh // 4 * 2

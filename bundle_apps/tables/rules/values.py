@@ -77,9 +77,8 @@ def parsed_row(text: str) -> dict[str, Any]:
         value: dict[str, Any] = json.loads(text, object_pairs_hook=once_each)
     except (ValueError, RecursionError) as error:
         cause = str(error) if isinstance(error, ValueError) else "it is nested too deeply"
-        raise InputError(
-            f'that is not JSON: {cause}. A row looks like {{"name": "gauze", "count": 12}}.'
-        ) from None
+        example = '{"name": "gauze", "count": 12}'
+        raise InputError(f"that is not JSON: {cause}. A row looks like {example}.") from None
     row(value)
     return value
 
@@ -90,6 +89,7 @@ def predicate(typed: str) -> str:
 
 
 def writer_predicate(typed: str) -> str:
+    """A predicate with which a row's writer limits who sees it."""
     if (text := predicate(typed)) and not any(map(is_about_reader, meaning.columns(language.parse(text)))):
         raise InputError(
             "who sees a row depends on `reader.NAME`, which is vouched for, or on `claimed.NAME`."
@@ -130,10 +130,14 @@ def right_name(right: int) -> str | None:
     return Right.Name(right).lower() if right else None
 
 
+def check_size(members: int, columns: int) -> None:
+    if members > MOST_MEMBERS or columns > MOST_COLUMNS:
+        raise InputError(f"a table has {MOST_MEMBERS:,} members and {MOST_COLUMNS:,} columns at most.")
+
+
 def check_alteration(given: Alteration) -> None:
     names = [*given.add, *given.drop, *given.rename, *given.rename.values()]
-    if len(given.rights) > MOST_MEMBERS or len(names) > MOST_COLUMNS:
-        raise InputError(f"a table has {MOST_MEMBERS:,} members and {MOST_COLUMNS:,} columns at most.")
+    check_size(len(given.rights), len(names))
     if len(set(map(column, names))) < len(names):
         raise InputError("a column is named twice.")
     if any(member(who) != who or right not in Right.values() for who, right in given.rights.items()):

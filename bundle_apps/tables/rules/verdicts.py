@@ -1,16 +1,15 @@
-"""Which writes succeed, and who sees a row. No I/O.
+"""Which writes succeed, and who sees a row.
 
-- A blind write always succeeds. A conditional one names the version that its writer saw, or the writer's own
-  earlier write, whose version it could not know yet. So one that was built on a failed write fails too.
+- A write with no condition always succeeds. A conditional one names the version that its writer saw, or else
+  the writer's own earlier write, whose version it could not know yet. If that one failed, this fails too.
 - A write that asks for a merge also succeeds if the two sides changed different columns.
 - Nobody writes over a row that is hidden from them.
-- Both ends keep a digest of the rows that a reader holds, so a copy that has gone astray is noticed.
+- Both ends keep a digest of the rows that a reader holds, so a replica that has gone astray is noticed.
 """
 
 import hashlib
 import json
 import math
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +27,8 @@ _ABSENT = "absent"  # Which no JSON spells.
 
 @dataclass(frozen=True, slots=True)
 class Viewer:
+    """What is known of a reader. A hash of its `repr` is stored, so its names must not change."""
+
     ids: tuple[str, ...]
     """The client's own, and then those of the clients that it has replaced."""
     vouched: Mapping[str, Any]
@@ -68,10 +69,8 @@ def merged(base: str, mine: str | None, theirs: str | None) -> str | None:
     result = {}
     for name in others | ours:
         was, one, other = (side.get(name, _ABSENT) for side in (before, ours, others))
-        if was not in (
-            one,
-            other,
-        ):  # Even to the same value: two who each take one from a count have taken two.
+        # Even the same change conflicts: two people who each take one from a count have taken two.
+        if was not in (one, other):
             return None
         if (chosen := other if one == was else one) != _ABSENT:
             result[name] = json.loads(chosen)
@@ -81,10 +80,8 @@ def merged(base: str, mine: str | None, theirs: str | None) -> str | None:
 
 def is_same(one: str, other: str | None) -> bool:
     """Whatever the order of their columns."""
-    return (
-        other is not None
-        and len({json.dumps(json.loads(each), sort_keys=True) for each in (one, other)}) == 1
-    )
+    spellings = {json.dumps(json.loads(each), sort_keys=True) for each in (one, other) if each is not None}
+    return other is not None and len(spellings) == 1
 
 
 def value_of(holder: Any, field: str = "value") -> str | None:
@@ -97,14 +94,13 @@ def matchable(key: str, value: str) -> dict[str, Any]:
 
 def toggled(digest: int, key: str, version: int) -> int:
     """Puts a row into a digest, or takes it out again."""
-    return digest ^ int.from_bytes(
-        hashlib.blake2b(version.to_bytes(8) + key.encode(), digest_size=8).digest()
-    )
+    hashed = hashlib.blake2b(version.to_bytes(8) + key.encode(), digest_size=8)
+    return digest ^ int.from_bytes(hashed.digest())
 
 
-def tick(last: int) -> int:
+def tick(last: int, now: float) -> int:
     """The next version or number. It follows the clock, so that an end that is restored reuses none."""
-    return max(last + 1, int(time.time() * 1e6))
+    return max(last + 1, int(now * 1e6))
 
 
 def faded(weight: float, seconds: float) -> float:

@@ -1,1 +1,5 @@
-"""The server's half: `requests` change the `ledger`, and the `agenda` says which `feed` is due."""
+"""The real tables. Start with `requests`, which applies what clients send to a table's `ledger`.
+
+Each change leaves `jobs`, which bring each reader's `feed` up to date. `caching` chooses rows to send before
+they are asked for. `table_server` is the public class.
+"""

@@ -1,4 +1,4 @@
-"""Which ranges to push to a reader before it asks, within its budget. No I/O.
+"""Which ranges to push to a reader before it asks, within its budget.
 
 The candidates are the predicates that it has read, and wider ones made by leaving out conditions. Another
 reader's predicates are never used, since they would give away what that reader looks for.
@@ -22,7 +22,7 @@ from bundle_apps.tables.rules import verdicts
 from shared.stubs.tables_pb2 import Reader, Stored
 
 SAVED_DAYS = 7
-"""A budget that is not used is saved up for this long, and starts so."""
+"""A budget that is not used is saved up for this long, and starts full."""
 
 _MOST_RANGES = 30
 _MOST_CANDIDATES = 200
@@ -40,7 +40,7 @@ class _Sampled:
 
 
 def spend(reader: Reader, size: int) -> bool:
-    """The budget holds whatever the estimates were."""
+    """Takes that many bytes from the budget, if it has them. So a wrong estimate never overspends."""
     now = time.time()
     reader.credit, reader.credited_at = _credit(reader), now
     if size > reader.credit:
@@ -75,7 +75,7 @@ def choose(reader: Reader, rows: Iterable[tuple[str, Stored]], lane: int) -> lis
     repeated = {text: tally.weight - novel[text] for text, tally in reads.items()}
 
     def costs(text: str) -> tuple[float, float]:
-        """Each day, and at once."""
+        """Its bytes each day, and its bytes when it is first sent."""
         more = members[text] - taken
         return sum(sample[each].daily for each in more), sum(sample[each].size for each in more - held)
 
@@ -114,7 +114,7 @@ def _credit(reader: Reader) -> float:
 
 
 def _sample(rows: Iterable[tuple[str, Stored]], lane: int) -> list[_Sampled]:
-    """Each row stands for those that were passed over.
+    """A sample of the rows, each weighted to stand for those that were passed over.
 
     They are drawn by hash: where keys are regular, taking every other one would miss whole ranges.
     """
@@ -153,7 +153,7 @@ def _widened(tree: Tree) -> Iterator[str]:
 
 
 def _spelt(tree: Tree) -> str | None:
-    """Only comparisons with a value."""
+    """The text of a comparison with a value. None for any other tree."""
     if tree[0] in ("and", "or", "null", "like") or isinstance(tree[2], list):
         return None
     value = "'" + tree[2].replace("'", "''") + "'" if isinstance(tree[2], str) else repr(tree[2])

@@ -19,18 +19,7 @@ from bundle_apps.tables.rules import ranges, verdicts
 from bundle_apps.tables.server import caching
 from bundle_apps.tables.server.jobs import CHOOSE, MARK, SWEEP, Job
 from bundle_apps.tables.server.ledger import STEP, Ledger
-from shared.stubs.tables_pb2 import (
-    ADMIN,
-    Description,
-    Mark,
-    Reader,
-    Reads,
-    Right,
-    Row,
-    Stored,
-    Update,
-    Wishes,
-)
+from shared.stubs.tables_pb2 import Mark, Reader, Reads, Right, Row, Stored, Update, Wishes
 
 _HOUR = 3600
 
@@ -41,7 +30,7 @@ class Feed:
     def __init__(self, ledger: Ledger, client: str) -> None:
         self._ledger, self._records, self._name, self.client = ledger, ledger.records, ledger.name, client
         self.state = Reader.FromString(self._records.get(("reader", self._name, client), b""))
-        self._outgoing: list[Outgoing] = []
+        self._jobs, self._outgoing = ledger.jobs, list[Outgoing]()
         self._ids = client, *ledger.server.predecessors(client)
         self.viewer = self._viewer()
 
@@ -58,8 +47,8 @@ class Feed:
         self._records.delete(("tables of", self.client, self._name))
         for part in ("reader", "dirty", "swept", "failed"):
             self._records.clear((part, self._name, self.client))
-        for kind in self._ledger.agenda.owed(self._name, self.client):
-            self._ledger.agenda.done(self._job(kind))
+        for kind in self._jobs.owed(self._name, self.client):
+            self._jobs.done(self._job(kind))
         for lane in set(ranges.lanes(self.state).values()):
             self._ledger.index.put((self.client, lane), None)
 
@@ -69,7 +58,7 @@ class Feed:
         self._outgoing.append(Outgoing(update.SerializeToString(), key=key))
 
     def refresh(self, copy: int | None = None) -> None:
-        """Starts afresh if the table, the right to read it or the client's copy is another."""
+        """Starts afresh if the table, the right to read it or the client's replica has changed."""
         state, table_id = self.state, self._ledger.definition.id if self.right else 0
         if table_id != state.table_id and state.table_id:
             self.send(Update(clears=True))
@@ -95,7 +84,7 @@ class Feed:
 
     def plan(self, kind: int, delay: float = 0) -> None:
         if self.state.table_id:  # Even a message's timing would tell a stranger something.
-            self._ledger.agenda.plan(self._job(kind), delay)
+            self._jobs.plan(self._job(kind), delay)
 
     def give(self, key: str, row: Stored) -> Row:
         """For the answer to a write: the reader keeps the row, even if it is in none of its ranges."""
@@ -104,15 +93,15 @@ class Feed:
         return Row(version=row.version, value=verdicts.value_of(row), visible_to=row.visible_to)
 
     def do(self, kind: int, size: int) -> None:
-        """One step of a job, through about that many bytes of rows."""
+        """Does one step of a job, going through about `size` bytes of rows."""
         state = self.state
         if not state.table_id:
             self._records.clear(("dirty", self._name, self.client))
-            self._ledger.agenda.done(self._job(kind))
+            self._jobs.done(self._job(kind))
         elif kind == SWEEP:
             self._sweep(size)
         elif kind == CHOOSE:
-            self._ledger.agenda.done(self._job(kind))
+            self._jobs.done(self._job(kind))
             visible = ((key, row) for key, row in self._ledger.rows() if self._may_see(row))
             self._set_ranges(state.wishes, caching.choose(state, visible, ranges.cache_lane(state.wishes)))
         elif kind == MARK:
@@ -128,7 +117,7 @@ class Feed:
                 self.send(Update(rows=changes))
         else:
             self._records.delete(cursor)
-            self._ledger.agenda.done(self._job(SWEEP))
+            self._jobs.done(self._job(SWEEP))
             self._mark()
 
     def _flush(self, lane: int, size: int) -> None:
@@ -137,7 +126,7 @@ class Feed:
         for key, _ in rows:
             self._records.delete((*dirty, key))
         if not next(self._records.scan(dirty), None):
-            self._ledger.agenda.done(self._job(lane))
+            self._jobs.done(self._job(lane))
         if not (changes := self._compare(rows, is_sweep=False)):
             return
         # A message for each row can be superseded. A page is smaller, and suits a bulk or a budget.
@@ -157,9 +146,8 @@ class Feed:
             whole = Row(key=key, version=row.version, value=row.value, visible_to=row.visible_to)
             is_cached = wanting and all(map(ranges.is_cache, wanting.values()))
             if is_cached and had != row.version and not caching.spend(self.state, whole.ByteSize()):
-                self._set_ranges(
-                    self.state.wishes, [each for each in self.state.cached if each not in wanting]
-                )
+                affordable = [each for each in self.state.cached if each not in wanting]
+                self._set_ranges(self.state.wishes, affordable)
                 wanting = {}
             if not wanting and is_own and self._may_see(row) and (had == row.version or not is_sweep):
                 continue  # Its own write stays. Once that is stale, a new range must not find it.
@@ -169,17 +157,13 @@ class Feed:
         return changes
 
     def _mark(self) -> None:
-        state, agenda, lanes = self.state, self._ledger.agenda, ranges.lanes(self.state)
-        description = Description(
-            right=self.right, columns=self._ledger.definition.columns, table_id=state.table_id
-        )
-        if description.right == ADMIN:
-            description.rights.update(self._ledger.rights())
+        state, lanes = self.state, ranges.lanes(self.state)
+        description = self._ledger.description(self.right)
         if (described := _hashed(description.SerializeToString(deterministic=True))) != state.described:
             state.described = described
             self.send(Update(description=description), superseding="description")
-        agenda.done(self._job(MARK))
-        if SWEEP in (owed := agenda.owed(self._name, self.client)):
+        self._jobs.done(self._job(MARK))
+        if SWEEP in (owed := self._jobs.owed(self._name, self.client)):
             return
         fresh = {
             text: min([time.time(), *(since for kind, since in owed.items() if 0 <= kind <= lane)])

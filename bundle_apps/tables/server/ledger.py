@@ -7,10 +7,21 @@ from itertools import islice
 from typing import Any
 
 from bundle_apps.kit.core import InputError, Records, Server
+from bundle_apps.kit.handling import successor
 from bundle_apps.predicates.index import Index
 from bundle_apps.tables.rules import values, verdicts
-from bundle_apps.tables.server.jobs import MARK, Agenda, Job
-from shared.stubs.tables_pb2 import NONE, Alteration, Definition, Outcome, Right, Stored, Write
+from bundle_apps.tables.server.jobs import MARK, Job, Jobs
+from shared.stubs.tables_pb2 import (
+    ADMIN,
+    NONE,
+    Alteration,
+    Definition,
+    Description,
+    Outcome,
+    Right,
+    Stored,
+    Write,
+)
 
 STEP = 500
 """The rows that one step of a long job goes through."""
@@ -21,7 +32,7 @@ class Ledger:
 
     def __init__(self, server: Server, records: Records, name: str) -> None:
         self.server, self.records, self.name = server, records, name
-        self.agenda, self.index = Agenda(records), Index(records, ("index", name))
+        self.jobs, self.index = Jobs(records), Index(records, ("index", name))
         self._planned: set[Job] = set()
         self.reload()
 
@@ -42,11 +53,18 @@ class Ledger:
     def rights(self) -> dict[str, Right]:
         return {who: right for (who,), right in self.records.scan(("right", self.name))}
 
+    def description(self, right: Right) -> Description:
+        """What a reader with that right is told of the table."""
+        rights = self.rights() if right == ADMIN else {}
+        return Description(
+            right=right, rights=rights, columns=self.definition.columns, table_id=self.definition.id
+        )
+
     def row(self, key: str) -> Stored:
         return Stored.FromString(self.records.get(("row", self.name, key), b""))
 
     def rows(self, after: str = "") -> Iterator[tuple[str, Stored]]:
-        """Deleted ones too."""
+        """In order of their keys, with the deleted ones."""
         for (key,), data in self.records.scan(("row", self.name), first=(after + "\0",)):
             yield key, Stored.FromString(data)
 
@@ -61,10 +79,7 @@ class Ledger:
             self._grant(who, right)
         named = (alteration.rename.get(each, each) for each in (*self.definition.columns, *alteration.add))
         self.definition.columns[:] = [each for each in dict.fromkeys(named) if each not in alteration.drop]
-        if len(self.rights()) > values.MOST_MEMBERS or len(self.definition.columns) > values.MOST_COLUMNS:
-            raise InputError(
-                f"a table has {values.MOST_MEMBERS:,} members and {values.MOST_COLUMNS:,} columns at most."
-            )
+        values.check_size(len(self.rights()), len(self.definition.columns))
         if alteration.drop or alteration.rename:
             job = {"drop": list(alteration.drop), "rename": dict(alteration.rename), "after": ""}
             self.records.put(("altering", self.name, self._tick()), job)
@@ -78,14 +93,14 @@ class Ledger:
         self._tell_readers()
 
     def row_to_write(self, key: str) -> Stored:
-        """With the alterations that have yet to reach it, since those were asked for first."""
+        """The row, after any changes of columns that have yet to reach it: those were asked for first."""
         row = self.row(key)
         for (since,), job in self.records.scan(("altering", self.name)):
             self._alter_row(key, row, since, job)
         return row
 
     def write(self, write: Write, writer: str, number: int, row: Stored) -> Outcome.Kind:
-        """Changes `row`, which is the key's. The writer's own feed is left to the caller."""
+        """Applies it to `row`, from `row_to_write`. The caller tells the writer's own feed."""
         base_failed = (
             write.condition < 0
             and self.records.get(("failed", self.name, writer, write.key)) == -write.condition
@@ -129,7 +144,7 @@ class Ledger:
             self._put(key, row, values.spelt(after), self._tick())
 
     def _grant(self, who: str, right: Right) -> None:
-        heir = successor(self.server, who)  # It may have yet to enrol.
+        heir = who != values.EVERYONE and successor(self.server, who)  # It may have yet to enrol.
         for each in (heir, *self.server.predecessors(heir)) if heir else (who,):
             self.records.delete(("right", self.name, each))
         if right:
@@ -153,26 +168,18 @@ class Ledger:
             self.records.put(("dirty", self.name, client, lane, key), True)
             if (job := Job(self.name, client, lane)) not in self._planned:
                 self._planned.add(job)
-                self.agenda.plan(job, lane)
+                self.jobs.plan(job, lane)
 
     def _tell_readers(self) -> None:
         for (client,), _ in self.records.scan(("reader", self.name)):
-            self.agenda.plan(Job(self.name, client, MARK))
+            self.jobs.plan(Job(self.name, client, MARK))
 
     def _tick(self) -> int:
-        self.definition.clock = verdicts.tick(self.definition.clock)
+        self.definition.clock = verdicts.tick(self.definition.clock, time.time())
         return self.definition.clock
 
 
 def tell_feeds(records: Records, client: str) -> None:
-    """That something about that client has changed."""
+    """Has each of that client's feeds look again, since something about the client has changed."""
     for (table,), _ in records.scan(("tables of", client)):
-        Agenda(records).plan(Job(table, client, MARK))
-
-
-def successor(server: Server, client: str) -> str | None:
-    """Usually the client itself. None if it is revoked or unknown."""
-    try:
-        return None if client == values.EVERYONE else server.find(client)
-    except InputError:
-        return None
+        Jobs(records).plan(Job(table, client, MARK))

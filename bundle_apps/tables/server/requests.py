@@ -9,8 +9,8 @@ from bundle_apps.kit.core import FullError, InputError, Message, Records, Server
 from bundle_apps.tables import APP
 from bundle_apps.tables.rules import values
 from bundle_apps.tables.server.feed import Feed
-from bundle_apps.tables.server.jobs import MARK, Agenda, Job
-from bundle_apps.tables.server.ledger import Ledger, successor, tell_feeds
+from bundle_apps.tables.server.jobs import MARK, Job, Jobs
+from bundle_apps.tables.server.ledger import Ledger, tell_feeds
 from shared.stubs.tables_pb2 import ADMIN, WRITE, Answer, Outcome, Request, Update, Write
 
 _STEP_SECONDS = 0.2
@@ -29,7 +29,7 @@ def serve(server: Server, store: Store) -> None:
 def take(server: Server, store: Store, message: Message, records: Records) -> None:
     request, client = _checked(values.decoded(Request, message.size, message.read)), message.client
     ledger = Ledger(server, records, request.table)
-    if successor(server, client) != client:
+    if handling.successor(server, client) != client:
         raise InputError("its client has been revoked.")
     records.put(("tables of", client, ledger.name), True)
     feed = Feed(ledger, client)
@@ -45,16 +45,16 @@ def take(server: Server, store: Store, message: Message, records: Records) -> No
 
 def work(server: Server, store: Store, records: Records) -> bool:
     """Does some of what is due, and tells whether that was all."""
-    deadline, agenda = time.monotonic() + _STEP_SECONDS, Agenda(records)
+    deadline, jobs = time.monotonic() + _STEP_SECONDS, Jobs(records)
     while time.monotonic() < deadline:
         if altering := next(records.scan(("altering",)), None):
             table, since = altering[0]
             Ledger(server, records, table).alter_some(since)
-        elif not (job := agenda.first_due()):
+        elif not (job := jobs.first_due()):
             return True
         elif trouble := _attempt(server, store, job):  # Meanwhile its changes gather, one for each row.
             workers.report(f"table {job.table} cannot be sent to client {job.client} for now: {trouble}")
-            agenda.postpone(job, _RETRY_SECONDS)
+            jobs.postpone(job, _RETRY_SECONDS)
     return False
 
 
@@ -80,12 +80,9 @@ def _answer(store: Store, ledger: Ledger, feed: Feed, request: Request, *, may_b
     if request.HasField("wishes"):
         feed.wish(request.wishes)
     elif request.WhichOneof("other") and not is_repeat:
+        is_admin = feed.right == ADMIN and not is_mistaken
         try:
-            store.write(
-                partial(
-                    _administer, ledger.server, request, feed.client, feed.right == ADMIN and not is_mistaken
-                )
-            )
+            store.write(partial(_administer, ledger.server, request, feed.client, is_admin))
         except InputError as error:
             answer.problem = str(error)
             if request.HasField("create") and feed.right != ADMIN:
@@ -94,9 +91,7 @@ def _answer(store: Store, ledger: Ledger, feed: Feed, request: Request, *, may_b
         feed.refresh()
     refusal = Outcome.FORBIDDEN if feed.right < WRITE else Outcome.MISTAKEN if is_mistaken else None
     for number, write in enumerate(request.writes, request.number):
-        outcome = (
-            Outcome(kind=refusal) if refusal else _write(ledger, feed, write, number, is_repeat=is_repeat)
-        )
+        outcome = Outcome(kind=refusal) if refusal else _write(ledger, feed, write, number, is_repeat)
         if outcome.kind not in (Outcome.APPLIED, Outcome.MERGED):
             ledger.note_failure(write.key, feed.client, number)
         answer.outcomes.append(outcome)
@@ -105,12 +100,12 @@ def _answer(store: Store, ledger: Ledger, feed: Feed, request: Request, *, may_b
 
 
 def _is_due(records: Records) -> bool:
-    return bool(next(records.scan(("altering",)), None) or Agenda(records).first_due())
+    return bool(next(records.scan(("altering",)), None) or Jobs(records).first_due())
 
 
 def _do(server: Server, job: Job, size: int, records: Records) -> None:
     feed = Feed(Ledger(server, records, job.table), job.client)
-    if (heir := successor(server, job.client)) != job.client:
+    if (heir := handling.successor(server, job.client)) != job.client:
         feed.forget()
         if heir:
             tell_feeds(records, heir)
@@ -135,7 +130,7 @@ def _administer(server: Server, request: Request, client: str, is_admin: bool, r
         ledger.drop()
 
 
-def _write(ledger: Ledger, feed: Feed, write: Write, number: int, *, is_repeat: bool) -> Outcome:
+def _write(ledger: Ledger, feed: Feed, write: Write, number: int, is_repeat: bool) -> Outcome:
     row = ledger.row_to_write(write.key)
     if not feed.viewer.may_see(row):
         return Outcome(kind=Outcome.HIDDEN)
@@ -147,13 +142,10 @@ def _write(ledger: Ledger, feed: Feed, write: Write, number: int, *, is_repeat: 
 
 
 def _checked(request: Request) -> Request:
-    """Our own client has checked the same."""
+    """DDD's own client checks all this before it sends, so only another program fails here."""
     reads = request.reads.of
-    if (
-        len(request.writes) > values.MOST_WRITES
-        or len(reads) > values.MOST_READS
-        or request.number > _LARGEST_NUMBER
-    ):
+    has_too_many = len(request.writes) > values.MOST_WRITES or len(reads) > values.MOST_READS
+    if has_too_many or request.number > _LARGEST_NUMBER:
         raise InputError("it is too large.")
     for write in request.writes:
         values.check_write(write)

@@ -61,11 +61,10 @@ class TableServer:
         if_version: int | None = None,
         visible_to: str | None = None,
     ) -> int:
-        """Returns the new version. Raises `RefusedError` if it had another than `if_version`; 0 is no row."""
+        """Returns the new version. Raises `RefusedError` unless the row was at `if_version` (0: absent)."""
         limit = visible_to and values.writer_predicate(visible_to)
-        return self._apply(
-            table, Write(key=values.key(key), value=values.row(value), condition=if_version, visible_to=limit)
-        )
+        write = Write(key=values.key(key), value=values.row(value), condition=if_version, visible_to=limit)
+        return self._apply(table, write)
 
     def delete(self, table: str, key: str, *, if_version: int | None = None) -> int:
         return self._apply(table, Write(key=values.key(key), condition=if_version))
@@ -100,7 +99,7 @@ class TableServer:
             after = found[-1][0]
 
     def vouch(self, client: str, data: Mapping[str, Any]) -> None:
-        """Sets all that writer predicates know of that client as `reader.NAME`, in every table."""
+        """Describes that client, for every table's `visible_to` predicates to read as `reader.NAME`."""
         text = values.row(data)
 
         def vouch(records: Records) -> None:

@@ -6,16 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from bundle_apps.topics.client.device import Device
 from bundle_apps.topics.client.item import Item
-from bundle_apps.topics.client.topics import Topics
+from bundle_apps.topics.client.topics import Topics, node_of
 
 
 @dataclass(frozen=True, slots=True)
 class Conversation:
     title: str
     topics: tuple[str, ...]
-    """Those that exist."""
+    """A chat has up to two: each side's is made when that side first writes."""
     writes_to: str | None
     unread: int
     is_chat: bool
@@ -38,19 +37,13 @@ class Conversation:
 
 def listed(topics: Topics) -> list[Conversation]:
     """Those with something unread are first."""
-
-    def people(device: Device) -> tuple[bytes, dict[str, bytes]]:
-        return device.me, {
-            fact.name.text: fact.name.subject for fact in device.book.all("contact") if fact.name.text
-        }
-
-    known, (me, contacts), found = {each.name: each for each in topics.status()}, topics._read(people), []
-    for name, person in contacts.items():
+    known, found = {each.name: each for each in topics.status()}, []
+    me, contacts = node_of(topics).read(lambda device: (device.me, device.facts.contacts()))
+    for name, person in {each.text: each.subject for each in contacts}.items():
         sides = [known.pop(each) for each in (_chat(person), f"{name}/{_chat(me)}") if each in known]
         unread = sum(side.unread for side in sides if side.name != _chat(person))
-        found.append(
-            Conversation(name, tuple(side.name for side in sides), _chat(person), unread, is_chat=True)
-        )
+        names = tuple(side.name for side in sides)
+        found.append(Conversation(name, names, _chat(person), unread, is_chat=True))
     for name, each in known.items():
         if not re.fullmatch(r"#.*|chat-[0-9a-f]{12}", name):  # Those are left from former contacts.
             writes_to = name if "me" in each.publishers else None

@@ -4,12 +4,12 @@ import logging
 import os
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from bundle_apps.kit.core import Records, Store
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.feeds import Feed, Feeds
-from bundle_apps.topics.client.known_facts import Book
+from bundle_apps.topics.client.known_facts import KnownFacts
 from bundle_apps.topics.rules import sealing
 from shared.stubs.topics_pb2 import Fact, Kept, Letter, Person, Post, Ticket
 
@@ -28,7 +28,7 @@ class Peer:
 
 
 @dataclass(frozen=True, slots=True)
-class Sending:
+class Draft:
     """A letter that is not sealed yet."""
 
     letter: Letter
@@ -37,16 +37,17 @@ class Sending:
     supersedes: bytes = b""
 
     @classmethod
-    def of_item(
-        cls, kept: Kept, to: list[tuple[Peer, Ticket]], *, has_body: bool, is_again: bool
-    ) -> "Sending":
+    def of(cls, letter: Letter, *peers: Peer) -> "Draft":
+        """A letter with no item, and so no place in a feed."""
+        return cls(letter, [(peer, Ticket()) for peer in peers])
+
+    @classmethod
+    def of_item(cls, kept: Kept, to: list[tuple[Peer, Ticket]], *, has_body: bool, is_again: bool) -> "Draft":
         return cls(Letter(note=kept.note, has_body=has_body, is_again=is_again), to, kept)
 
     def sealed(self, keys: sealing.Keys, person: bytes) -> Post:
         box, tickets = keys.seal(self.letter, ((peer.public, ticket) for peer, ticket in self.to), person)
-        copies = (
-            Post.Copy(device=peer.device, key=key) for (peer, _), key in zip(self.to, tickets, strict=True)
-        )
+        copies = (Post.Copy(device=to[0].device, key=key) for to, key in zip(self.to, tickets, strict=True))
         return Post(copies=copies, box=box, supersedes=self.supersedes, is_item=self.item is not None)
 
     def body(self, store: Store) -> Iterator[bytes]:
@@ -54,32 +55,26 @@ class Sending:
             yield from sealing.sealed_body(feeds.note_of(self.item).body_key, feeds.body_of(store, self.item))
 
 
-@dataclass
 class Device:
-    records: Records
-    book: Book = field(init=False)
-    feeds: Feeds = field(init=False)
-    keys: sealing.Keys = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.book, self.feeds = Book(self.records), Feeds(self.records)
-        self.keys = sealing.loaded(self.records.get(("keys",)))
+    def __init__(self, records: Records) -> None:
+        self.records, self.facts, self.feeds = records, KnownFacts(records), Feeds(records)
+        self.keys = sealing.loaded(records.get(("keys",)))
 
     @staticmethod
     def set_up(records: Records) -> None:
-        """It begins as a person of its own."""
+        """A new device begins as a person of its own."""
         if not records.get(("keys",)):
             keys = sealing.loaded(private := os.urandom(64))
             records.put(("keys",), private)
             records.put(("me",), keys.id)
-            Book(records).learn(Fact(person=Person(first_device=keys.public)))
+            KnownFacts(records).learn(Fact(person=Person(first_device=keys.public)))
 
     @property
     def me(self) -> bytes:
-        return self.book.me
+        return self.facts.me
 
     def peers(self, person: bytes) -> list[Peer]:
-        return [Peer(person, *each) for each in self.book.keys_of(person).items() if each[0] != self.keys.id]
+        return [Peer(person, *each) for each in self.facts.keys_of(person).items() if each[0] != self.keys.id]
 
     def peer(self, person: bytes, device: bytes) -> Peer | None:
         return next((each for each in self.peers(person) if each.device == device), None)
@@ -88,8 +83,7 @@ class Device:
         return Feed(self.me, topic, device)
 
     def report(self, text: str) -> None:
-        """Something that its person should know of."""
+        """Logs something that the user should know of, and keeps it for `Topics.reports`."""
         log.warning("%s", text)
-        self.records.put(
-            ("reports",), [*self.records.get(("reports",), []), [time.time(), text]][-_MOST_REPORTS:]
-        )
+        reports = [*self.records.get(("reports",), []), [time.time(), text]]
+        self.records.put(("reports",), reports[-_MOST_REPORTS:])

@@ -89,10 +89,8 @@ class Feeds:
         note = note_of(kept)
         self.records.clear(("body", kept.body))
         self.records.delete(("shown", note.topic, kept.serial))
-        self.records.put(
-            ("item", item_id(kept.note)),
-            Kept(is_forgotten=True, was_relayed=kept.was_relayed).SerializeToString(),
-        )
+        stub = Kept(is_forgotten=True, was_relayed=kept.was_relayed)
+        self.records.put(("item", item_id(kept.note)), stub.SerializeToString())
 
     def head(self, feed: Feed) -> Head:
         return Head.FromString(self.records.get(("head", *feed), b""))
@@ -103,9 +101,11 @@ class Feeds:
             self.records.put(("changes",), self.records.get(("changes",), 0) + 1)
 
     def heads(self, person: bytes) -> Iterator[tuple[Feed, Head]]:
-        return (
-            (Feed(person, *key), Head.FromString(data)) for key, data in self.records.scan(("head", person))
-        )
+        for key, data in self.records.scan(("head", person)):
+            yield Feed(person, *key), Head.FromString(data)
+
+    def is_received(self, feed: Feed, number: int) -> bool:
+        return order.has(self.head(feed).have, number)
 
     def entry(self, feed: Feed, number: int) -> Entry | None:
         data = self.records.get(("entry", *feed, number))
@@ -116,7 +116,7 @@ class Feeds:
         return ((number, Entry.FromString(data)) for (number,), data in found)
 
     def append(self, feed: Feed, entry: Entry) -> int:
-        """To a feed that this device writes. Fills in the entry's total, and returns its number."""
+        """Adds to a feed that this device writes. Fills in the entry's total, and returns its number."""
         head = self.head(feed)
         order.append(head, entry, self.last_with(feed, entry.key), time.time())
         self._supersede(feed, head.through, entry)

@@ -11,7 +11,6 @@ from bundle_apps.kit.core import InputError, Records, Store
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device
 from bundle_apps.topics.client.feeds import Feed, Feeds
-from bundle_apps.topics.rules import order
 from shared.stubs.topics_pb2 import Kept
 
 _PAGE = 100
@@ -33,17 +32,12 @@ class Item:
     """False for one of which there has only been a notice."""
 
     def __init__(self, store: Store, device: Device, kept: Kept) -> None:
-        self._store, self._kept, self._id, note = store, kept, feeds.item_id(kept.note), feeds.note_of(kept)
-        self._topic, self.id, self.seq, self.size = note.topic, self._id.hex(), kept.serial, note.size
-        self.publisher, self.published_at, self.is_here = (
-            device.book.called(note.author),
-            note.published_at,
-            bool(kept.body),
-        )
-        self.name, self.attributes = (
-            note.name if note.HasField("name") else None,
-            json.loads(note.attributes or "{}"),
-        )
+        note = feeds.note_of(kept)
+        self._store, self._kept, self._topic = store, kept, note.topic
+        self.id, self.seq, self.is_here = feeds.item_id(kept.note).hex(), kept.serial, bool(kept.body)
+        self.publisher, self.published_at = device.facts.called(note.author), note.published_at
+        self.name, self.size = note.name if note.HasField("name") else None, note.size
+        self.attributes = json.loads(note.attributes or "{}")
 
     def chunks(self) -> Iterator[bytes]:
         if not self.is_here:
@@ -61,29 +55,29 @@ class Item:
         """For an item that this device published: those it is for, and whether a device of theirs has it."""
 
         def look(records: Records) -> dict[str, bool]:
-            device = Device(records)
-            heads = {
-                each.person: device.feeds.head(Feed(each.person, self._topic, device.keys.id))
-                for each in receivers
-            }
-            return {
-                device.book.called(each.person): order.has(heads[each.person].have, each.number)
-                for each in receivers
-            }
+            device, found = Device(records), {}
+            for each in self._kept.receivers:
+                feed = Feed(each.person, self._topic, device.keys.id)
+                found[device.facts.called(each.person)] = device.feeds.is_received(feed, each.number)
+            return found
 
-        receivers = self._kept.receivers
         return self._store.read(look)
 
     def __repr__(self) -> str:
         return f"<Item {self.id} of {self.publisher}: {self.name!r}, {self.size} bytes>"
 
 
-def listed(store: Store, shelf: str, topic: bytes, *, reverse: bool = False) -> Iterator[Item]:
-    """Those `unread`, or all `shown`. It holds no transaction open between pages."""
+def kept_of(item: Item) -> Kept:
+    """Its record, as it was when the item was read."""
+    return item._kept  # noqa: SLF001
+
+
+def listed(store: Store, which: str, topic: bytes, *, reverse: bool = False) -> Iterator[Item]:
+    """A topic's items: `which` is "unread", or "shown" for all. No transaction stays open between pages."""
 
     def page(records: Records) -> list[Item]:
         device, bound = Device(records), {"last" if reverse else "first": (at,)}
-        ids = islice(records.scan((shelf, topic), reverse=reverse, **bound), _PAGE)
+        ids = islice(records.scan((which, topic), reverse=reverse, **bound), _PAGE)
         return [Item(store, device, kept) for _, item in ids if (kept := device.feeds.item(item))]
 
     at = 2**62 if reverse else 0
@@ -104,12 +98,12 @@ class Unread:
         return listed(self._store, "unread", self._topic)
 
     def noted_path(self, each: Item) -> str | None:
-        return os.fsdecode(each._kept.saving_as) or None
+        return os.fsdecode(kept_of(each).saving_as) or None
 
     def note_paths(self, paths: list[tuple[Item, str]]) -> None:
         def note(records: Records) -> None:
             for each, path in paths:
-                if kept := Feeds(records).item(each._id):
+                if kept := Feeds(records).item(bytes.fromhex(each.id)):
                     kept.saving_as = os.fsencode(path)
                     Feeds(records).keep(kept)
 

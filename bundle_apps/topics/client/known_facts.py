@@ -1,7 +1,6 @@
 """The facts that a device knows: people, contacts, topics, members and filters."""
 
 import time
-import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
@@ -9,39 +8,13 @@ from bundle_apps.kit.blobs import Key
 from bundle_apps.kit.core import InputError, Records
 from bundle_apps.predicates import language, meaning
 from bundle_apps.predicates.index import Index
-from bundle_apps.topics.rules import people, sealing
+from bundle_apps.topics.rules import people
+from bundle_apps.topics.rules.facts import folded, key_of, rank
 from bundle_apps.topics.rules.people import Devices
 from shared.stubs.topics_pb2 import Fact, Person
 
-LONGEST_NAME = 60
 
-
-def folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", " ".join(name.split())).casefold()
-
-
-def is_name(name: str) -> bool:
-    is_plain = not any(unicodedata.category(each) in ("Cc", "Cs") or each in "/\u202d\u202e" for each in name)
-    return 0 < len(name.strip()) <= len(name) <= LONGEST_NAME and is_plain
-
-
-def topic_id(owner: bytes, name: str) -> bytes:
-    return sealing.digest("topic", owner, folded(name).encode(errors="replace"))
-
-
-def key_of(fact: Fact) -> tuple[str | bytes, ...]:
-    kind = fact.WhichOneof("kind")
-    if kind == "person":
-        return kind, people.id_of(fact.person)
-    if kind == "name":
-        return "device name" if fact.name.is_device else "contact", fact.name.subject
-    if kind == "topic":
-        return kind, topic_id(fact.topic.owner, fact.topic.name)
-    about = fact.member if kind == "member" else fact.filter
-    return str(kind), about.topic, about.person
-
-
-class Book:
+class KnownFacts:
     """For the length of one transaction. Call `tidy` after learning, and before asking who is welcome."""
 
     def __init__(self, records: Records) -> None:
@@ -68,7 +41,7 @@ class Book:
         return people.of(self.get(("person", self.me)).person)
 
     def keys_of(self, person: bytes) -> dict[bytes, bytes]:
-        """Of their current devices."""
+        """The public keys of that person's current devices."""
         devices = self.devices(person)
         return {each: devices.keys[each] for each in devices.current} if devices else {}
 
@@ -87,6 +60,9 @@ class Book:
             )
         return found[0] if found else None
 
+    def contacts(self) -> list[Fact.Name]:
+        return [fact.name for fact in self.all("contact") if fact.name.text]
+
     def former_contact(self, name: str) -> bytes | None:
         """By the name that they had, or as `called` shows them."""
         shown = (fact.name.subject for fact in self.all("contact") if self.called(fact.name.subject) == name)
@@ -100,32 +76,33 @@ class Book:
         owner = self.topic(topic).owner
         if owner != self.me and not self.name(owner):
             return Fact.Member()
-        return (
-            Fact.Member(reads=True, writes=True)
-            if person == owner
-            else self.get(("member", topic, person)).member
-        )
+        if person == owner:
+            return Fact.Member(reads=True, writes=True)
+        return self.get(("member", topic, person)).member
 
     def ties(self, person: bytes) -> list[tuple[bytes, bool]]:
-        """The topics in which we have to do with each other, and whether each is local."""
+        """The topics in which one of us may send to the other, and whether each is local."""
         return [(topic, is_local) for (topic,), is_local in self._records.scan(("tie", person))]
 
     def welcome(self, *, with_local: bool) -> set[bytes]:
         """Contacts, and those whom a contact's topic joins to us."""
-        tied = {
-            person for (person, _), is_local in self._records.scan(("tie",)) if with_local or not is_local
-        }
-        return tied | {fact.name.subject for fact in self.all("contact") if fact.name.text}
+        ties = self._records.scan(("tie",))
+        tied = {person for (person, _), is_local in ties if with_local or not is_local}
+        return tied | {contact.subject for contact in self.contacts()}
 
     def is_welcome(self, person: bytes, *, with_local: bool) -> bool:
         is_tied = any(with_local or not is_local for _, is_local in self.ties(person))
         return person == self.me or is_tied or bool(self.name(person))
 
+    def claimants(self, device: bytes) -> list[bytes]:
+        """Whoever says that the device is theirs. Anybody can say so if they have seen its keys."""
+        return [person for (person,), _ in self._records.scan(("whose", device))]
+
     def subscribers(self, topic: bytes) -> Index:
         return Index(self._records, ("subscribers", topic))
 
     def state(self, fact: Fact) -> None:
-        """This device's own word. The clock puts it above what a backup has forgotten."""
+        """Makes a fact here. Its version follows the clock, to outrank any that a restore has forgotten."""
         fact.version = max(self.get(key_of(fact)).version + 1, min(int(time.time() * 1000), 2**50))
         self.learn(fact)
 
@@ -138,7 +115,7 @@ class Book:
             fact = Fact(person=people.merged(before, fact.person).person)
             if fact == known:
                 return False
-        elif known.WhichOneof("kind") and _rank(fact) <= _rank(known):
+        elif known.WhichOneof("kind") and rank(fact) <= rank(known):
             return False
         self._records.put(("fact", *key), fact.SerializeToString())
         self._records.put(("changes",), self._records.get(("changes",), 0) + 1)
@@ -146,7 +123,7 @@ class Book:
         return True
 
     def owe(self, persons: Iterable[bytes]) -> None:
-        """They may have news coming."""
+        """Notes that there may be new facts to send to them."""
         for person in persons:
             self._records.put(("owed", person), True)
 
@@ -156,7 +133,7 @@ class Book:
             self._tie(topic)
 
     def _drop_former_contacts(self, topic: bytes) -> None:
-        """Also those whom another own device made members before it knew."""
+        """From one's own topic, even if another own device added them before it heard of their removal."""
         for fact in self.all("member", topic) if self.topic(topic).owner == self.me else ():
             member, contact = fact.member, self.get(("contact", fact.member.person))
             if (member.reads or member.writes) and contact.version and not contact.name.text:
@@ -207,10 +184,6 @@ class Book:
             self._records.put(("hello is due",), True)
             self.owe(self.welcome(with_local=False))
 
-    def claimants(self, device: bytes) -> list[bytes]:
-        """Whoever says that it is theirs. Anybody can say so of a device whose keys they have seen."""
-        return [person for (person,), _ in self._records.scan(("whose", device))]
-
     def _file(self, topic: bytes, person: bytes) -> None:
         tree = None
         if person == self.topic(topic).owner or self.get(("member", topic, person)).member.reads:
@@ -223,13 +196,10 @@ class Book:
     def _tie(self, topic: bytes) -> None:
         about, mine = self.topic(topic), self.member(topic, self.me)
         members = [fact.member for fact in self.all("member", topic)]
-        for member in (
-            [*members, Fact.Member(person=about.owner, reads=True, writes=True)] if about.owner else []
-        ):
+        members.append(Fact.Member(person=about.owner, reads=True, writes=True))
+        for member in (each for each in members if about.owner and each.person != self.me):
             key = "tie", member.person, topic
             is_tied = (mine.writes and (member.reads or member.writes)) or (mine.reads and member.writes)
-            if member.person == self.me:
-                continue
             if self._records.get(key) != (about.is_local if is_tied else None):
                 self._records.put(("hello is due",), True)
                 if is_tied:
@@ -238,13 +208,3 @@ class Book:
                     self._records.delete(key)
             if is_tied:
                 self.owe([member.person])
-
-
-def _rank(fact: Fact) -> tuple[object, ...]:
-    """Of two changes made at once, the one that gives away less counts."""
-    return (
-        fact.topic.is_local,
-        fact.version,
-        -fact.member.reads - fact.member.writes,
-        fact.SerializeToString(),
-    )

@@ -5,15 +5,15 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 from bundle_apps.kit import workers
 from bundle_apps.kit.core import Client
-from bundle_apps.topics.client.topics import Topics
+from bundle_apps.topics.client.topics import Topics, node_of
 
 
 def is_direct(topics: Topics) -> bool:
-    return bool(topics._store.read(lambda records: records.get(("direct",))))
+    return bool(node_of(topics).store.read(lambda records: records.get(("direct",))))
 
 
 def set_direct(topics: Topics, is_on: bool) -> None:
-    topics._store.write(lambda records: records.put(("direct",), is_on))
+    node_of(topics).store.write(lambda records: records.put(("direct",), is_on))
 
 
 @contextmanager
@@ -26,7 +26,8 @@ def running(
     def step() -> None:
         nonlocal networks, unread
         topics.settle()
-        before, unread = unread, topics._store.read(lambda records: sum(1 for _ in records.scan(("unread",))))
+        before = unread
+        unread = node_of(topics).store.read(lambda records: sum(1 for _ in records.scan(("unread",))))
         if before is not None and unread > before:
             tell(unread)
         if (wanted := _networks(topics)) != networks:

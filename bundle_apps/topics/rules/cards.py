@@ -17,9 +17,8 @@ _SOURCES = {"card": "`ddd contact card`", "device": "`ddd device request`, on th
 
 
 def spelt(kind: Kind, data: bytes) -> str:
-    return (
-        f"ddd:{kind}:" + base64.b32encode(data + sealing.digest(kind, data)[:4]).decode().rstrip("=").lower()
-    )
+    checked = data + sealing.digest(kind, data)[:4]
+    return f"ddd:{kind}:" + base64.b32encode(checked).decode().rstrip("=").lower()
 
 
 def is_kind(kind: Kind, typed: str) -> bool:

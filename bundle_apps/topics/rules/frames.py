@@ -12,6 +12,7 @@ from shared.stubs.topics_pb2 import Letter, Note
 
 APP = "ddd-topics"
 LARGEST = 8 * 1024 * 1024
+LONGEST_NOTE = 16_000
 
 
 def frame(message: Message) -> bytes:

@@ -60,10 +60,8 @@ def of_bytes(data: bytes) -> Devices:
     person = Person.FromString(data)
     if not sealing.is_usable(person.first_device) or len(person.changes) > 4 * MOST_DEVICES:
         raise ForgedError("it describes no person.")
-    identity = id_of(person)
-    devices = Devices(
-        Person(first_device=person.first_device), identity, {identity: person.first_device}, [identity]
-    )
+    identity, first = id_of(person), person.first_device
+    devices = Devices(Person(first_device=first), identity, {identity: first}, [identity])
     for signed in person.changes:
         if len(signed.text) < 1000:
             devices.accept(signed)
@@ -76,7 +74,5 @@ def merged(known: Person | None, heard: Person) -> Devices:
 
 
 def changed(devices: Devices, keys: Keys, change: Change) -> Person:
-    return Person(
-        first_device=devices.person.first_device,
-        changes=[*devices.person.changes, keys.sign(change, devices.id)],
-    )
+    changes = [*devices.person.changes, keys.sign(change, devices.id)]
+    return Person(first_device=devices.person.first_device, changes=changes)

@@ -52,9 +52,7 @@ class Keys:
         self._private = private
         self._signing = Ed25519PrivateKey.from_private_bytes(private[:32])
         self._opening = X25519PrivateKey.from_private_bytes(private[32:])
-        self.public = (
-            self._signing.public_key().public_bytes_raw() + self._opening.public_key().public_bytes_raw()
-        )
+        self.public = b"".join(key.public_key().public_bytes_raw() for key in (self._signing, self._opening))
         self.id = device_id(self.public)
 
     def secret(self, purpose: str, data: bytes = b"") -> bytes:
@@ -65,14 +63,13 @@ class Keys:
 
     def sign(self, message: Message, context: bytes = b"") -> Signed:
         text = message.SerializeToString()
-        return Signed(
-            text=text, signer=self.id, signature=self._signing.sign(_signed(type(message), context, text))
-        )
+        signature = self._signing.sign(_signed(type(message), context, text))
+        return Signed(text=text, signer=self.id, signature=signature)
 
     def seal(
         self, letter: Letter, tickets: Iterable[tuple[bytes, Ticket]], person: bytes
     ) -> tuple[bytes, list[bytes]]:
-        """Returns the box, which is the same for all, and each device's way into it."""
+        """Returns the *box* (the letter, encrypted once), and for each device a ticket that opens it."""
         key, sealed = os.urandom(32), []
         box = AESGCM(key).encrypt(_ONCE, letter.SerializeToString(), None)
         box_hash, own = hashlib.sha256(box).digest(), KEMKey.from_pyca_cryptography_key(self._opening)
@@ -86,14 +83,10 @@ class Keys:
 
     def open(self, sender: bytes, sealed: bytes, box: bytes, person: bytes) -> tuple[Ticket, Letter]:
         """`sender` is the public keys of the device that it is said to come from, as that `person`'s."""
-        own, theirs = (
-            KEMKey.from_pyca_cryptography_key(self._opening),
-            _SUITE.kem.deserialize_public_key(sender[32:]),
-        )
+        own = KEMKey.from_pyca_cryptography_key(self._opening)
+        theirs, info = _SUITE.kem.deserialize_public_key(sender[32:]), _TICKET + device_id(sender) + person
         try:
-            context = _SUITE.create_recipient_context(
-                sealed[:32], own, _TICKET + device_id(sender) + person, pks=theirs
-            )
+            context = _SUITE.create_recipient_context(sealed[:32], own, info, pks=theirs)
             ticket = parsed(Ticket, context.open(sealed[32:]))
             if ticket.box_hash != hashlib.sha256(box).digest():
                 raise InvalidTag
@@ -117,9 +110,8 @@ def is_usable(public: bytes) -> bool:
 
 def verified(kind: type[M], signed: Signed, public: bytes, context: bytes = b"") -> M:
     try:
-        Ed25519PublicKey.from_public_bytes(public[:32]).verify(
-            signed.signature, _signed(kind, context, signed.text)
-        )
+        key = Ed25519PublicKey.from_public_bytes(public[:32])
+        key.verify(signed.signature, _signed(kind, context, signed.text))
     except (InvalidSignature, ValueError) as error:
         raise ForgedError("its signature is false.") from error
     return parsed(kind, signed.text)
@@ -128,9 +120,8 @@ def verified(kind: type[M], signed: Signed, public: bytes, context: bytes = b"")
 def sealed_body(key: bytes, file: IO[bytes]) -> Iterator[bytes]:
     """The key is one item's, so sealing it again gives the same bytes."""
     cipher = AESGCM(key)
-    return (
-        cipher.encrypt(number.to_bytes(12), piece, None) for number, piece in enumerate(pieces.split(file))
-    )
+    for number, piece in enumerate(pieces.split(file)):
+        yield cipher.encrypt(number.to_bytes(12), piece, None)
 
 
 def opened_body(key: bytes, size: int, wanted_digest: bytes, file: IO[bytes]) -> Iterator[bytes]:
@@ -139,9 +130,8 @@ def opened_body(key: bytes, size: int, wanted_digest: bytes, file: IO[bytes]) ->
     try:
         cipher = AESGCM(key)
         for number, at in enumerate(range(0, size, pieces.SIZE)):
-            piece = cipher.decrypt(
-                number.to_bytes(12), file.read(min(pieces.SIZE, size - at) + TAG_SIZE), None
-            )
+            sealed = file.read(min(pieces.SIZE, size - at) + TAG_SIZE)
+            piece = cipher.decrypt(number.to_bytes(12), sealed, None)
             hashed.update(piece)
             yield piece
         if hashed.digest() != wanted_digest:

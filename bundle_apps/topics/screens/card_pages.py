@@ -5,7 +5,7 @@ from functools import partial
 
 from bundle_apps.kit.core import InputError
 from bundle_apps.topics.client import address_book
-from bundle_apps.topics.client.topics import Topics
+from bundle_apps.topics.client.topics import Topics, node_of
 from bundle_apps.topics.rules import cards, people
 from shared.phone.device import Obstacle, Shared
 from shared.phone.language.words import _
@@ -49,7 +49,7 @@ class RequestPage(CardPage):
         return _("Add this as a card on your old phone. Then add the card that it shows, on this one.")
 
     def text(self) -> str:
-        return cards.spelt("device", self._topics._read(lambda device: device.keys.public))
+        return cards.spelt("device", node_of(self._topics).read(lambda device: device.keys.public))
 
 
 class AddPage(Page):
@@ -115,12 +115,10 @@ class AddPage(Page):
         except InputError:
             return _("That is not a whole card. It starts with ddd: and is long. Try again.")
         with suppress(InputError):
+            own_id = node_of(topics).read(lambda device: device.keys.id)
             if self._is_request:
                 topics.add_device(self._card, self._name)
-            elif (
-                topics._read(lambda device: device.keys.id)
-                in people.of(address_book.person_on(self._card)).current
-            ):
+            elif own_id in people.of(address_book.person_on(self._card)).current:
                 topics.join(self._card)
             else:
                 topics.add_contact(self._card, self._name)
@@ -144,7 +142,8 @@ class DevicesPage(Page):
         return _("My phones")
 
     def look(self) -> None:
-        self._names, self._is_unused = self._topics.devices(), self._topics._read(address_book.is_unused)
+        self._names = self._topics.devices()
+        self._is_unused = node_of(self._topics).read(address_book.is_unused)
 
     def body(self) -> Parts:
         if self._chosen:
@@ -160,15 +159,11 @@ class DevicesPage(Page):
     def footer(self) -> Parts:
         shell = self._shell
         if self._chosen:
-            revoke = partial(
-                shell.do, partial(self._topics.revoke_device, self._chosen), lambda __: self._choose("")
-            )
-            return [
-                Row([Button(_("Keep"), partial(self._choose, "")), Button(_("Shut out"), revoke, "primary")])
-            ]
-        return [
-            Button(_("This is my new phone"), lambda: shell.show(RequestPage(shell, self._topics)))
-        ] * self._is_unused
+            revoke = partial(self._topics.revoke_device, self._chosen)
+            confirm = Button(_("Shut out"), lambda: shell.do(revoke, lambda __: self._choose("")), "primary")
+            return [Row([Button(_("Keep"), partial(self._choose, "")), confirm])]
+        pair = Button(_("This is my new phone"), lambda: shell.show(RequestPage(shell, self._topics)))
+        return [pair] if self._is_unused else []
 
     def _choose(self, name: str) -> None:
         self._chosen = name

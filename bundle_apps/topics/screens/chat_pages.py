@@ -8,7 +8,7 @@ from itertools import islice
 from bundle_apps.topics.client import conversations, service
 from bundle_apps.topics.client import item as items
 from bundle_apps.topics.client.conversations import Conversation
-from bundle_apps.topics.client.topics import Topics
+from bundle_apps.topics.client.topics import Topics, node_of
 from bundle_apps.topics.screens.card_pages import AddPage, CardPage, DevicesPage
 from shared.phone.device import Shared
 from shared.phone.language import words
@@ -93,10 +93,8 @@ class ConversationPage(Page):
     def body(self) -> Parts:
         more = Button(_("Show more"), lambda: setattr(self, "_most", self._most + _AT_A_TIME), "quiet")
         nothing = Text(_("Nothing yet. Only the people in this conversation can read it."), "muted")
-        return [
-            *(list(map(self._card, self._shown)) or [nothing]),
-            *[more] * (len(self._shown) == self._most),
-        ]
+        cards = [self._card(each) for each in self._shown] or [nothing]
+        return [*cards, more] if len(self._shown) == self._most else cards
 
     def footer(self) -> Parts:
         if not self._conversation.writes_to:
@@ -117,18 +115,14 @@ class ConversationPage(Page):
             about.append(_("{count} of {all} have it").format(count=count, all=len(shown.receipts)))
         elif shown.receipts:
             about.append(_("Received") if count else _("On its way"))
-        if shown.text is not None:
-            return Card([Text(" · ".join(about), "muted"), Text(shown.text)])
-        verb, action = (
-            (_("Touch to open"), self._open) if item.is_here else (_("Touch to ask for it"), self._ask)
-        )
-        file = Item(
-            (item.name or "").rpartition("/")[2] or _("File"),
-            f"{words.size(item.size)} · {verb}",
-            partial(action, item),
-            "file",
-        )
-        return Card([Text(" · ".join(about), "muted"), file])
+        content = self._file(item) if shown.text is None else Text(shown.text)
+        return Card([Text(" · ".join(about), "muted"), content])
+
+    def _file(self, item: items.Item) -> Part:
+        name = (item.name or "").rpartition("/")[2] or _("File")
+        verb = _("Touch to open") if item.is_here else _("Touch to ask for it")
+        action = partial(self._open if item.is_here else self._ask, item)
+        return Item(name, f"{words.size(item.size)} · {verb}", action, "file")
 
     def _type(self, text: str) -> None:
         self._typed = text
@@ -153,9 +147,8 @@ class ConversationPage(Page):
         file_picker.save_and_open(self._shell, item.name, item.chunks)
 
     def _ask(self, item: items.Item) -> None:
-        self._shell.do(
-            partial(self._topics._retrieve, item), lambda __: self._shell.say(_("A carrier will bring it."))
-        )
+        retrieve = partial(node_of(self._topics).retrieve, item)
+        self._shell.do(retrieve, lambda __: self._shell.say(_("A carrier will bring it.")))
 
 
 def _text(item: items.Item) -> str | None:

@@ -1,4 +1,4 @@
-"""The client app's pages for topics."""
+"""The button on the client app's first page that leads to topics."""
 
 from typing import TYPE_CHECKING
 

@@ -1,1 +1,1 @@
-"""topics/server."""
+"""Passes sealed letters between devices. Start with `relay`; `spool` holds what must wait."""

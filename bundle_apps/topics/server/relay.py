@@ -1,7 +1,7 @@
-"""Passes sealed posts from device to device, if their receivers allow it.
+"""Passes *posts*, which are sealed letters, from device to device, if their receivers allow it.
 
-A post waits in the receivers' outboxes, which share one copy of it. Each outbox's row is that device's
-pending acknowledgement.
+A post waits in the receivers' outboxes, which share one copy of it. It leaves each outbox when that device
+acknowledges it.
 """
 
 import base64
@@ -51,9 +51,8 @@ class Relay:
         if known["client"] != message.client:
             self.records.put(("device", upload.device), known | {"client": message.client})
         if (own := self._devices(bytes.fromhex(known["person"]))) and upload.device not in own.current:
-            self._tell(
-                message.client, Delivery(person=own.person), key="revoked"
-            )  # Or it would write to nobody.
+            # It must hear that it is revoked, or it would go on writing to nobody.
+            self._tell(message.client, Delivery(person=own.person), key="revoked")
             return
         self._pass_on(message, upload, bytes.fromhex(known["person"]))
 
@@ -65,9 +64,8 @@ class Relay:
                 if verdict is None:
                     break
                 post, body = spool.opened(self.store, held)
-                if verdict and self._deliver(
-                    post, sender, held.person, {device: held.key}, body, held.expires_at
-                ):
+                keys = {device: held.key}
+                if verdict and self._deliver(post, sender, held.person, keys, body, held.expires_at):
                     break
                 spool.remove(self.records, held)
 
@@ -79,9 +77,8 @@ class Relay:
             raise InputError("its device has been revoked.")
         hello = sealing.verified(Hello, upload.hello, devices.keys[upload.device])
         listed = [*hello.allowed, *hello.blocked]
-        if hello.secret_hash != sealing.digest("secret", upload.secret) or any(
-            len(each) != ID_SIZE for each in listed
-        ):
+        is_own_secret = hello.secret_hash == sealing.digest("secret", upload.secret)
+        if not is_own_secret or any(len(each) != ID_SIZE for each in listed):
             raise InputError("its hello is malformed.")
         self.records.put(("person", identity), devices.person.SerializeToString())
         entry = {"client": client, "person": identity.hex(), "secret": hello.secret_hash.hex()}
@@ -95,9 +92,8 @@ class Relay:
     def _pass_on(self, message: Message, upload: Upload, person: bytes) -> None:
         post, sender = upload.post, upload.device
         keys = {copy.device: copy.key for copy in post.copies}
-        if len(keys) > MOST_COPIES or any(
-            len(each) != ID_SIZE or len(keys[each]) > _LONGEST_KEY for each in keys
-        ):
+        is_malformed = any(len(device) != ID_SIZE or len(key) > _LONGEST_KEY for device, key in keys.items())
+        if is_malformed or len(keys) > MOST_COPIES:
             raise InputError("its receivers are malformed, or too many.")
         if len(post.supersedes) > ID_SIZE:
             raise InputError("it is malformed.")
@@ -107,17 +103,16 @@ class Relay:
             frames.read(Upload, file)
             return file
 
-        verdicts = {device: self._verdict(device, person, sender) for device in keys}
-        ready = {
-            each: keys[each] for each in keys if verdicts[each] and not spool.has(self.records, each, sender)
-        }
+        ready, unrefused = {}, {}
+        for device, key in keys.items():
+            verdict = self._verdict(device, person, sender)
+            if verdict and not spool.has(self.records, device, sender):
+                ready[device] = key
+            if verdict is not False:
+                unrefused[device] = key
         expires_at = _expiry(post)
         full = self._deliver(post, sender, person, ready, body, expires_at)
-        later = {
-            each: keys[each]
-            for each in keys
-            if each in full or (each not in ready and verdicts[each] is not False)
-        }
+        later = {device: key for device, key in unrefused.items() if device in full or device not in ready}
         is_kept = spool.add(self.records, message, post, (sender, person), later, body, expires_at)
         if not is_kept and post.is_item:
             self._tell(message.client, Delivery(turned_away=later))
@@ -125,11 +120,7 @@ class Relay:
     def _verdict(self, device: bytes, person: bytes, sender: bytes) -> bool | None:
         """Whether that device takes posts from that person's device. None: it has not said."""
         theirs, known = self._devices(person), self.records.get(("device", device))
-        if (
-            not theirs
-            or sender not in theirs.current
-            or (device in theirs.keys and device not in theirs.current)
-        ):
+        if not theirs or sender not in theirs.current or device in theirs.keys.keys() - theirs.current:
             return False
         own = known and self._devices(bytes.fromhex(known["person"]))
         if not own:
@@ -159,21 +150,18 @@ class Relay:
         clients = {device: str(self._client(device)) for device in keys}
         self._introduce(person, clients)
         names: dict[str, str | None] = {clients[each]: base64.b64encode(keys[each]).decode() for each in keys}
-        content = frames.pack(
-            Delivery(sender=sender, sender_person=person, box=post.box, is_item=post.is_item),
-            pieces.split(body()),
-        )
+        delivery = Delivery(sender=sender, sender_person=person, box=post.box, is_item=post.is_item)
+        content = frames.pack(delivery, pieces.split(body()))
         key = (sender + post.supersedes).hex() if post.supersedes else None
         queued = self.server.send_to_each(names, frames.APP, content, key=key, expires_in=expires_in)
         return {device for device, client in clients.items() if client not in queued}
 
     def _introduce(self, person: bytes, clients: dict[bytes, str]) -> None:
-        """Or a post from somebody's new device could not be opened."""
+        """Tells receivers of the sender's new devices, whose posts they could not open otherwise."""
         changes = len((described := Person.FromString(self.records.get(("person", person)))).changes)
         for device, client in clients.items():
-            if self.records.get(("introduced", device, person), 0) != changes and self._tell(
-                client, Delivery(person=described)
-            ):
+            is_news = self.records.get(("introduced", device, person), 0) != changes
+            if is_news and self._tell(client, Delivery(person=described)):
                 self.records.put(("introduced", device, person), changes)
 
     def _tell(self, client: str, delivery: Delivery, key: str | None = None) -> bool:
@@ -188,9 +176,7 @@ class Relay:
     def _client(self, device: bytes) -> str | None:
         """None once the operator has revoked or replaced it. Its successor could open nothing."""
         client = self.records.get(("device", device))["client"]
-        with suppress(InputError):
-            return client if self.server.find(client) == client else None
-        return None
+        return client if handling.successor(self.server, client) == client else None
 
 
 def pass_on(server: Server, store: Store) -> None:

@@ -1,4 +1,4 @@
-"""Posts that cannot be delivered yet, such as those ahead of their white-listing."""
+"""Posts that cannot be delivered yet, such as those whose receivers have yet to add the sender."""
 
 import os
 import time
@@ -51,14 +51,11 @@ def add(
     size = blobs.put(records, ("held body", place), content)
     records.put(("held count",), serial)
     records.put(("held from", message.client, pool), used)
-    records.put(
-        ("holders", place), {"count": len(keys), "client": message.client, "pool": pool, "cost": cost}
-    )
+    holders = {"count": len(keys), "client": message.client, "pool": pool, "cost": cost}
+    records.put(("holders", place), holders)
     for device, key in keys.items():
-        records.put(
-            ("held", device, origin[0], serial),
-            [origin[1].hex(), key.hex(), place, size, expires_at, time.time()],
-        )
+        held = [origin[1].hex(), key.hex(), place, size, expires_at, time.time()]
+        records.put(("held", device, origin[0], serial), held)
     return True
 
 

@@ -4,21 +4,20 @@ import dataclasses
 import json
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import click
 
 import ddd
 from ddd.cli import messages, options
+from ddd.cli.options import Command
 from ddd.cli.terminal import printable
 from shared.crypto.ids import parse_id
 from shared.text.figures import ago, counted, size
 from shared.text.text_files import decode
-
-Command = TypeVar("Command", bound=Callable[..., None])
 
 log = logging.getLogger("ddd")
 
@@ -45,12 +44,12 @@ def _rights_options(command: Command) -> Command:
 
 
 def _read_options(command: Command) -> Command:
-    command = click.option(
-        "--own-order", is_flag=True, help="Committed, and only once your own writes to it are."
-    )(command)
-    return where(
-        click.option("--committed", is_flag=True, help="Leave out your writes that still wait.")(command)
-    )
+    for name, text in (
+        ("own-order", "Committed, and only once your own writes to it are."),
+        ("committed", "Leave out your writes that still wait."),
+    ):
+        command = click.option(f"--{name}", is_flag=True, help=text)(command)
+    return where(command)
 
 
 @click.group()
@@ -113,18 +112,10 @@ def drop(table: str, home: Path | None) -> None:
     "--visible-to", metavar="PREDICATE", help="Such as \"reader.role = 'nurse'\". '' lifts the limit."
 )
 @options.home
-def put(
-    table: str,
-    key: str,
-    data: str,
-    if_unchanged: bool,
-    merge: bool,
-    visible_to: str | None,
-    home: Path | None,
-) -> None:
+def put(table: str, key: str, data: str, home: Path | None, **how: Any) -> None:
     """Write a whole row. - reads the JSON from standard input."""
     with _opened(home, table) as tables:
-        tables.put(table, key, _row(data), if_unchanged=if_unchanged, merge=merge, visible_to=visible_to)
+        tables.put(table, key, _row(data), **how)
 
 
 @commands.command()
@@ -220,13 +211,8 @@ def conflicts(table: str, as_json: bool, home: Path | None) -> None:
     with _opened(home) as tables:
         for each in tables.conflicts(table):
             if as_json:
-                messages.print_json(
-                    {
-                        name: part
-                        for name, part in dataclasses.asdict(each).items()
-                        if part or name != "reason"
-                    }
-                )
+                parts = dataclasses.asdict(each).items()
+                messages.print_json({name: part for name, part in parts if part or name != "reason"})
                 continue
             print(f"{printable(each.key)}: {each.reason or 'somebody else changed it first'}")
             for side in ("base", "mine", "theirs"):

@@ -6,8 +6,8 @@ import shutil
 import sys
 import tempfile
 import unicodedata
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
+from functools import wraps
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -26,45 +26,52 @@ name = click.argument("name", metavar="NAME")
 which = click.argument("which", metavar="TOPIC")
 
 
+def _with_topics(command: options.Command) -> options.Command:
+    """Adds --home. The command gets that client's `Topics` as its first argument."""
+
+    @options.opens("Client")
+    @wraps(command)
+    def run(client: "ddd.Client", **given: object) -> None:
+        command(ddd.Topics(client), **given)
+
+    return run
+
+
 @click.group()
 def contact() -> None:
     """The people who may write to you."""
 
 
 @contact.command("card")
-@options.home
-def show_card(home: Path | None) -> None:
+@_with_topics
+def show_card(topics: "ddd.Topics") -> None:
     """Print your own card, for others to add."""
-    with _opened(home) as topics:
-        _hand_out(topics.card())
+    _hand_out(topics.card())
 
 
 @contact.command("add")
 @card
 @click.option("--name", metavar="NAME", required=True, help="What you call them.")
-@options.home
-def add_contact(card: tuple[str, ...], name: str, home: Path | None) -> None:
+@_with_topics
+def add_contact(topics: "ddd.Topics", card: tuple[str, ...], name: str) -> None:
     """Add somebody's card, which white-lists them. - reads it from standard input."""
-    with _opened(home) as topics:
-        topics.add_contact(options.invite_text(card), name)
+    topics.add_contact(options.invite_text(card), name)
 
 
 @contact.command("remove")
 @name
-@options.home
-def remove_contact(name: str, home: Path | None) -> None:
+@_with_topics
+def remove_contact(topics: "ddd.Topics", name: str) -> None:
     """Take somebody off your white list, and out of your topics."""
-    with _opened(home) as topics:
-        topics.remove_contact(name)
+    topics.remove_contact(name)
 
 
 @contact.command("list")
-@options.home
-def list_contacts(home: Path | None) -> None:
+@_with_topics
+def list_contacts(topics: "ddd.Topics") -> None:
     """Print your contacts' names."""
-    with _opened(home) as topics:
-        for each in topics.contacts():
-            print(each)
+    for each in topics.contacts():
+        print(each)
 
 
 @click.group()
@@ -73,56 +80,50 @@ def device() -> None:
 
 
 @device.command()
-@options.home
-def request(home: Path | None) -> None:
+@_with_topics
+def request(topics: "ddd.Topics") -> None:
     """1. On the new device: print its request."""
-    with _opened(home) as topics:
-        _hand_out(topics.request_pairing())
+    _hand_out(topics.request_pairing())
 
 
 @device.command("add")
 @click.argument("request", metavar="REQUEST", nargs=-1, required=True)
 @click.option("--name", metavar="NAME", required=True, help="To revoke it by, if it is lost.")
-@options.home
-def add_device(request: tuple[str, ...], name: str, home: Path | None) -> None:
+@_with_topics
+def add_device(topics: "ddd.Topics", request: tuple[str, ...], name: str) -> None:
     """2. On an old device: make the new one yours, and print your card for it."""
-    with _opened(home) as topics:
-        _hand_out(topics.add_device(options.invite_text(request), name))
+    _hand_out(topics.add_device(options.invite_text(request), name))
 
 
 @device.command()
 @card
-@options.home
-def join(card: tuple[str, ...], home: Path | None) -> None:
+@_with_topics
+def join(topics: "ddd.Topics", card: tuple[str, ...]) -> None:
     """3. On the new device: take that card. Contacts, topics and history follow."""
-    with _opened(home) as topics:
-        topics.join(options.invite_text(card))
+    topics.join(options.invite_text(card))
 
 
 @device.command()
 @name
-@options.home
-def revoke(name: str, home: Path | None) -> None:
+@_with_topics
+def revoke(topics: "ddd.Topics", name: str) -> None:
     """Shut out a lost device, for good."""
-    with _opened(home) as topics:
-        topics.revoke_device(name)
+    topics.revoke_device(name)
 
 
 @device.command("list")
-@options.home
-def list_devices(home: Path | None) -> None:
+@_with_topics
+def list_devices(topics: "ddd.Topics") -> None:
     """Print your devices' names."""
-    with _opened(home) as topics:
-        for place, each in enumerate(topics.devices()):
-            print(each + " (this one)" * (place == 0))
+    for place, each in enumerate(topics.devices()):
+        print(each + " (this one)" * (place == 0))
 
 
 @device.command()
-@options.home
-def repair(home: Path | None) -> None:
+@_with_topics
+def repair(topics: "ddd.Topics") -> None:
     """Ask everybody for what this device has missed."""
-    with _opened(home) as topics:
-        topics.repair()
+    topics.repair()
 
 
 @click.group()
@@ -135,21 +136,19 @@ def topic() -> None:
 @click.option("--subscriber", "subscribers", metavar="NAME", multiple=True, help="A contact who reads it.")
 @click.option("--publisher", "publishers", metavar="NAME", multiple=True, help="A contact who writes in it.")
 @click.option("--local", is_flag=True, help="It passes only directly between its members' devices.")
-@options.home
-def create(which: str, home: Path | None, **members: Any) -> None:
+@_with_topics
+def create(topics: "ddd.Topics", which: str, **members: Any) -> None:
     """Make a topic of your own, or add members to it."""
-    with _opened(home) as topics:
-        topics.create(which, **members)
+    topics.create(which, **members)
 
 
 @topic.command()
 @which
 @name
-@options.home
-def remove(which: str, name: str, home: Path | None) -> None:
+@_with_topics
+def remove(topics: "ddd.Topics", which: str, name: str) -> None:
     """Take a member out of your topic."""
-    with _opened(home) as topics:
-        topics.remove(which, name)
+    topics.remove(which, name)
 
 
 @topic.command("filter")
@@ -158,21 +157,18 @@ def remove(which: str, name: str, home: Path | None) -> None:
 @click.option(
     "--notify-above", metavar="BYTES", type=click.IntRange(0), help="Of larger items, only a notice."
 )
-@options.home
-def set_filter(which: str, predicate: str, notify_above: int | None, home: Path | None) -> None:
+@_with_topics
+def set_filter(topics: "ddd.Topics", which: str, predicate: str, notify_above: int | None) -> None:
     """Ask the publishers to send only what matches, in place of what you asked before."""
-    with _opened(home) as topics:
-        topics.filter(which, predicate, notify_above=notify_above)
-        _warn_if_unknown(topics, which)
+    topics.filter(which, predicate, notify_above=notify_above)
+    _warn_if_unknown(topics, which)
 
 
 @topic.command()
 @which
 @options.files
 @click.option("--attr", "pairs", metavar="KEY=VALUE", multiple=True, help="For filters to match.")
-@options.name
-@options.key
-@options.expires_in
+@options.sending
 @options.home
 def publish(
     which: str, files: tuple[str, ...], pairs: tuple[str, ...], home: Path | None, **chosen: Any
@@ -196,19 +192,17 @@ def publish(
 @which
 @options.out
 @options.as_json
-@options.home
-def recv(which: str, out: Path, as_json: bool, home: Path | None) -> None:
+@_with_topics
+def recv(topics: "ddd.Topics", which: str, out: Path, as_json: bool) -> None:
     """Write the items that have arrived as files, then mark them read."""
     from adm.messages import saving
     from bundle_apps.topics.client.item import Unread
+    from bundle_apps.topics.client.topics import node_of
+    from bundle_client.client import node_of as client_node
 
-    with (
-        _opened(home) as topics,
-        topics._client._home.lock("saving-topics"),
-        terminal.progress_bar() as progress,
-    ):
-        item = None
-        for item, path in saving.save(Unread(topics._store, topics._identity(which)), out, progress):
+    node, item = node_of(topics), None
+    with client_node(node.client).home.lock("saving-topics"), terminal.progress_bar() as progress:
+        for item, path in saving.save(Unread(node.store, node.topic_id(which)), out, progress):
             if as_json:
                 messages.print_json(_described(which, item) | {"path": str(path)})
             else:
@@ -223,68 +217,50 @@ def recv(which: str, out: Path, as_json: bool, home: Path | None) -> None:
 @topic.command()
 @which
 @options.as_json
-@options.home
-def items(which: str, as_json: bool, home: Path | None) -> None:
+@_with_topics
+def items(topics: "ddd.Topics", which: str, as_json: bool) -> None:
     """List a topic's items, newest first, with notices, and who has received yours."""
-    with _opened(home) as topics:
-        for item in topics.history(which):
-            receipts = item.receipts()
-            have, lack = (
-                [person for person in sorted(receipts) if receipts[person] == has] for has in (True, False)
-            )
-            if as_json:
-                messages.print_json(
-                    _described(which, item)
-                    | {"is_here": item.is_here, "received_by": have, "not_received_by": lack}
-                )
-                continue
-            states = [f"received by {', '.join(have)}"] * bool(have) + [
-                f"not by {', '.join(lack)}" if have else "not received yet"
-            ] * bool(lack)
-            states += ["notice only"] * (not item.is_here)
-            print(
-                printable(
-                    ", ".join(
-                        [
-                            f"{item.id[:12]} {item.name or ''}: {size(item.size)}",
-                            f"from {item.publisher}",
-                            *states,
-                        ]
-                    )
-                )
-            )
+    for item in topics.history(which):
+        receipts = sorted(item.receipts().items())
+        have, lack = [who for who, has in receipts if has], [who for who, has in receipts if not has]
+        if as_json:
+            state = {"is_here": item.is_here, "received_by": have, "not_received_by": lack}
+            messages.print_json(_described(which, item) | state)
+            continue
+        parts = [f"{item.id[:12]} {item.name or ''}: {size(item.size)}", f"from {item.publisher}"]
+        parts += [f"received by {', '.join(have)}"] * bool(have)
+        parts += [f"not by {', '.join(lack)}" if have else "not received yet"] * bool(lack)
+        parts += ["notice only"] * (not item.is_here)
+        print(printable(", ".join(parts)))
 
 
 @topic.command()
 @which
 @click.argument("ids", metavar="ID...", nargs=-1, required=True)
-@options.home
-def retrieve(which: str, ids: tuple[str, ...], home: Path | None) -> None:
+@_with_topics
+def retrieve(topics: "ddd.Topics", which: str, ids: tuple[str, ...]) -> None:
     """Ask for items of which only a notice has come."""
-    with _opened(home) as topics:
-        for each in ids:
-            topics.retrieve(which, each)
+    for each in ids:
+        topics.retrieve(which, each)
 
 
 @topic.command()
 @which
 @click.option("--keep", metavar="N", type=click.IntRange(0), default=0, help="Keep the newest N.")
 @click.option("--unreceived", is_flag=True, help="Also your own items that a subscriber still lacks.")
-@options.home
-def forget(which: str, keep: int, unreceived: bool, home: Path | None) -> None:
+@_with_topics
+def forget(topics: "ddd.Topics", which: str, keep: int, unreceived: bool) -> None:
     """Delete this device's copies of the items that it has read or published."""
-    with _opened(home) as topics:
-        count = topics.forget(which, keep=keep, unreceived=unreceived)
-        print(f"forgot {counted(count, 'item')}, and kept {sum(1 for _ in topics.history(which))}")
+    count = topics.forget(which, keep=keep, unreceived=unreceived)
+    print(f"forgot {counted(count, 'item')}, and kept {sum(1 for _ in topics.history(which))}")
 
 
 @topic.command("list")
 @options.as_json
-@options.home
-def list_topics(as_json: bool, home: Path | None) -> None:
+@_with_topics
+def list_topics(topics: "ddd.Topics", as_json: bool) -> None:
     """Show the topics and their members, and anything false that the server has passed on."""
-    with _opened(home) as topics:
-        found, reports = topics.status(), topics.reports()
+    found, reports = topics.status(), topics.reports()
     for each in found:
         if as_json:
             messages.print_json(each)
@@ -308,20 +284,15 @@ def serve(listen: str, home: Path | None) -> None:
     """Exchange items directly with contacts and your own devices on this network."""
     host, port = options.place(listen)
     with terminal.until_stopped() as stack:
-        print(
-            f"listening on {host}:{stack.enter_context(stack.enter_context(_opened(home)).serve(host, port))}"
-        )
-
-
-@contextmanager
-def _opened(home: Path | None) -> "Iterator[ddd.Topics]":
-    with ddd.Client(home) as client:
-        yield ddd.Topics(client)
+        topics = ddd.Topics(stack.enter_context(ddd.Client(home)))
+        print(f"listening on {host}:{stack.enter_context(topics.serve(host, port))}")
 
 
 def _warn_if_unknown(topics: "ddd.Topics", which: str) -> None:
-    identity = topics._identity(which)
-    if not topics._read(lambda device: device.book.topic(identity).owner):
+    from bundle_apps.topics.client.topics import node_of
+
+    identity = node_of(topics).topic_id(which)
+    if not node_of(topics).read(lambda device: device.facts.topic(identity).owner):
         log.warning("no word of %s has come yet. Check its name, or wait for a carrier.", which)
 
 

@@ -11,6 +11,7 @@ import ifaddr  # noqa: F401  # It finds libc through classes in the APK, so on t
 from shared.phone.android import permissions, provider
 from shared.phone.android.bridge import implement, os_errors
 from shared.phone.android.broadcasts import Receiver
+from shared.phone.android.device import AndroidDevice
 from shared.phone.android.java import (
     ConnectivityManager,
     Intent,
@@ -23,7 +24,6 @@ from shared.phone.android.java import (
     WifiManager,
 )
 from shared.phone.android.power import Alarm, Locks
-from shared.phone.android.system import AndroidDevice
 from shared.phone.android.wifi_direct import BROADCASTS, WifiDirect
 from shared.phone.device import Mailbox
 from shared.phone.radio.interface import Radio

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import cast
 
 from shared.phone.android import permissions
+from shared.phone.android.document_tree import DocumentTree
 from shared.phone.android.java import (
     ConnectivityManager,
     Context,
@@ -17,7 +18,6 @@ from shared.phone.android.java import (
     Version,
     WifiManager,
 )
-from shared.phone.android.tree import DocumentTree
 from shared.phone.device import Internet, Obstacle
 
 

@@ -6,8 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from shared.phone.android import content, downloads, permissions, sharing
+from shared.phone.android import content, downloads, intents, permissions
 from shared.phone.android.bridge import implement, os_errors, with_text
+from shared.phone.android.device import AndroidDevice
 from shared.phone.android.java import (
     Configuration,
     Intent,
@@ -19,7 +20,6 @@ from shared.phone.android.java import (
     Uri,
 )
 from shared.phone.android.prompts import Answer, Prompts
-from shared.phone.android.system import AndroidDevice
 from shared.phone.device import Obstacle, Shared
 
 SCANNER = "com.journeyapps.barcodescanner.CaptureActivity"
@@ -87,11 +87,11 @@ class AndroidForeground(AndroidDevice):
     def pick_files(self, take: Callable[[Sequence[str]], None]) -> None:
         intent = Intent(Intent.ACTION_OPEN_DOCUMENT).addCategory(Intent.CATEGORY_OPENABLE).setType("*/*")
         intent.putExtra(Intent.EXTRA_ALLOW_MULTIPLE, True)
-        self._prompts.for_result(intent, lambda result: take(sharing.picked(result, self._package)))
+        self._prompts.for_result(intent, lambda result: take(intents.picked(result, self._package)))
 
     def pick_folder(self, take: Callable[[str], None]) -> None:
         def keep(result: Intent) -> None:
-            for document in sharing.picked(result, self._package)[:1]:
+            for document in intents.picked(result, self._package)[:1]:
                 rights = Intent.FLAG_GRANT_READ_URI_PERMISSION | Intent.FLAG_GRANT_WRITE_URI_PERMISSION
                 self._resolver.takePersistableUriPermission(Uri.parse(document), rights)
                 take(document)
@@ -99,7 +99,7 @@ class AndroidForeground(AndroidDevice):
         self._prompts.for_result(Intent(Intent.ACTION_OPEN_DOCUMENT_TREE), keep)
 
     def open_document(self, document: str) -> tuple[BinaryIO, str]:
-        if not sharing.is_anothers(document, self._package):
+        if not intents.is_anothers(document, self._package):
             raise PermissionError(errno.EACCES, "not a document of another app", document)
         uri, name = Uri.parse(document), ""
         with suppress(OSError):  # Not every provider answers a query.
@@ -122,7 +122,7 @@ class AndroidForeground(AndroidDevice):
     def _handed(self, intent: Intent | None) -> None:
         if self._take_shared and intent is not None:
             with os_errors():
-                shared = sharing.shared_by(intent, self._package)
+                shared = intents.shared_by(intent, self._package)
             if shared:
                 self._take_shared(shared)
 

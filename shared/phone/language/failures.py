@@ -7,7 +7,7 @@ from shared.errors import ContactError, DiskFullError, Error, FullError, Refused
 from shared.phone.language.words import _
 
 
-class Trouble(Enum):
+class Failure(Enum):
     NOBODY_NEAR = auto()
     BROKEN_OFF = auto()
     CARRIER_FULL = auto()
@@ -21,9 +21,9 @@ class Trouble(Enum):
     OTHER = auto()
 
     @classmethod
-    def of(cls, error: Exception) -> "Trouble":
-        if isinstance(error, TroubleError):
-            return error.trouble
+    def of(cls, error: Exception) -> "Failure":
+        if isinstance(error, ExplainedError):
+            return error.failure
         if isinstance(error, DiskFullError) or getattr(error, "errno", None) == errno.ENOSPC:
             return cls.DISK_FULL
         kinds = {
@@ -33,27 +33,29 @@ class Trouble(Enum):
             StorageError: cls.STORAGE,
             OSError: cls.STORAGE,
         }
-        return next((trouble for kind, trouble in kinds.items() if isinstance(error, kind)), cls.OTHER)
+        return next((failure for kind, failure in kinds.items() if isinstance(error, kind)), cls.OTHER)
 
     def sentence(self) -> str:
         return {
-            Trouble.NOBODY_NEAR: _("No carrier is near. Your messages will go by themselves when one comes."),
-            Trouble.BROKEN_OFF: _("The connection broke. Nothing is lost: the rest will go next time."),
-            Trouble.CARRIER_FULL: _("That carrier is full. Nothing is lost: the rest will go next time."),
-            Trouble.REFUSED: _("That carrier cannot take your messages. They will go with another."),
-            Trouble.DISK_FULL: _("There is no space left. Delete some photos or videos, and try again."),
-            Trouble.STORAGE: _("A file could not be read or written. Try again."),
-            Trouble.NO_STICK: _("There is no DDD stick there. Plug it in, and choose it again."),
-            Trouble.WRONG_STICK: _("That stick belongs to another service. Use one from yours."),
-            Trouble.STICK_FAILED: _("The stick is full, locked or was pulled out. Nothing is lost."),
-            Trouble.SHUT_OUT: _("The service does not accept this carrier. Ask for a new invitation."),
-            Trouble.OTHER: _(
+            Failure.NOBODY_NEAR: _("No carrier is near. Your messages will go by themselves when one comes."),
+            Failure.BROKEN_OFF: _("The connection broke. Nothing is lost: the rest will go next time."),
+            Failure.CARRIER_FULL: _("That carrier is full. Nothing is lost: the rest will go next time."),
+            Failure.REFUSED: _("That carrier cannot take your messages. They will go with another."),
+            Failure.DISK_FULL: _("There is no space left. Delete some photos or videos, and try again."),
+            Failure.STORAGE: _("A file could not be read or written. Try again."),
+            Failure.NO_STICK: _("There is no DDD stick there. Plug it in, and choose it again."),
+            Failure.WRONG_STICK: _("That stick belongs to another service. Use one from yours."),
+            Failure.STICK_FAILED: _("The stick is full, locked or was pulled out. Nothing is lost."),
+            Failure.SHUT_OUT: _("The service does not accept this carrier. Ask for a new invitation."),
+            Failure.OTHER: _(
                 "Something went wrong. If it goes on, save the log in Settings and ask for help."
             ),
         }[self]
 
 
-class TroubleError(Error):
-    def __init__(self, trouble: Trouble, cause: object) -> None:
+class ExplainedError(Error):
+    """An error whose raiser knows which `Failure` to tell the user of."""
+
+    def __init__(self, failure: Failure, cause: object) -> None:
         super().__init__(str(cause))
-        self.trouble = trouble
+        self.failure = failure

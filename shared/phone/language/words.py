@@ -45,6 +45,10 @@ def size(count: float) -> str:
     return f"{number}\xa0{unit}"
 
 
+def size_out_of(part: int, whole: int) -> str:
+    return _("{done} of {total}").format(done=size(part), total=size(whole))
+
+
 def when(moment: float, now: float | None = None) -> str:
     """Gives the date where this phone's clock cannot be squared with the one that gave the moment."""
     seconds = (time.time() if now is None else now) - moment

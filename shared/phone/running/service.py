@@ -10,9 +10,9 @@ from typing import Any
 from shared.errors import Error
 from shared.phone import clock
 from shared.phone.device import Background
-from shared.phone.language.failures import Trouble
+from shared.phone.language.failures import Failure
 from shared.phone.running import log_files
-from shared.phone.running.state_files import Activity, Board, Choices
+from shared.phone.running.state_files import Activity, Choices, StateFile
 from shared.storage.home import role_at
 
 log = logging.getLogger("ddd")
@@ -26,9 +26,9 @@ class Service:
 
     def __init__(self, device: Background, stop: threading.Event) -> None:
         self.device, self.stop = device, stop
-        self.choices = Board(device.home, Choices)
+        self.choices = StateFile(device.home, Choices)
         self.activity = Activity()
-        self._board, self._lock = Board(device.home, Activity), threading.Lock()
+        self._board, self._lock = StateFile(device.home, Activity), threading.Lock()
         self._wake = threading.Event()
         self._allowed = -1.0, False
         device.on_change(self._wake.set)
@@ -70,7 +70,7 @@ class Service:
 
     def fail(self, error: Exception) -> None:
         log.warning("%s", error, exc_info=not isinstance(error, Error | OSError))
-        self.tell(trouble=Trouble.of(error).name)
+        self.tell(trouble=Failure.of(error).name)
 
     @contextmanager
     def beside(self, errand: Callable[[], None]) -> Iterator[None]:

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from shared.phone.device import Internet
+from shared.phone.device import Device, Internet
+from shared.phone.language import words
 from shared.storage import disk
 
 
 @dataclass(frozen=True, slots=True)
 class Choices:
-    """Written by the screen. A request is a count, which the service sees go up."""
+    """Written by the screen. To ask the service for something, it adds one to a count."""
 
     language: str = ""  # Empty: the system's.
     theme: str = ""
@@ -29,6 +30,9 @@ class Choices:
     share_code: str = ""  # While it is set, a transport serves its page under this path.
     invite_to_pass: str = ""
 
+    def apply_language(self, device: Device) -> None:
+        words.speak(self.language or device.language())
+
     def allow(self, internet: Internet) -> bool:
         return self.use_internet and (
             internet is Internet.FREE or (internet is Internet.METERED and self.mobile_data)
@@ -42,7 +46,7 @@ class Activity:
     doing: str = ""  # "looking", "connecting", or the word that a transfer gives its progress.
     done: int = 0
     total: int = 0
-    trouble: str = ""  # The name of a `Trouble`.
+    trouble: str = ""  # The name of a `Failure`.
     exchanged_at: float = 0.0
     nearby: list[tuple[str, int | None]] = field(default_factory=list)  # Transports, and their sightings.
 
@@ -53,7 +57,9 @@ class Activity:
 Kept = TypeVar("Kept", Choices, Activity)
 
 
-class Board(Generic[Kept]):
+class StateFile(Generic[Kept]):
+    """`ddd-choices.json` or `ddd-activity.json`. The file and its keys are named after the dataclass."""
+
     def __init__(self, home: Path, kind: type[Kept]) -> None:
         self._path = home / f"ddd-{kind.__name__.lower()}.json"
         self._blank: Kept = kind()

@@ -1,4 +1,4 @@
-"""The first page of either app: taking an invitation."""
+"""How either app joins a server: the pages that take an invite, and a shell that starts with them."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,9 +6,40 @@ from functools import partial
 from shared.errors import InputError
 from shared.phone.device import Obstacle, Shared
 from shared.phone.language.words import _
-from shared.phone.ui import notices, settings
+from shared.phone.ui import settings, status_cards
 from shared.phone.ui.parts import Button, Card, Field, Part, Parts, Picture, Row, Text
 from shared.phone.ui.shell import Page, Shell
+from shared.storage.home import Role, role_at
+
+
+class JoiningShell(Shell):
+    """Starts on the welcome page until the app has joined, and on its home page from then on."""
+
+    role: Role
+
+    def join(self, invite: str) -> None:
+        """Runs in a worker."""
+        raise NotImplementedError
+
+    def home_page(self) -> Page:
+        """Runs in a worker, after the first frame. So this is where an app imports all that is slow."""
+        raise NotImplementedError
+
+    def start(self) -> Page:
+        if role_at(self.device.home) is None:
+            return WelcomePage(self, self.role, self.join, lambda: self.do(self.start, self.start_over))
+        page = self.home_page()
+        page.look()
+        return page
+
+    def take(self, shared: Shared) -> None:
+        """What the home page has no use for may be a new invite."""
+        if isinstance(self.pages[0], WelcomePage) or not self.pages[0].take(shared):
+            self.join_again().take(shared)
+
+    def join_again(self) -> Page:
+        self.show(page := InvitePage(self, self.role, self.join, self.back))
+        return page
 
 
 class InvitePage(Page):
@@ -35,7 +66,7 @@ class InvitePage(Page):
     def body(self) -> Parts:
         body: list[Part] = [*self.introduction()] if not (self._complaint or self._obstacle) else []
         if self._obstacle:
-            body.append(notices.obstacle(self._shell, self._obstacle))
+            body.append(status_cards.obstacle(self._shell, self._obstacle))
         elif self._complaint:
             body.append(Card([Text(self._complaint)], "warning"))
         if self._shell.device.is_phone:
@@ -44,9 +75,8 @@ class InvitePage(Page):
 
     def footer(self) -> Parts:
         can_join = bool(self._typed.strip()) and not self._is_busy
-        return [
-            Row([Button(_("Paste"), self._paste), Button(self.verb(), self._join, "primary", "", can_join)])
-        ]
+        paste = Button(_("Paste"), lambda: self._type(self._shell.paste()))
+        return [Row([paste, Button(self.verb(), self._join, "primary", enabled=can_join)])]
 
     def take(self, shared: Shared) -> bool:
         """A link only fills the field in: any web page or app can send one."""
@@ -57,11 +87,6 @@ class InvitePage(Page):
     def _type(self, text: str) -> None:
         self._typed = text[:4096]
         self._shell.redraw()
-
-    def _paste(self) -> None:
-        from kivy.core.clipboard import Clipboard
-
-        self._type(Clipboard.paste() or "")
 
     def _scan(self) -> None:
         def scanned(found: str | Obstacle) -> None:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from kivy.app import App
 from kivy.clock import Clock
+from kivy.core.clipboard import Clipboard
 from kivy.core.window import Window
 from kivy.metrics import dp
 from kivy.uix.boxlayout import BoxLayout
@@ -17,10 +18,10 @@ from kivy.uix.scrollview import ScrollView
 
 from shared.phone.device import Foreground, Obstacle, Shared
 from shared.phone.language import scripts, words
-from shared.phone.language.failures import Trouble
+from shared.phone.language.failures import Failure
 from shared.phone.running import log_files
-from shared.phone.running.state_files import Activity, Board, Choices
-from shared.phone.ui import lettering, parts, theme, widgets
+from shared.phone.running.state_files import Activity, Choices, StateFile
+from shared.phone.ui import parts, text_renderer, theme, widgets
 from shared.phone.ui.parts import Card, Parts, Text
 
 log = logging.getLogger("ddd")
@@ -33,7 +34,7 @@ _BACK_KEY = 27
 
 
 class Page:
-    """All but `look` runs on the UI thread."""
+    """One screenful, described as `parts`. Every method but `look` runs on the UI thread."""
 
     def title(self) -> str:
         return "DDD"
@@ -52,14 +53,14 @@ class Page:
         """Called again and again by a worker, while the page is on top: reads what it shows."""
 
     def take(self, shared: Shared) -> bool:
-        """Whether this page has a use for it."""
+        """Offers what another app has handed over. Returns whether this page has used it."""
         return False
 
     def leave(self) -> None: ...
 
 
 class Shell(App):
-    """Each app gives `start` and `take`."""
+    """The window, as pages see it. A subclass gives `start` and `take`."""
 
     use_kivy_settings = False
 
@@ -67,11 +68,11 @@ class Shell(App):
         super().__init__()
         self.device, self.pages = device, [Page()]
         device.home.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self._board = Board(device.home, Choices)
-        self.choices, self.activity = self._board.read(), Activity()
+        self._choices_file = StateFile(device.home, Choices)
+        self.choices, self.activity = self._choices_file.read(), Activity()
         self.obstacles: list[Obstacle] = []
         self._is_dark = device.is_dark()
-        words.speak(self.choices.language or device.language())
+        self.choices.apply_language(device)
         # Quick jobs keep their order, and never wait behind a long file.
         self._quick, self._slow = ThreadPoolExecutor(1, "quick"), ThreadPoolExecutor(1, "slow")
         self._said = ""
@@ -85,6 +86,7 @@ class Shell(App):
         raise NotImplementedError
 
     def take(self, shared: Shared) -> None:
+        """Gets what another app has handed over, if the page on top has no use for it."""
         raise NotImplementedError
 
     def open(self) -> None:
@@ -122,16 +124,17 @@ class Shell(App):
         self.redraw()
 
     def copy(self, text: str) -> None:
-        from kivy.core.clipboard import Clipboard
-
         Clipboard.copy(text)
         self.say(words._("Copied."))
 
+    def paste(self) -> str:
+        return Clipboard.paste() or ""
+
     def choose(self, **changes: Any) -> None:
         choices = self.choices = replace(self.choices, **changes)
-        self.do(lambda: self._board.write(choices))
+        self.do(lambda: self._choices_file.write(choices))
         if "language" in changes:
-            self.do(lambda: words.speak(choices.language or self.device.language()))
+            self.do(lambda: choices.apply_language(self.device))
         self.redraw()
 
     def do(
@@ -149,21 +152,25 @@ class Shell(App):
                 result = job()
             except Exception as error:
                 log.warning("%s", _cause(error))
-                self.later(lambda _: failed())(None)
-                self.later(self.say)(Trouble.of(error).sentence())
+                self.soon(failed)
+                self.later(self.say)(Failure.of(error).sentence())
             else:
                 self.later(then)(result)
 
         (self._slow if slow else self._quick).submit(attempt)
 
     def later(self, action: Callable[[T], object]) -> Callable[[T], None]:
-        """Wraps a callback that may come on any thread."""
+        """Wraps a callback, so that it runs on the UI thread whichever thread calls it."""
+        return lambda value: self.soon(lambda: action(value))
 
-        def on_ui_thread(value: T) -> None:
-            action(value)
+    def soon(self, action: Callable[[], object]) -> None:
+        """Runs `action` on the UI thread. Any thread may call this."""
+
+        def on_ui_thread(_: float) -> None:
+            action()
             self.redraw()
 
-        return lambda value: Clock.schedule_once(lambda _: on_ui_thread(value))
+        Clock.schedule_once(on_ui_thread)
 
     def build(self) -> BoxLayout:
         Window.softinput_mode = "below_target"
@@ -198,27 +205,27 @@ class Shell(App):
             self.take(shared)
 
     def _keep_looking(self) -> None:
-        board, last_failure = Board(self.device.home, Activity), ""
+        activity_file, last_failure = StateFile(self.device.home, Activity), ""
         while self._awake.wait() and not self._stopped.is_set():
             page = self.pages[-1]
             try:
-                self.activity, self.obstacles = board.read(), self.device.obstacles()
+                self.activity, self.obstacles = activity_file.read(), self.device.obstacles()
                 self._is_dark = self.device.is_dark()
                 page.look()
                 if scripts.unprepared:
-                    scripts.prepare("".join(wanted := set(scripts.unprepared)), lettering.OWN_FONT)
+                    scripts.prepare("".join(wanted := set(scripts.unprepared)), text_renderer.OWN_FONT)
                     scripts.unprepared -= wanted
-                    self.later(lambda _: self._letter_again())(None)
+                    self.soon(self._render_texts_again)
             except Exception as error:
                 if _cause(error) != last_failure:
                     log.warning("%s", last_failure := _cause(error))
-                    self.later(self.say)(Trouble.of(error).sentence())
+                    self.later(self.say)(Failure.of(error).sentence())
             self.redraw()
             for _ in range(5):  # A new page need not wait.
                 if self.pages[-1] is page:
                     self._stopped.wait(_LOOK_SECONDS / 5)
 
-    def _letter_again(self) -> None:
+    def _render_texts_again(self) -> None:
         for widget in self.root.walk():
             with suppress(AttributeError):
                 widget.texture_update()

@@ -1,10 +1,10 @@
-"""What both home pages say about obstacles, transfers and failures."""
+"""The cards in which pages of both apps tell of obstacles, transfers and failures, or ask a question."""
 
 from shared.phone.device import Obstacle
 from shared.phone.language import words
-from shared.phone.language.failures import Trouble
+from shared.phone.language.failures import Failure
 from shared.phone.language.words import _
-from shared.phone.ui.parts import Bar, Button, Card, Part, Text
+from shared.phone.ui.parts import Action, Bar, Button, Card, Part, Row, Text
 from shared.phone.ui.shell import Shell
 
 
@@ -39,8 +39,13 @@ def first_obstacle(shell: Shell) -> list[Part]:
 
 
 def progress(label: str, done: int, total: int) -> Card:
-    amount = _("{done} of {total}").format(done=words.size(done), total=words.size(total))
+    amount = words.size_out_of(done, total)
     return Card([Text(label), Bar(done / total), Text(amount, "muted")] if total else [Text(label)])
+
+
+def confirm_deleting(question: str, keep: Action, delete: Action) -> Card:
+    buttons = Row([Button(_("Keep"), keep), Button(_("Delete"), delete, "primary")])
+    return Card([Text(question), buttons], "warning")
 
 
 def activity(shell: Shell) -> list[Part]:
@@ -50,6 +55,6 @@ def activity(shell: Shell) -> list[Part]:
     labels |= dict.fromkeys(("receiving", "downloading"), _("Receiving…"))
     if now.doing in labels:
         return [progress(labels[now.doing], now.done, now.total)]
-    if now.trouble in Trouble.__members__:
-        return [Card([Text(Trouble[now.trouble].sentence())], "warning")]
+    if now.trouble in Failure.__members__:
+        return [Card([Text(Failure[now.trouble].sentence())], "warning")]
     return []

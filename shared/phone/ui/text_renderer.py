@@ -10,10 +10,10 @@ from kivy.uix import label, textinput
 
 from shared.phone.language import scripts
 
-OWN_FONT: str = LabelBase._fonts[DEFAULT_FONT][0]
+OWN_FONT: str = LabelBase._fonts[DEFAULT_FONT][0]  # noqa: SLF001 Kivy has no other way to ask.
 
 
-class Lettering(LabelSDL2):
+class TextRenderer(LabelSDL2):
     options: dict[str, object]
 
     def get_extents(self, text: str) -> tuple[int, int]:
@@ -57,4 +57,4 @@ class Lettering(LabelSDL2):
             self.options = usual
 
 
-label.CoreLabel = textinput.Label = Lettering  # Neither widget has a hook for this.
+label.CoreLabel = textinput.Label = TextRenderer  # Neither widget has a hook for this.

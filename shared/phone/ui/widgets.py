@@ -15,7 +15,7 @@ from kivy.uix.label import Label
 from kivy.uix.textinput import TextInput
 from kivy.uix.widget import Widget
 
-from shared.phone.ui import lettering, parts  # noqa: F401 (lettering installs itself)
+from shared.phone.ui import parts, text_renderer  # noqa: F401 (text_renderer installs itself)
 from shared.phone.ui.icons import ICONS
 from shared.phone.ui.theme import Colour, Theme
 

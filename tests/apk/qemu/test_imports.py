@@ -16,7 +16,7 @@ from tests.apk.contents import ROLES
 from tests.apk.qemu.on_phone import loading
 
 # The link tries grpcio first, and takes grpclib when this fails.
-LEFT_OUT = {"shared.link:on_grpcio"}
+LEFT_OUT = {"shared.link.stacks:on_grpcio"}
 # These would import what is left out to draw a variable font. We only ask which characters a font has.
 NEVER_ASKED = {"fontTools.ttLib.ttFont", "fontTools.ttLib.ttGlyphSet"}
 

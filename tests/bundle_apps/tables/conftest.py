@@ -2,12 +2,12 @@ import time
 
 import pytest
 
-from experiments.harness.table_world import District
+from experiments.harness.table_world import TableWorld
 
 
 @pytest.fixture
 def district(world):
-    return District(world)
+    return TableWorld(world)
 
 
 @pytest.fixture

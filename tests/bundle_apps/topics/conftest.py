@@ -1,13 +1,13 @@
 import pytest
 
 from experiments.harness.rig import rigged
-from experiments.harness.topic_world import Town
+from experiments.harness.topic_world import TopicWorld
 from experiments.results.trial import Trial
 
 
 @pytest.fixture
 def town(world):
-    return Town(world)
+    return TopicWorld(world)
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import threading
 
 import pytest
 
+from bundle_apps.topics.client.topics import node_of
 from bundle_apps.topics.rules import frames
 from ddd import InputError
 from experiments.harness.topic_world import introduce, meet
@@ -77,7 +78,7 @@ def test_stranger_hears_only_random_bytes(town):
 
     def overheard(phone, work):
         here, there = socket.socketpair()
-        thread = threading.Thread(target=phone._link, args=(there, work))
+        thread = threading.Thread(target=node_of(phone).link, args=(there, work))
         thread.start()
         with here, here.makefile("rb") as file:
             here.sendall(frames.frame(Knock(nonce=bytes(16), tags=bytes(12))))

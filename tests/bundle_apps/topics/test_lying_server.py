@@ -8,10 +8,10 @@ import sys
 
 import pytest
 
-from bundle_apps.topics.client.device import Device, Sending
-from bundle_apps.topics.client.known_facts import topic_id
-from bundle_apps.topics.client.sync.relay_link import Posting
+from bundle_apps.topics.client.device import Device, Draft
+from bundle_apps.topics.client.topics import node_of
 from bundle_apps.topics.rules import frames, people, sealing
+from bundle_apps.topics.rules.facts import topic_id
 from ddd import Client, Server
 from experiments.harness.topic_world import Phone
 from shared.stubs.topics_pb2 import Change, Delivery, Fact, Letter, Ticket
@@ -58,7 +58,7 @@ def deliver(town, phone, *messages):
 
 
 def device_of(phone, work):
-    return phone._store.write(lambda records: work(Device(records)))
+    return node_of(phone).store.write(lambda records: work(Device(records)))
 
 
 def test_any_altered_byte_is_detected(town, trio, caught):
@@ -94,9 +94,9 @@ def test_withheld_item_is_noticed_and_asked_for_again(town, trio, caught):
 def new_member(owners_phone):
     """The name and content of a letter to Ben, as if from Ana, that lets the server into `news`."""
     keys = sealing.Keys(os.urandom(64))
-    owner, [peer] = device_of(owners_phone, lambda ana: (ana.me, ana.peers(ana.book.contact("ben"))))
+    owner, [peer] = device_of(owners_phone, lambda ana: (ana.me, ana.peers(ana.facts.contact("ben"))))
     member = Fact.Member(topic=topic_id(owner, "news"), person=keys.id, reads=True, writes=True)
-    post = Sending(Letter(facts=[Fact(version=2**55, member=member)]), [(peer, Ticket())]).sealed(keys, owner)
+    post = Draft(Letter(facts=[Fact(version=2**55, member=member)]), [(peer, Ticket())]).sealed(keys, owner)
     content = frames.frame(Delivery(sender=owner, sender_person=owner, box=post.box))
     return base64.b64encode(post.copies[0].key).decode(), content
 
@@ -150,7 +150,7 @@ def test_each_lie_of_a_real_server_process_is_detected_and_what_it_withholds_is_
 
 def test_server_cannot_give_a_member_a_device(town, trio):
     ana, keys = trio[0], sealing.Keys(os.urandom(64))
-    devices = device_of(trio[1], lambda ben: ben.book.own)
+    devices = device_of(trio[1], lambda ben: ben.facts.own)
     forged = people.changed(devices, keys, Change(added=keys.public))
     forged.changes[0].signer = devices.id
     assert "have not added" in deliver(town, ana, (None, frames.frame(Delivery(person=forged))))
@@ -164,10 +164,10 @@ def test_subscriber_cannot_add_a_member_or_pass_an_item_off_as_its_own(town, tri
 
     def lie(device):
         member = Fact.Member(topic=item._topic, person=device.me, writes=True)
-        to = [(peer, Ticket(number=1, total=1)) for peer in device.peers(device.book.contact("cy"))]
-        posting = Posting(ben.client, ben._store, device)
-        posting.send(Sending(Letter(facts=[Fact(version=2**55, member=member)]), to))
-        posting.send(Sending.of_item(item._kept, to, has_body=True, is_again=False))
+        to = [(peer, Ticket(number=1, total=1)) for peer in device.peers(device.facts.contact("cy"))]
+        relay = node_of(ben).relay(device)
+        relay.send(Draft(Letter(facts=[Fact(version=2**55, member=member)]), to))
+        relay.send(Draft.of_item(item._kept, to, has_body=True, is_again=False))
 
     device_of(ben, lie)
     town.tour(ben, cy)

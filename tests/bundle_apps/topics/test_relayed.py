@@ -5,6 +5,7 @@ import pytest
 import sqlalchemy as sql
 
 from adm.storage import schema
+from bundle_apps.topics.client.topics import node_of
 from bundle_apps.topics.rules import frames
 from bundle_apps.topics.server import relay, spool
 from ddd import InputError
@@ -247,7 +248,7 @@ def test_forgotten_history_frees_its_room_and_never_comes_back(town, trio):
     ben.repair()
     town.tour(times=3)
     assert [each.read() for each in ben.history("ana/news")] == [b"unread"]
-    assert len(ben._store.read(lambda records: list(records.scan(("body",))))) == 1
+    assert len(node_of(ben).store.read(lambda records: list(records.scan(("body",))))) == 1
 
 
 def test_all_goes_quiet(town, trio):

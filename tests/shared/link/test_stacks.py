@@ -23,6 +23,7 @@ from shared.errors import ContactError, FullError, InputError, RefusedError
 from shared.link import tuning
 from shared.link.answering import first_and_data, serving, streamed
 from shared.link.calling import Link
+from shared.link.dialling import unchecked_context
 from shared.stubs.carrier_pb2 import DESCRIPTOR, Chunk, Greeting, Holdings, Range, Receipt, Upload
 from shared.text.address import Address
 from tests.mixes import STACKS
@@ -462,7 +463,7 @@ def test_server_that_stops_lets_a_short_call_finish_and_cuts_an_endless_one(stac
 
 def test_what_is_not_grpc_is_dropped_quietly(stack):
     address = stack.enter_context(served())
-    for wrap in (lambda plain: plain, tls.unchecked_context().wrap_socket):
+    for wrap in (lambda plain: plain, unchecked_context().wrap_socket):
         with wrap(socket.create_connection((address.host, address.port), 30)) as stranger:
             stranger.sendall(b"GET / HTTP/1.1\r\nHost: ddd\r\n\r\n")
             with suppress(ConnectionError):
@@ -484,9 +485,7 @@ def test_request_that_is_not_one_whole_message_never_reaches_a_handler(stack, bo
     http.initiate_connection()
     http.send_headers(1, [*headers.items(), ("te", "trailers"), ("content-type", "application/grpc")])
     http.send_data(1, body, end_stream=True)
-    with tls.unchecked_context().wrap_socket(
-        socket.create_connection((address.host, address.port), 30)
-    ) as raw:
+    with unchecked_context().wrap_socket(socket.create_connection((address.host, address.port), 30)) as raw:
         raw.sendall(http.data_to_send())
         while not any(isinstance(each, StreamEnded | StreamReset) for each in events):
             data = raw.recv(4096)

@@ -11,14 +11,14 @@ import pytest
 from bundle_client.app import service as client_service
 from bundle_client.app import stick
 from bundle_client.app.mailbox import ClientMailbox
+from bundle_transport.app import download_server
 from bundle_transport.app import service as transport_service
-from bundle_transport.app import share_page
 from ddd import InputError, Transport
 from experiments.harness.world import configure, take
 from shared.phone.desktop import Desktop
 from shared.phone.device import Internet
-from shared.phone.language.failures import Trouble, TroubleError
-from shared.phone.running.state_files import Activity, Board, Choices
+from shared.phone.language.failures import ExplainedError, Failure
+from shared.phone.running.state_files import Activity, Choices, StateFile
 
 
 class Folder:
@@ -76,7 +76,7 @@ class Phone(Desktop):
         self.told.append(app)
 
     def choose(self, **choices):
-        Board(self.home, Choices).write(Choices(language="en", **choices))
+        StateFile(self.home, Choices).write(Choices(language="en", **choices))
 
 
 @pytest.fixture
@@ -129,9 +129,9 @@ def test_stick_that_is_pulled_out_loses_nothing(world, client, bus, changes):
     by_stick(client, tree)
     client.send("A", b"two")
     tree.changes_left = changes
-    with pytest.raises(TroubleError) as raised:
+    with pytest.raises(ExplainedError) as raised:
         by_stick(client, tree)
-    assert (raised.value.trouble, bool(bus.to_server)) == (Trouble.STICK_FAILED, True)
+    assert (raised.value.failure, bool(bus.to_server)) == (Failure.STICK_FAILED, True)
     tree.changes_left = 99
     by_stick(client, tree)
     bus.visit(world.server)
@@ -181,9 +181,9 @@ def test_service_outlives_a_failure_and_says_so(world, running, until):
     home = world.carrier().home
     configure(home, no_such_setting=1)
     running(home, lambda *both: transport_service.run(*both, "127.0.0.1:0"))
-    assert Board(home, Activity).read().trouble == "OTHER"
+    assert StateFile(home, Activity).read().trouble == "OTHER"
     (home / "ddd.toml").unlink()
-    until(lambda: Board(home, Activity).read().trouble == "")
+    until(lambda: StateFile(home, Activity).read().trouble == "")
 
 
 def test_one_app_cannot_list_read_or_acknowledge_anothers_message(world, client, bus):
@@ -205,10 +205,10 @@ def test_one_app_cannot_list_read_or_acknowledge_anothers_message(world, client,
 @pytest.mark.parametrize("junk", [b"", b"[1]", b'{"on": "no", "later": 1, "theme": "dark"'])
 def test_damaged_choices_are_the_defaults(tmp_path, junk):
     (tmp_path / "ddd-choices.json").write_bytes(junk)
-    assert Board(tmp_path, Choices).read() == Choices()
+    assert StateFile(tmp_path, Choices).read() == Choices()
     (tmp_path / "ddd-choices.json").write_bytes(junk + b"}")
-    assert replace(Board(tmp_path, Choices).read(), theme="") == Choices()
+    assert replace(StateFile(tmp_path, Choices).read(), theme="") == Choices()
 
 
 def test_share_page_keeps_an_invite_as_text():
-    assert '"><script>' not in share_page.render("http://127.0.0.1:1/a", '"><script>', 10)
+    assert '"><script>' not in download_server.render("http://127.0.0.1:1/a", '"><script>', 10)

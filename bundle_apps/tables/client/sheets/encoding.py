@@ -27,6 +27,7 @@ _UNLIKELY = re.compile(
     rf"|{_LETTER}[€£¥¢§©°±²³µºª¼½¾×÷¡¿«»‘“”„•]{_LETTER}|(?<![mM])(?<={_LETTER})[³¥£¢§¿¡]|(?<!\w)[£¥³]{_LETTER}"
     r"|[a-z][—–’][a-z]+[—–’][a-z]+[—–’]|ø\w*[áíèì]|[áíèì]\w*ø"
 )
+_MIXED = "its encoding is UTF-8 in some parts and not in others. Save it again."
 _ADVICE = (
     "Name it with --encoding, such as cp1250, cp1251, mac-roman or shift-jis, or save the file as UTF-8."
 )
@@ -44,9 +45,7 @@ def of(file: BinaryIO) -> str:
             pass
     except UnicodeDecodeError:
         if start.startswith(codecs.BOM_UTF8):
-            raise InputError(
-                "its encoding is UTF-8 in some parts and not in others. Save it again."
-            ) from None
+            raise InputError(_MIXED) from None
     else:
         return "utf-8"
     for text in _blocks(file, "cp1252", errors="replace"):

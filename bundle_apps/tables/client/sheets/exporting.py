@@ -36,9 +36,10 @@ def write(path: Path, reading: Reading, declared: list[str]) -> None:
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".ddd-") as folder:
             with (whole := Path(folder) / "whole").open("wb") as file:
-                _xlsx(file, lines()) if kind == ".xlsx" else _csv(
-                    file, lines(), is_ascii, "\t" if kind == ".tsv" else ","
-                )
+                if kind == ".xlsx":
+                    _xlsx(file, lines())
+                else:
+                    _csv(file, lines(), is_ascii, "\t" if kind == ".tsv" else ",")
                 file.flush()
                 os.fsync(file.fileno())
             if path.exists():
@@ -49,15 +50,12 @@ def write(path: Path, reading: Reading, declared: list[str]) -> None:
 
 
 def _survey(reading: Reading, declared: list[str]) -> tuple[list[str], str | None, bool]:
-    """The columns; a name for the keys' own, unless one of them holds the keys; and whether all is ASCII."""
+    """The columns; the name of an extra one for the keys, if none holds them; and whether all is ASCII."""
     columns, holding_keys, is_ascii = dict.fromkeys(declared), None, "".join(declared).isascii()
     for row in reading:
         columns |= dict.fromkeys(row.value)
-        holding_keys = {
-            name
-            for name in (row.value if holding_keys is None else holding_keys)
-            if row.value.get(name) == row.key
-        }
+        same = {name for name, cell in row.value.items() if cell == row.key}
+        holding_keys = same if holding_keys is None else holding_keys & same
         is_ascii = is_ascii and row.key.isascii() and values.spelt(row.value).isascii()
     name = "key"
     while name in columns:
@@ -71,13 +69,9 @@ def _flat(value: Any) -> Any:
 
 def _csv(file: IO[bytes], lines: Iterable[list[Any]], is_ascii: bool, separator: str) -> None:
     def spelt(cell: Any) -> Any:
-        return (
-            escapes.escaped(cell)
-            if isinstance(cell, str)
-            else str(cell).upper()
-            if isinstance(cell, bool)
-            else cell
-        )
+        if isinstance(cell, bool):
+            return str(cell).upper()
+        return escapes.escaped(cell) if isinstance(cell, str) else cell
 
     text = io.TextIOWrapper(file, "utf-8" if is_ascii else "utf-8-sig", newline="")  # Excel needs the mark.
     csv.writer(text, delimiter=separator).writerows(map(spelt, line) for line in lines)
@@ -99,7 +93,7 @@ def _xlsx(file: IO[bytes], lines: Iterable[list[Any]]) -> None:
         made = WriteOnlyCell(sheet, text)
         made.data_type = "s"
         if escapes.escaped(text).startswith("'"):
-            made.quotePrefix = True  # Or editing the cell would make it one.
+            made.quotePrefix = True  # Or editing the cell would make it a formula.
         return made
 
     book = Workbook(write_only=True)

@@ -40,7 +40,7 @@ class Grid:
 
 @contextmanager
 def opened(path: Path, named_encoding: str | None) -> Iterator[list[Grid]]:
-    """By what is in the file, whatever its name."""
+    """A grid for each sheet, or for each separator. The format is told by content, not by name."""
     with path.open("rb") as file:
         if not file.seekable():
             raise InputError("it is a pipe, and must be read twice. Save it as a file first.")
@@ -91,9 +91,8 @@ def _workbook(path: Path) -> Iterator[list[Grid]]:
 
     def load(*, data_only: bool) -> Any:
         file = stack.enter_context(path.open("rb"))
-        return stack.enter_context(
-            closing(openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False))
-        )
+        book = openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
+        return stack.enter_context(closing(book))
 
     def lines(title: str) -> Iterator[Line]:
         results, had = None, 0
@@ -112,22 +111,20 @@ def _workbook(path: Path) -> Iterator[list[Grid]]:
 
     with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
         with _explained():
-            with zipfile.ZipFile(path) as archive:
-                if "[Content_Types].xml" not in archive.namelist():
-                    raise InputError(
-                        "it is not an xlsx file, but perhaps ods or zip. Save it as xlsx or CSV."
-                    )
-                held = (each for each in archive.infolist() if each.filename.endswith((".xml", ".rels")))
-                if (
-                    sum(each.file_size for each in held if not re.search(r"worksheets/[^/]*$", each.filename))
-                    > _LARGEST_PART
-                ):
-                    raise InputError(
-                        f"its texts and styles take over {_LARGEST_PART:,} bytes. Save it as CSV."
-                    )
+            _check_archive(path)
             book = load(data_only=False)
         sheets = [each for each in book.worksheets if each.sheet_state == "visible"]
         yield [Grid(partial(lines, each.title), sheet=each.title) for each in sheets]
+
+
+def _check_archive(path: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        if "[Content_Types].xml" not in archive.namelist():
+            raise InputError("it is not an xlsx file, but perhaps ods or zip. Save it as xlsx or CSV.")
+        parts = [each for each in archive.infolist() if each.filename.endswith((".xml", ".rels"))]
+    held = [each for each in parts if not re.search(r"worksheets/[^/]*$", each.filename)]
+    if sum(each.file_size for each in held) > _LARGEST_PART:
+        raise InputError(f"its texts and styles take over {_LARGEST_PART:,} bytes. Save it as CSV.")
 
 
 @contextmanager
@@ -160,9 +157,8 @@ def _padded(value: int, number_format: str) -> str | None:
 def _cell(cell: Any) -> Cell:
     value = cell.value
     if isinstance(value, str):
-        return re.sub(r"_x(00[01][0-9A-F])_", lambda found: chr(int(found[1], 16)), value).replace(
-            "\r\n", "\n"
-        )
+        text = re.sub(r"_x(00[01][0-9A-F])_", lambda found: chr(int(found[1], 16)), value)
+        return text.replace("\r\n", "\n")
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, float):

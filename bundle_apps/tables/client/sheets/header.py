@@ -18,11 +18,8 @@ def find(grids: list[Grid], key: str, sheet: str | None, row: int | None) -> tup
         if not (grids := [each for each in grids if each.sheet and _folded(each.sheet) == _folded(sheet)]):
             raise InputError(f"it has no sheet {sheet!r}. It has {names}.")
     tops = [(each, [line for line in _top(each) if row in (None, line[0])]) for each in grids]
-    keyed = [
-        (grid, found)
-        for grid, top in tops
-        if (found := [each for each in top if place(each[1], key) is not None])
-    ]
+    with_key = ((grid, [line for line in top if place(line[1], key) is not None]) for grid, top in tops)
+    keyed = [(grid, lines) for grid, lines in with_key if lines]
     if not keyed:
         lines = [line for _, top in tops for line in top[:10]]
         if not lines:
@@ -64,9 +61,8 @@ def width(line: Line) -> int:
 def place(names: list[Cell], name: str) -> int | None:
     with suppress(ValueError):
         return names.index(name)
-    return next(
-        (at for at, each in enumerate(names) if each != "" and _folded(str(each)) == _folded(name)), None
-    )
+    alike = (at for at, each in enumerate(names) if each != "" and _folded(str(each)) == _folded(name))
+    return next(alike, None)
 
 
 def _top(grid: Grid) -> list[Line]:

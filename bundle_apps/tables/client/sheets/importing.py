@@ -93,10 +93,8 @@ class Sheet:
                 raise InputError(f"row {line} has {cell!r:.40} in a column with no header.{hint}")
             if cell != "":
                 self._columns[at].see(line, cell)
-        key, name = (
-            _spelt(cells[self._key_at]) if self._key_at < len(cells) else "",
-            self._columns[self._key_at].name,
-        )
+        key = _spelt(cells[self._key_at]) if self._key_at < len(cells) else ""
+        name = self._columns[self._key_at].name
         if not key:
             raise InputError(f"row {line} has nothing in the key column {name!r}.")
         if numbers.is_rounded(key):
@@ -124,16 +122,10 @@ class Sheet:
         for count, (key, line, cells) in enumerate(self._spool.execute("SELECT * FROM spool ORDER BY rowid")):
             filled = ((self._columns[at], cell) for at, cell in enumerate(json.loads(cells)) if cell != "")
             row = {column.name: _value(column, line, cell) for column, cell in filled}
-            amounts = {
-                name: float(each)
-                for name, each in row.items()
-                if type(each) in (int, float) and abs(float(each)) < 1e300
-            }
-            if (
-                count > 1
-                and _TOTAL.fullmatch(key)
-                and any(math.isclose(sums.get(name, 0), each) for name, each in amounts.items())
-            ):
+            numeric = ((name, float(each)) for name, each in row.items() if type(each) in (int, float))
+            amounts = {name: each for name, each in numeric if abs(each) < 1e300}
+            is_sum = (math.isclose(sums.get(name, 0), each) for name, each in amounts.items())
+            if count > 1 and _TOTAL.fullmatch(key) and any(is_sum):
                 log.warning("row %s is the total of those above it, and was left out.", line)
                 continue
             sums |= {name: sums.get(name, 0) + each for name, each in amounts.items()}
@@ -148,18 +140,14 @@ class Sheet:
 
 
 def edited(imported: str, known: str) -> str | None:
-    """None if the row is unchanged. A value that has only been through a spreadsheet stays as it was."""
+    """The row to write, or None if it is unchanged. A value that a spreadsheet only respelt is kept."""
     before, after = json.loads(known), json.loads(imported)
     for name, value in before.items():
         if (cell := after.get(name)) == value and name in after:
             continue
         text = (value if isinstance(value, str) else "" if value is None else values.spelt(value)).strip()
-        spellings = (
-            text or None,
-            {"true": True, "false": False}.get(text.lower(), text),
-            *numbers.readings(text).values(),
-        )
-        if cell in spellings:
+        truth = {"true": True, "false": False}.get(text.lower(), text)
+        if cell in (text or None, truth, *numbers.readings(text).values()):
             after[name] = value
     return None if verdicts.is_same(text := values.row(after), known) else text
 

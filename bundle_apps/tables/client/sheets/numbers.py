@@ -1,4 +1,4 @@
-"""Which cells are numbers, and which sign is their decimal mark. No I/O."""
+"""Which cells are numbers, and which sign is their decimal mark."""
 
 import math
 import re
@@ -31,9 +31,8 @@ def readings(text: str) -> dict[str, int | float]:
         if len(text) < 40 and pattern.fullmatch(text):
             plain = re.sub(rf"[^-0-9eE+{mark}]", "", text.replace("−", "-")).replace(mark, ".")
             if math.isfinite(number := float(plain)):
-                found[mark] = (
-                    int(number) if number.is_integer() and abs(number) < 10**_MOST_DIGITS else number
-                )
+                is_whole = number.is_integer() and abs(number) < 10**_MOST_DIGITS
+                found[mark] = int(number) if is_whole else number
     return found
 
 
@@ -67,9 +66,10 @@ class Column:
                 self.marks.update(found)
 
     def decide(self, told: str | None, in_file: set[str], separator: str | None) -> None:
-        """Other columns count only where the separator agrees: theirs may be lists or dates.
+        """Chooses the decimal mark: the one that the user `told`, or that this column's cells show.
 
-        Commas between cells mean decimal points, unless some cell may have a decimal comma.
+        The marks elsewhere `in_file` count only if the separator agrees, since those cells may be lists or
+        dates. Commas between cells mean decimal points, unless some cell may have a decimal comma.
         """
         usual = {",": {"."}, ";": {","}}.get(separator or "", in_file)
         marks = {told} if told else self.marks or (in_file if in_file == usual else set())

@@ -17,12 +17,12 @@ from functools import partial
 from io import BytesIO
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import IO, TypeVar
 
-from bundle_apps.kit.core import Error, Store
-from bundle_apps.topics.client.device import Device, Peer, Sending
-from bundle_apps.topics.client.sync.incoming import Hearing
-from bundle_apps.topics.client.sync.outgoing import Telling
+from bundle_apps.kit.core import Error, Records, Store
+from bundle_apps.topics.client.device import Device, Draft, Peer
+from bundle_apps.topics.client.sync.incoming import LetterReader
+from bundle_apps.topics.client.sync.outgoing import LetterWriter
 from bundle_apps.topics.rules import frames
 from bundle_apps.topics.rules.sealing import ForgedError
 from shared.stubs.topics_pb2 import Knock, Letter, Post, Ticket
@@ -38,7 +38,7 @@ _WAIT_SECONDS, _LOOK_SECONDS = 5, 0.2
 _ITEMS_AT_ONCE = 100
 
 
-class Link:
+class DirectLink:
     """One connection, on which one device pulls from the other."""
 
     def __init__(self, store: Store, connection: socket.socket, spool: Path) -> None:
@@ -59,7 +59,7 @@ class Link:
         knock = frames.read(Knock, self._file, 300_000)
         self._nonce = ours + knock.nonce
         tags = {knock.tags[at : at + _TAG_SIZE] for at in range(0, len(knock.tags), _TAG_SIZE)}
-        if not (peer := self._find(lambda each: self._tag(each, b"knock", each.device, each.person) in tags)):
+        if not (peer := self._find(b"knock", tags)):
             return
         self._socket.sendall(frames.frame(Knock(tags=self._tag(peer, b"enter", self._keys.id, self._me))))
         self._socket.settimeout(_SILENCE_SECONDS)
@@ -67,12 +67,9 @@ class Link:
             ticket, request = self._open(peer, frames.read(Post, self._file))
             if request.nonce != self._nonce:
                 return
-            self._write(
-                peer,
-                partial(Hearing.take, ticket=ticket, letter=Letter(summary=request.summary), body=BytesIO()),
-            )
-            for sending in self._news(peer, request, stop):
-                self._send(sending)
+            self._take(peer, ticket, Letter(summary=request.summary), BytesIO())
+            for draft in self._news(peer, request, stop):
+                self._send(draft)
             self._socket.sendall(frames.frame(Post()))
 
     def pull(self, after: Callable[[], object], *, once: bool = False) -> None:
@@ -82,15 +79,13 @@ class Link:
         tags += [os.urandom(_TAG_SIZE) for _ in range(-len(tags) % _PADDED_TO or _PADDED_TO * (not tags))]
         self._socket.sendall(frames.frame(Knock(nonce=ours, tags=b"".join(sorted(tags)))))
         answer = frames.read(Knock, self._file, 100).tags
-        if not (
-            peer := self._find(lambda each: self._tag(each, b"enter", each.device, each.person) == answer)
-        ):
+        if not (peer := self._find(b"enter", {answer})):
             return
         self._socket.settimeout(_SILENCE_SECONDS)
         while True:
             request = self._read(partial(self._request, peer))
             request.waits = not once
-            self._send(Sending(request, [(peer, Ticket())]))
+            self._send(Draft.of(request, peer))
             count = 0
             while (post := frames.read(Post, self._file)).box:
                 self._receive(peer, post)
@@ -103,17 +98,19 @@ class Link:
     def _request(self, peer: Peer, device: Device) -> Letter:
         wanted = device.records.scan(("wanted",))  # An item's id lets whoever knows it retrieve it.
         wants = list(islice((item for (item,), author in wanted if peer.person in (author, device.me)), 1000))
-        return Letter(summary=Telling(device, is_direct=True).summary(peer), wants=wants, nonce=self._nonce)
+        return Letter(
+            summary=LetterWriter(device, is_direct=True).summary(peer), wants=wants, nonce=self._nonce
+        )
 
-    def _news(self, peer: Peer, request: Letter, stop: threading.Event) -> list[Sending]:
+    def _news(self, peer: Peer, request: Letter, stop: threading.Event) -> list[Draft]:
         """Waits a while for there to be some."""
 
-        def gather(device: Device) -> list[Sending]:
+        def gather(device: Device) -> list[Draft]:
             _check(device, peer)
-            telling = Telling(device, is_direct=True)
-            facts = [Sending(letter, [(peer, Ticket())]) for letter in telling.news(peer.person, self._told)]
-            items = telling.answer(peer, telling.everything_after(peer, request.summary), _ITEMS_AT_ONCE)
-            bodies = (sending for item in request.wants for sending in telling.retrieved(item, [peer]))
+            writer = LetterWriter(device, is_direct=True)
+            facts = [Draft.of(letter, peer) for letter in writer.news(peer.person, self._told)]
+            items = writer.answer(peer, writer.everything_after(peer, request.summary), _ITEMS_AT_ONCE)
+            bodies = (draft for item in request.wants for draft in writer.retrieved(item, [peer]))
             news = [*facts, *islice(items, 2 * _ITEMS_AT_ONCE), *islice(bodies, _ITEMS_AT_ONCE)]
             # What it has just had and not taken, it will not take now either.
             is_same, self._last = (spelt := [each.letter for each in news]) == self._last, spelt
@@ -129,10 +126,10 @@ class Link:
                 break
         return []
 
-    def _send(self, sending: Sending) -> None:
-        post = sending.sealed(self._keys, self._me)
+    def _send(self, draft: Draft) -> None:
+        post = draft.sealed(self._keys, self._me)
         self._socket.sendall(frames.frame(Post(box=post.box, copies=[Post.Copy(key=post.copies[0].key)])))
-        for piece in sending.body(self._store):
+        for piece in draft.body(self._store):
             self._socket.sendall(piece)
 
     def _receive(self, peer: Peer, post: Post) -> None:
@@ -143,41 +140,46 @@ class Link:
             while left and (piece := self._file.read(min(left, 1024 * 1024))):
                 left -= body.write(piece)
             body.seek(0)
-            self._write(peer, lambda hearing: hearing.take(ticket, letter, body))
+            self._take(peer, ticket, letter, body)
 
     def _open(self, peer: Peer, post: Post) -> tuple[Ticket, Letter]:
         return self._keys.open(peer.public, b"".join(copy.key for copy in post.copies), post.box, peer.person)
 
     def _tag(self, peer: Peer, *parts: bytes) -> bytes:
-        return hmac.digest(self._keys.shared_with(peer.public), b"".join([*parts, self._nonce]), "sha256")[
-            :_TAG_SIZE
-        ]
+        secret = self._keys.shared_with(peer.public)
+        return hmac.digest(secret, b"".join([*parts, self._nonce]), "sha256")[:_TAG_SIZE]
 
-    def _find(self, is_it: Callable[[Peer], bool]) -> Peer | None:
-        return next(filter(is_it, self._read(_known)), None)
+    def _find(self, purpose: bytes, tags: set[bytes]) -> Peer | None:
+        """The known device that made one of those tags."""
+        for peer in self._read(_known):
+            if self._tag(peer, purpose, peer.device, peer.person) in tags:
+                return peer
+        return None
 
     def _read(self, work: Callable[[Device], T]) -> T:
         return self._store.read(lambda records: work(Device(records)))
 
-    def _write(self, peer: Peer, work: Callable[[Hearing], None]) -> None:
-        self._store.write(lambda records: work(Hearing(_check(Device(records), peer), peer, is_direct=True)))
+    def _take(self, peer: Peer, ticket: Ticket, letter: Letter, body: IO[bytes]) -> None:
+        def take(records: Records) -> None:
+            LetterReader(_check(Device(records), peer), peer, is_direct=True).take(ticket, letter, body)
+
+        self._store.write(take)
 
 
 def _known(device: Device) -> list[Peer]:
-    return [
-        peer for person in {device.me, *device.book.welcome(with_local=True)} for peer in device.peers(person)
-    ]
+    persons = {device.me, *device.facts.welcome(with_local=True)}
+    return [peer for person in persons for peer in device.peers(person)]
 
 
 def _check(device: Device, peer: Peer) -> Device:
-    if not (device.peer(peer.person, peer.device) and device.book.is_welcome(peer.person, with_local=True)):
+    if not (device.peer(peer.person, peer.device) and device.facts.is_welcome(peer.person, with_local=True)):
         raise ForgedError("that device is no longer welcome.")
     return device
 
 
-def use(store: Store, connection: socket.socket, spool: Path, work: Callable[[Link], None]) -> None:
+def use(store: Store, connection: socket.socket, spool: Path, work: Callable[[DirectLink], None]) -> None:
     try:
-        with connection, closing(Link(store, connection, spool)) as link:
+        with connection, closing(DirectLink(store, connection, spool)) as link:
             work(link)
     except (OSError, ForgedError):
         pass  # It has only ended early.

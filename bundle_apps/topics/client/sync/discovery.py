@@ -12,7 +12,7 @@ import ifaddr
 from zeroconf import IPVersion, ServiceBrowser, ServiceInfo, ServiceStateChange, Zeroconf
 
 from bundle_apps.kit.core import InputError
-from bundle_apps.topics.client.sync.direct_link import Link
+from bundle_apps.topics.client.sync.direct_link import DirectLink
 
 log = logging.getLogger("ddd")
 
@@ -21,7 +21,7 @@ SERVICE = "_ddd-topics._tcp.local."
 _MOST_LINKS = 64
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 15.0
 
-Linker = Callable[[socket.socket, Callable[[Link], None]], None]
+Linker = Callable[[socket.socket, Callable[[DirectLink], None]], None]
 """Makes a link of a connection, and does that with it."""
 
 
@@ -30,7 +30,7 @@ def own_hosts() -> list[str]:
     return sorted(host for host in found if not ipaddress.ip_address(host).is_loopback) or ["127.0.0.1"]
 
 
-class Neighbourhood:
+class Discovery:
     def __init__(self, link: Linker, after: Callable[[], object]) -> None:
         self._link, self._after = link, after
         self._stop, self._room = threading.Event(), threading.Semaphore(_MOST_LINKS)
@@ -48,9 +48,8 @@ class Neighbourhood:
                 hosts = own_hosts() if ipaddress.ip_address(host).is_unspecified else [host]
                 mdns = stack.enter_context(closing(Zeroconf(interfaces=hosts, ip_version=IPVersion.V4Only)))
             except (OSError, RuntimeError) as error:
-                raise InputError(
-                    f"cannot listen on {host}:{port}: {error}. Choose another address."
-                ) from error
+                advice = "Choose another address."
+                raise InputError(f"cannot listen on {host}:{port}: {error}. {advice}") from error
             stack.callback(self._leave, listener)
             threading.Thread(target=self._accept, args=(listener,), daemon=True).start()
             server = f"{self._name.partition('.')[0]}.local."
@@ -104,7 +103,7 @@ class Neighbourhood:
             self._stop.wait(pause)
             pause = min(pause * 1.5, _LONGEST_PAUSE)
 
-    def _use(self, connection: socket.socket, work: Callable[[Link], None]) -> None:
+    def _use(self, connection: socket.socket, work: Callable[[DirectLink], None]) -> None:
         self._sockets.add(connection)
         try:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from typing import IO
 
 from bundle_apps.kit.core import InputError
-from bundle_apps.topics.client import feeds, known_facts
+from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device, Peer
 from bundle_apps.topics.client.feeds import Feed
-from bundle_apps.topics.client.sync import outgoing
 from bundle_apps.topics.rules import order, sealing
+from bundle_apps.topics.rules.facts import fingerprint, is_name, key_of
+from bundle_apps.topics.rules.frames import LONGEST_NOTE
 from bundle_apps.topics.rules.sealing import ID_SIZE, ForgedError
 from shared.stubs.topics_pb2 import Entry, Fact, Kept, Letter, Mark, Note, Ticket
-
-LONGEST_NOTE = 16_000
 
 _MOST_FACTS_FROM_ONE = 20_000
 _MOST_UNKNOWN_TOPICS = 100
@@ -21,7 +20,7 @@ _LARGEST_NUMBER = 2**60
 
 
 @dataclass(frozen=True, slots=True)
-class Hearing:
+class LetterReader:
     device: Device
     peer: Peer
     is_direct: bool
@@ -29,24 +28,21 @@ class Hearing:
 
     @property
     def _is_sibling(self) -> bool:
+        """Whether the sender is another of one's own devices."""
         return self.peer.person == self.device.me
 
     def take(self, ticket: Ticket, letter: Letter, body: IO[bytes]) -> None:
-        """Raises `InputError` if it is false. The caller then undoes it."""
+        """Raises `InputError` if the letter is forged or malformed. The caller then undoes its effects."""
         marks = [*letter.summary, *letter.asks, *letter.answers]
-        numbers = [
-            ticket.number,
-            ticket.total,
-            ticket.fleeting.total,
-            *(each for mark in marks for each in (mark.through, *mark.have)),
-        ]
+        numbers = [ticket.number, ticket.total, ticket.fleeting.total]
+        numbers += [each for mark in marks for each in (mark.through, *mark.have)]
         ids = [*letter.wants, *letter.gone, *(each for mark in marks for each in (mark.topic, mark.device))]
         is_too_large = max(numbers) > _LARGEST_NUMBER or len(ticket.fleeting.steps) > 2 * order.MOST_STEPS
         if is_too_large or any(len(each) != ID_SIZE for each in ids):
             raise ForgedError("it is malformed.")
         for fact in letter.facts:
             self._learn(fact)
-        self.device.book.tidy()
+        self.device.facts.tidy()
         if letter.facts:
             self._greet_those_unheard()
         if letter.HasField("note"):
@@ -57,71 +53,58 @@ class Hearing:
             self._close(mark)
         for item in letter.gone:
             self._give_up(item)
-        if not self.is_direct:  # There, the connection itself answers.
+        if not self.is_direct:  # A direct link answers requests itself.
             self._note_requests(letter)
 
     def _learn(self, fact: Fact) -> None:
         device, sender = self.device, self.peer.person
         if not (_is_sound(fact) and (self._is_sibling or self._may_say(fact))):
             return
-        if not (self._is_sibling or device.book.get(known_facts.key_of(fact)).WhichOneof("kind")):
+        known = device.facts.get(key_of(fact))
+        if not (self._is_sibling or known.WhichOneof("kind")):
             count = device.records.get(("facts from", sender), 0)
             if count >= _MOST_FACTS_FROM_ONE:
                 return
             device.records.put(("facts from", sender), count + 1)
-        if (
-            fact.topic.is_local
-            and (known := device.book.get(known_facts.key_of(fact)).topic).owner
-            and not known.is_local
-        ):
-            device.report(
-                f"{known.name} is local on another device, but has passed through the server from here."
-            )
-        if (
-            device.book.learn(fact)
-            and self._is_sibling
-            and not self.is_direct
-            and not fact.HasField("person")
-        ):
-            key, version = outgoing.fingerprint(fact)
+        if fact.topic.is_local and known.topic.owner and not known.topic.is_local:
+            name = known.topic.name
+            device.report(f"{name} is local on another device, but has passed through the server from here.")
+        if device.facts.learn(fact) and self._is_sibling and not (self.is_direct or fact.HasField("person")):
+            key, version = fingerprint(fact)
             device.records.put(("told", sender, key), version)  # The others have had the same letter.
 
     def _may_say(self, fact: Fact) -> bool:
-        book, sender, kind = self.device.book, self.peer.person, fact.WhichOneof("kind")
+        facts, sender, kind = self.device.facts, self.peer.person, fact.WhichOneof("kind")
         if kind == "person":
-            return bool(book.name(sender)) or known_facts.key_of(fact)[1] == sender
+            return bool(facts.name(sender)) or key_of(fact)[1] == sender
         if kind == "topic":
-            return fact.topic.owner == sender and bool(book.name(sender))
+            return fact.topic.owner == sender and bool(facts.name(sender))
         if kind == "member":
-            if book.topic(fact.member.topic).owner not in (b"", sender):
+            if facts.topic(fact.member.topic).owner not in (b"", sender):
                 raise ForgedError("it changes the members of a topic that its sender does not own.")
-            return book.topic(fact.member.topic).owner == sender
+            return facts.topic(fact.member.topic).owner == sender
         return kind == "filter" and fact.filter.person == sender
 
     def _greet_those_unheard(self) -> None:
-        """An item that came ahead of its publisher's rights was dropped. They will offer it again."""
+        """An item that came ahead of its publisher's rights was dropped. A greeting has it offered again."""
         device = self.device
         for (person, topic), _ in device.records.scan(("unheard",)):
-            if device.book.member(topic, person).writes and device.book.member(topic, device.me).reads:
+            if device.facts.member(topic, person).writes and device.facts.member(topic, device.me).reads:
                 device.records.delete(("unheard", person, topic))
-                if not device.book.topic(topic).is_local:
+                if not device.facts.topic(topic).is_local:
                     device.records.put(("greet", person), True)
-                    device.book.owe([person])
+                    device.facts.owe([person])
 
     def _take_item(self, ticket: Ticket, letter: Letter, body: IO[bytes]) -> None:
         device, signed = self.device, letter.note
         note, item = self._checked(letter), feeds.item_id(letter.note)
         known = device.feeds.item(item)
-        if (
-            note is None
-            or not self._may_bring(note, signed.signer, ticket, known)
-            or (signed.signer == device.keys.id and known)
-        ):
+        if note is None or not self._may_bring(note, signed.signer, ticket, known):
             return
-        kept, feed = (
-            known or Kept(note=signed, number=ticket.number),
-            device.own_feed(note.topic, signed.signer),
-        )
+        if known and signed.signer == device.keys.id:
+            return
+        kept = known or Kept(note=signed, number=ticket.number)
+        feed = device.own_feed(note.topic, signed.signer)
         head, there = device.feeds.head(feed), device.feeds.entry(feed, ticket.number)
         if not (self.is_direct or letter.is_again):
             self._watch_the_relay(feed, ticket.number, kept)
@@ -131,9 +114,8 @@ class Hearing:
             return
         is_new_body = letter.has_body and not kept.body
         if is_new_body:
-            kept.body = device.feeds.store_body(
-                sealing.opened_body(note.body_key, note.size, note.digest, body)
-            )[0]
+            opened = sealing.opened_body(note.body_key, note.size, note.digest, body)
+            kept.body = device.feeds.store_body(opened)[0]
             device.records.delete(("wanted", item))
         device.feeds.keep(kept)
         # A number that is taken by another item means that the publisher was restored from a backup.
@@ -156,7 +138,7 @@ class Hearing:
         claimed = sealing.parsed(Note, letter.note.text)
         if len(letter.note.text) > LONGEST_NOTE or {len(claimed.author), len(claimed.topic)} != {ID_SIZE}:
             raise ForgedError("it is malformed.")
-        author = self.device.book.devices(claimed.author)
+        author = self.device.facts.devices(claimed.author)
         if not author or letter.note.signer not in author.keys:
             return None
         note = sealing.verified(Note, letter.note, author.keys[letter.note.signer])
@@ -176,15 +158,17 @@ class Hearing:
             return True
         if (note.author, signer) != (sender, self.peer.device):
             raise ForgedError("its sender is not its publisher.")
-        if device.book.member(note.topic, sender).writes and device.book.member(note.topic, device.me).reads:
+        if (
+            device.facts.member(note.topic, sender).writes
+            and device.facts.member(note.topic, device.me).reads
+        ):
             return True
-        name = device.book.topic(note.topic).name
+        name = device.facts.topic(note.topic).name
         if name or sum(1 for _ in device.records.scan(("unheard", sender))) < _MOST_UNKNOWN_TOPICS:
             device.records.put(("unheard", sender, note.topic), True)
-        if name and not device.book.member(note.topic, sender).writes:
-            device.report(
-                f"an item of {device.book.called(sender)} was dropped: they may not publish in {name}."
-            )
+        if name and not device.facts.member(note.topic, sender).writes:
+            who = device.facts.called(sender)
+            device.report(f"an item of {who} was dropped: they may not publish in {name}.")
         return False
 
     def _watch_the_relay(self, feed: Feed, number: int, kept: Kept) -> None:
@@ -193,15 +177,14 @@ class Hearing:
         is_after_restore = place and place.item != feeds.item_id(kept.note) and not kept.is_forgotten
         if not self.may_be_repeat and (kept.was_relayed or (number < head.relayed and not is_after_restore)):
             what = "replayed an item" if kept.was_relayed else "reordered items"
-            device.report(
-                f"the server {what} of {device.book.called(self.peer.person)}. Each is shown once, in order."
-            )
+            who = device.facts.called(self.peer.person)
+            device.report(f"the server {what} of {who}. Each is shown once, in order.")
         kept.was_relayed, head.relayed = True, max(head.relayed, number)
         device.feeds.save(feed, head)
 
     def _owe_summaries(self, author: bytes, feed: Feed) -> None:
         device = self.device
-        if not device.book.topic(feed.topic).is_local:
+        if not device.facts.topic(feed.topic).is_local:
             device.records.put(("summary for", author, feed.device), True)
             for sibling in device.peers(device.me):
                 device.records.put(("summary for", device.me, sibling.device), True)
@@ -216,9 +199,8 @@ class Hearing:
         # The relay keeps order, so a copy that was on its way here has come before this summary.
         is_behind = mark.through > device.feeds.head(device.own_feed(mark.topic, mark.device)).through
         if is_behind and self._may_speak_for(mark) and not self.is_direct:
-            device.records.put(
-                ("ask", mark.topic, mark.device), [peer.person.hex(), peer.device.hex(), mark.through]
-            )
+            ask = [peer.person.hex(), peer.device.hex(), mark.through]
+            device.records.put(("ask", mark.topic, mark.device), ask)
 
     def _close(self, mark: Mark) -> None:
         """What the answer did not have is gone: expired, superseded or forgotten."""
@@ -245,9 +227,9 @@ class Hearing:
             )
 
     def _may_speak_for(self, mark: Mark) -> bool:
-        book = self.device.book
-        is_theirs = mark.device == self.peer.device and book.member(mark.topic, self.peer.person).writes
-        return self._is_sibling or (is_theirs and book.member(mark.topic, book.me).reads)
+        facts = self.device.facts
+        is_theirs = mark.device == self.peer.device and facts.member(mark.topic, self.peer.person).writes
+        return self._is_sibling or (is_theirs and facts.member(mark.topic, facts.me).reads)
 
     def _note_requests(self, letter: Letter) -> None:
         device, peer = self.device, self.peer
@@ -258,13 +240,13 @@ class Hearing:
         if letter.greets:
             device.records.clear(("told", peer.person))
             device.records.put(("summary for", peer.person, peer.device), True)
-            device.book.owe([peer.person])
+            device.facts.owe([peer.person])
 
 
 def _is_sound(fact: Fact) -> bool:
     kind = fact.WhichOneof("kind")
     if kind is None or fact.version > _LARGEST_NUMBER or len(fact.filter.predicate) > 20_000:
         return False
-    if kind == "topic" and not known_facts.is_name(fact.topic.name):
+    if kind == "topic" and not is_name(fact.topic.name):
         raise InputError("it names a topic in a way that cannot be shown.")
-    return all(len(part) == ID_SIZE for part in known_facts.key_of(fact)[1:])
+    return all(len(part) == ID_SIZE for part in key_of(fact)[1:])

@@ -12,10 +12,10 @@ def decode(path):
 def draw(text):
     """The width and the pixels of one line, in the font that the app chooses for it."""
     from shared.phone.language import scripts
-    from shared.phone.ui.lettering import OWN_FONT, Lettering
+    from shared.phone.ui.text_renderer import OWN_FONT, TextRenderer
 
     scripts.prepare(text, OWN_FONT)
-    line = Lettering(text=text, font_size=40)
+    line = TextRenderer(text=text, font_size=40)
     line.resolve_font_name()
     line._size = line.get_extents(text)
     line._render_begin()

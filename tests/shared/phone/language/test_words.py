@@ -7,7 +7,7 @@ import pytest
 
 from shared.phone.language import scripts, words
 
-ROOT = Path(__file__).parents[3]
+ROOT = Path(__file__).parents[4]
 
 
 def sentences():

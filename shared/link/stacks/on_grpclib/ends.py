@@ -1,0 +1,172 @@
+"""The two ends: a channel that calls, and a server that hands calls to worker threads."""
+
+import asyncio
+import os
+import socket
+import ssl
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from weakref import WeakSet
+
+from grpclib.metadata import (
+    Deadline,
+    decode_metadata,
+    encode_metadata,
+    encode_timeout,
+)
+from grpclib.protocol import Stream
+
+from shared.crypto import tls
+from shared.link import tuning
+from shared.link.dialling import unchecked_context
+from shared.link.methods import Method
+from shared.link.stacks.interface import Call, Channel, Handler, Metadata
+from shared.link.stacks.on_grpclib.calls import CONTENT_TYPE, Headers, Incoming, Outgoing
+from shared.link.stacks.on_grpclib.connection import Connection
+from shared.link.stacks.on_grpclib.loop import Loop
+from shared.link.statuses import Status, StatusError
+from shared.storage import disk
+from shared.text.address import Address
+
+_HANDSHAKE_SECONDS = 120  # As long as grpcio's server waits.
+
+
+def connect(address: Address, certificate: str) -> Channel:
+    return _Channel(address, certificate)
+
+
+@contextmanager
+def listen(address: Address, identity: tls.Identity, handlers: Iterable[Handler]) -> Iterator[int]:
+    context = _context_of(identity)
+    with ExitStack() as stack:
+        sockets = [stack.enter_context(each) for each in _bound(address)]
+        workers = stack.enter_context(ThreadPoolExecutor(tuning.WORKERS, "rpc"))
+        server = _Server(stack.enter_context(closing(Loop())), handlers, workers)
+        server.loop.run(server.start(sockets, context))
+        stack.callback(lambda: server.loop.run(server.stop()))
+        yield sockets[0].getsockname()[1]
+
+
+def _context_of(identity: tls.Identity) -> ssl.SSLContext:
+    """`ssl` reads a key only from a file. That one is sealed with a password that is never stored."""
+    context, password = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), os.urandom(32).hex().encode()
+    context.set_alpn_protocols(["h2"])
+    context.num_tickets = 0  # Nobody resumes a session.
+    with disk.explained("write a temporary file"), tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "identity.pem")
+        file.write_bytes(identity.sealed_key(password) + identity.certificate.encode())
+        context.load_cert_chain(file, password=password)
+    return context
+
+
+def _bound(address: Address) -> list[socket.socket]:
+    """As grpcio binds: a wildcard for IPv4 and IPv6 alike, and a name at all of its addresses that work."""
+    if address.is_wildcard and socket.has_dualstack_ipv6():
+        return [socket.create_server(("::", address.port), family=socket.AF_INET6, dualstack_ipv6=True)]
+    sockets, port, failures = [], address.port, []
+    for family, *_, place in socket.getaddrinfo(address.host, port, type=socket.SOCK_STREAM):
+        try:
+            sockets.append(socket.create_server((place[0], port, *place[2:]), family=family))
+            port = sockets[0].getsockname()[1]
+        except OSError as error:
+            failures.append(error)
+    if not sockets:
+        raise failures[0]
+    return sockets
+
+
+class _Channel:
+    def __init__(self, address: Address, certificate: str) -> None:
+        self._address, self._certificate = address, ssl.PEM_cert_to_DER_cert(certificate)
+        self._connection: Connection | None = None
+        self._connecting = asyncio.Lock()
+        self._loop = Loop()
+
+    def start(
+        self, method: Method, requests: Iterable[bytes], metadata: Metadata, seconds: float | None
+    ) -> Call:
+        headers = [(":method", "POST"), (":scheme", "https"), (":path", method.path)]
+        headers += [(":authority", tls.HOST_NAME), ("te", "trailers"), CONTENT_TYPE]
+        headers += [("grpc-timeout", encode_timeout(seconds))] if seconds else []
+        headers += encode_metadata(metadata)
+        call, only = Outgoing(self._loop), None if method.streams_requests else next(iter(requests))
+        if not self._loop.post(lambda: call.begin(call.run(self._connected, headers, only), seconds)):
+            raise StatusError(Status.CANCELLED)
+        if method.streams_requests:
+            threading.Thread(target=call.send_requests, args=(requests,), name="upload", daemon=True).start()
+        return call
+
+    def close(self) -> None:
+        self._loop.close()
+
+    async def _connected(self) -> Connection:
+        async with self._connecting:
+            if not (self._connection and self._connection.takes_calls):
+                async with asyncio.timeout(2 * tuning.CONNECT_SECONDS):  # As long as grpcio waits.
+                    _, self._connection = await asyncio.get_running_loop().create_connection(
+                        lambda: Connection(self._loop, certificate=self._certificate),
+                        self._address.host,
+                        self._address.port,
+                        ssl=unchecked_context(),  # The connection checks the certificate itself.
+                        server_hostname=tls.HOST_NAME,
+                    )
+            if not self._connection.takes_calls:
+                raise ConnectionAbortedError
+            return self._connection
+
+
+class _Server:
+    def __init__(self, loop: Loop, handlers: Iterable[Handler], workers: ThreadPoolExecutor) -> None:
+        self.loop, self._workers = loop, workers
+        self._handlers = {each.method.path: each for each in handlers}
+        self._room = threading.Semaphore(tuning.MOST_CALLS)
+        self._listeners: list[asyncio.Server] = []
+        self._connections = WeakSet[Connection]()
+
+    async def start(self, sockets: Iterable[socket.socket], context: ssl.SSLContext) -> None:
+        for each in sockets:
+            listener = await asyncio.get_running_loop().create_server(
+                self._greet,
+                sock=each,
+                backlog=tuning.MOST_CALLS,
+                ssl=context,
+                ssl_handshake_timeout=_HANDSHAKE_SECONDS,
+            )
+            self._listeners.append(listener)
+
+    async def stop(self) -> None:
+        for listener in self._listeners:
+            asyncio.get_running_loop().remove_reader(listener.sockets[0])
+            await asyncio.sleep(0)  # asyncio leaks a socket that it has accepted in the turn before `close`.
+            listener.close()
+        connections = [each for each in self._connections if each.drop in self.loop.at_close]
+        for connection in connections:
+            connection.retire()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(tuning.GRACE_SECONDS):
+                for connection in connections:
+                    await connection.dropped.wait()
+
+    def _greet(self) -> Connection:
+        self._connections.add(connection := Connection(self.loop, server=self._accept))
+        return connection
+
+    def _accept(self, connection: Connection, stream: Stream, headers: Headers) -> None:
+        call, handler = Incoming(self.loop), self._handlers.get(dict(headers).get(":path", ""))
+        call.attach(connection, stream)
+        try:
+            call.metadata, deadline = dict(decode_metadata(headers)), Deadline.from_headers(headers)
+        except (ValueError, OverflowError):
+            call.end(Status.INTERNAL)
+            return
+        call.begin(call.run(), deadline.time_remaining() if deadline else None)
+        if handler is None:
+            call.finish(StatusError(Status.UNIMPLEMENTED, "Method not found!"))
+        elif not self._room.acquire(blocking=False):
+            call.finish(StatusError(Status.RESOURCE_EXHAUSTED, "Concurrent RPC limit exceeded!"))
+        else:
+            self._workers.submit(call.answer, handler).add_done_callback(lambda _: self._room.release())
