@@ -1,12 +1,16 @@
+import shutil
 import sqlite3
 import subprocess
 import sys
+from contextlib import closing
+from pathlib import Path
 
 import pytest
+import sqlalchemy
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from adm.storage import columns, schema
+from adm.storage import columns, migrations, schema
 from adm.storage.database import Database
 from ddd import InputError, StorageError
 
@@ -16,6 +20,18 @@ def test_migrations_build_the_schema_that_the_code_uses(tmp_path):
         context = MigrationContext.configure(tx.connection)
         assert compare_metadata(context, columns.metadata) == []
         assert context.get_current_revision() == schema.REVISION
+
+
+def test_first_migration_makes_the_released_schema_to_the_letter(tmp_path):
+    def statements(file):
+        with closing(sqlite3.connect(file)) as raw:
+            return raw.execute("SELECT sql FROM sqlite_master ORDER BY name").fetchall()
+
+    with (engine := sqlalchemy.create_engine(f"sqlite:///{tmp_path}/new")).begin() as connection:
+        migrations.upgrade(connection, "0001")
+    engine.dispose()
+    released = Path(__file__).parents[2] / "fixtures/format-1/client/ddd.sqlite"
+    assert statements(tmp_path / "new") == statements(shutil.copy(released, tmp_path / "released"))
 
 
 def test_current_database_costs_no_alembic_import(client):

@@ -1,5 +1,6 @@
 """The first schema. MySQL commits each step by itself, so each is one that can be taken again."""
 
+import re
 from typing import Any
 
 import sqlalchemy as sa
@@ -8,317 +9,90 @@ from alembic import op
 revision = "0001"
 down_revision = None
 
-APP = sa.String(100).with_variant(sa.String(100, collation="utf8mb4_bin"), "mysql", "mariadb")
-SERIAL = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
-
-
-def _table(name: str, *parts: Any, **options: Any) -> None:
-    if not sa.inspect(op.get_bind()).has_table(name):
-        op.create_table(name, *parts, **options)
-
-
-def _index(name: str, table: str, columns: list[str]) -> None:
-    if not sa.inspect(op.get_bind()).has_index(table, name):
-        op.create_index(name, table, columns)
+# A column is `name:type`, and a 64-bit number if it has no type. `*` marks the key, and `?` allows NULL.
+_TABLES = {
+    "adapter_marks": "*app:app *peer received",
+    "apps": "*app:app token:hash? adapter:bytes? quota? driver? turn",
+    "bodies": "*id holders",
+    "carriers": "*id:id seen_at:float secret:bytes handed:bytes",
+    "clients": "*peer invite:id seen_at:float revoked:bool name:bytes? quota? replaced_by:id?",
+    "handovers": """*peer *transport:id payload_key:bytes header:bytes fingerprint:bytes stamp:bytes
+        digest:bytes? plan:bulk""",
+    "inbox": """*id:serial stream seq first last size missed tag arrived_at:float holder? is_deferred:bool?
+        app:app possible_repeat:bool name:bytes? saving_as:bytes?""",
+    "inbox_adus": "*stream *adu deflated:bool data:bulk",
+    "incoming": "*id:serial peer app:app adu seq tag size missed unread first? name:bytes?",
+    "invites": "*id:id kind:word used uses revoked:bool turn",
+    "listeners": "*id app:app seen_at:float patience:float",
+    "memberships": """*peer private_key:bytes invite:bytes server:id widest_window upload_is_due:bool
+        refusal:id? moved_to:bytes?""",
+    "outbox": """*id stream? seq first last link tag size missing number kind:small possible_repeat:bool
+        queued_at:float expires_at:float? key? name:bytes? body?""",
+    "outbox_adus": "*message *part size stored_size crc deflated:bool sha256:bytes data:bulk",
+    "outgoing": """*id:serial peer app:app adu seq tag acknowledged packed size confirmed confirmed_seq
+        confirmed_at:float""",
+    "peers": """*id:serial client:id public_key:bytes turn epoch step acknowledged window reads
+        challenge:bytes offer_key:bytes offer_seed:bytes content:bytes displaces:bool owes_reply:bool
+        displaced:bytes? heard:bytes? received:bytes? floor:bytes? last:bytes?""",
+    "records": "*store *key:key value:bulk",
+    "reports": "*id:serial peer at:float text:bytes",
+    "routes": "*transport:id *peer seen_at:float",
+    "send_keys": "*stream *key:id first_seq last_seq at:float",
+    "sent": "*peer *counter *revision tag step bundle_id:id private_key:bytes seed:bytes",
+    "servers": "*id:id address:bytes? password:bytes? state:bytes? turn",
+    "stores": "*id:serial name:app version:small turn",
+    "traffic": "*hour *process received sent",
+    "transports": "*id:id invite:id seen_at:float revoked:bool name:bytes?",
+}
+_UNIQUE = {"incoming": "peer app", "outgoing": "peer app", "peers": "client", "stores": "name"}
+_INDEXES = {
+    "clients_by_successor": "clients replaced_by",
+    "inbox_by_app": "inbox app id",
+    "inbox_by_stream": "inbox app stream seq",
+    "incoming_of_app": "incoming app unread",
+    "outbox_by_expiry": "outbox expires_at",
+    "outbox_by_key": "outbox key",
+    "outbox_in_order": "outbox stream last",
+    "outgoing_by_confirmation": "outgoing app confirmed_at",
+    "reports_by_peer": "reports peer",
+    "routes_by_peer": "routes peer",
+    "send_keys_by_age": "send_keys stream at",
+}
+_TYPES: dict[str, Any] = {
+    "": sa.BigInteger,
+    "small": sa.Integer,
+    "serial": sa.BigInteger().with_variant(sa.Integer(), "sqlite"),
+    "float": sa.Double,
+    "bool": sa.Boolean,
+    "word": sa.String(16),
+    "id": sa.String(32),
+    "hash": sa.String(64),
+    "app": sa.String(100).with_variant(sa.String(100, collation="utf8mb4_bin"), "mysql", "mariadb"),
+    "bytes": sa.LargeBinary,
+    "key": sa.LargeBinary().with_variant(sa.VARBINARY(2000), "mysql", "mariadb"),
+    "bulk": sa.LargeBinary(2**24 - 1),
+}
 
 
 def upgrade() -> None:
-    _table(
-        "adapter_marks",
-        sa.Column("app", APP, autoincrement=False, nullable=False),
-        sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("received", sa.BigInteger(), nullable=False),
-        sa.PrimaryKeyConstraint("app", "peer"),
-    )
-    _table(
-        "apps",
-        sa.Column("app", APP, autoincrement=False, nullable=False),
-        sa.Column("token", sa.String(length=64), nullable=True),
-        sa.Column("adapter", sa.LargeBinary(), nullable=True),
-        sa.Column("quota", sa.BigInteger(), nullable=True),
-        sa.Column("driver", sa.BigInteger(), nullable=True),
-        sa.Column("turn", sa.BigInteger(), server_default="0", nullable=False),
-        sa.PrimaryKeyConstraint("app"),
-    )
-    _table(
-        "bodies",
-        sa.Column("id", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("holders", sa.BigInteger(), nullable=False),
-        sa.PrimaryKeyConstraint("id"),
-    )
-    _table(
-        "carriers",
-        sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
-        sa.Column("seen_at", sa.Double(), nullable=False),
-        sa.Column("secret", sa.LargeBinary(), nullable=False),
-        sa.Column("handed", sa.LargeBinary(), nullable=False),
-        sa.PrimaryKeyConstraint("id"),
-    )
-    _table(
-        "clients",
-        sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("invite", sa.String(length=32), nullable=False),
-        sa.Column("seen_at", sa.Double(), nullable=False),
-        sa.Column("revoked", sa.Boolean(), nullable=False),
-        sa.Column("name", sa.LargeBinary(), nullable=True),
-        sa.Column("quota", sa.BigInteger(), nullable=True),
-        sa.Column("replaced_by", sa.String(length=32), nullable=True),
-        sa.PrimaryKeyConstraint("peer"),
-    )
-    _index("clients_by_successor", "clients", ["replaced_by"])
-    _table(
-        "handovers",
-        sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("transport", sa.String(length=32), autoincrement=False, nullable=False),
-        sa.Column("payload_key", sa.LargeBinary(), nullable=False),
-        sa.Column("header", sa.LargeBinary(), nullable=False),
-        sa.Column("fingerprint", sa.LargeBinary(), nullable=False),
-        sa.Column("stamp", sa.LargeBinary(), nullable=False),
-        sa.Column("digest", sa.LargeBinary(), nullable=True),
-        sa.Column("plan", sa.LargeBinary(length=16777215), nullable=False),
-        sa.PrimaryKeyConstraint("peer", "transport"),
-    )
-    _table(
-        "inbox",
-        sa.Column("id", SERIAL, nullable=False),
-        sa.Column("stream", sa.BigInteger(), nullable=False),
-        sa.Column("seq", sa.BigInteger(), nullable=False),
-        sa.Column("first", sa.BigInteger(), nullable=False),
-        sa.Column("last", sa.BigInteger(), nullable=False),
-        sa.Column("size", sa.BigInteger(), nullable=False),
-        sa.Column("missed", sa.BigInteger(), nullable=False),
-        sa.Column("tag", sa.BigInteger(), nullable=False),
-        sa.Column("arrived_at", sa.Double(), nullable=False),
-        sa.Column("holder", sa.BigInteger(), nullable=True),
-        sa.Column("is_deferred", sa.Boolean(), nullable=True),
-        sa.Column("app", APP, nullable=False),
-        sa.Column("possible_repeat", sa.Boolean(), nullable=False),
-        sa.Column("name", sa.LargeBinary(), nullable=True),
-        sa.Column("saving_as", sa.LargeBinary(), nullable=True),
-        sa.PrimaryKeyConstraint("id"),
-        sqlite_autoincrement=True,
-    )
-    _index("inbox_by_app", "inbox", ["app", "id"])
-    _index("inbox_by_stream", "inbox", ["app", "stream", "seq"])
-    _table(
-        "inbox_adus",
-        sa.Column("stream", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("adu", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("deflated", sa.Boolean(), nullable=False),
-        sa.Column("data", sa.LargeBinary(length=16777215), nullable=False),
-        sa.PrimaryKeyConstraint("stream", "adu"),
-    )
-    _table(
-        "incoming",
-        sa.Column("id", SERIAL, nullable=False),
-        sa.Column("peer", sa.BigInteger(), nullable=False),
-        sa.Column("app", APP, nullable=False),
-        sa.Column("adu", sa.BigInteger(), nullable=False),
-        sa.Column("seq", sa.BigInteger(), nullable=False),
-        sa.Column("tag", sa.BigInteger(), nullable=False),
-        sa.Column("size", sa.BigInteger(), nullable=False),
-        sa.Column("missed", sa.BigInteger(), nullable=False),
-        sa.Column("unread", sa.BigInteger(), nullable=False),
-        sa.Column("first", sa.BigInteger(), nullable=True),
-        sa.Column("name", sa.LargeBinary(), nullable=True),
-        sa.PrimaryKeyConstraint("id"),
-        sa.UniqueConstraint("peer", "app", name="incoming_by_app"),
-    )
-    _index("incoming_of_app", "incoming", ["app", "unread"])
-    _table(
-        "invites",
-        sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
-        sa.Column("kind", sa.String(length=16), nullable=False),
-        sa.Column("used", sa.BigInteger(), nullable=False),
-        sa.Column("uses", sa.BigInteger(), nullable=False),
-        sa.Column("revoked", sa.Boolean(), nullable=False),
-        sa.Column("turn", sa.BigInteger(), server_default="0", nullable=False),
-        sa.PrimaryKeyConstraint("id"),
-    )
-    _table(
-        "listeners",
-        sa.Column("id", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("app", APP, nullable=False),
-        sa.Column("seen_at", sa.Double(), nullable=False),
-        sa.Column("patience", sa.Double(), nullable=False),
-        sa.PrimaryKeyConstraint("id"),
-    )
-    _table(
-        "memberships",
-        sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("private_key", sa.LargeBinary(), nullable=False),
-        sa.Column("invite", sa.LargeBinary(), nullable=False),
-        sa.Column("server", sa.String(length=32), nullable=False),
-        sa.Column("widest_window", sa.BigInteger(), nullable=False),
-        sa.Column("upload_is_due", sa.Boolean(), nullable=False),
-        sa.Column("refusal", sa.String(length=32), nullable=True),
-        sa.Column("moved_to", sa.LargeBinary(), nullable=True),
-        sa.PrimaryKeyConstraint("peer"),
-    )
-    _table(
-        "outbox",
-        sa.Column("id", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("stream", sa.BigInteger(), nullable=True),
-        sa.Column("seq", sa.BigInteger(), nullable=False),
-        sa.Column("first", sa.BigInteger(), nullable=False),
-        sa.Column("last", sa.BigInteger(), nullable=False),
-        sa.Column("link", sa.BigInteger(), nullable=False),
-        sa.Column("tag", sa.BigInteger(), nullable=False),
-        sa.Column("size", sa.BigInteger(), nullable=False),
-        sa.Column("missing", sa.BigInteger(), nullable=False),
-        sa.Column("number", sa.BigInteger(), nullable=False),
-        sa.Column("kind", sa.Integer(), nullable=False),
-        sa.Column("possible_repeat", sa.Boolean(), nullable=False),
-        sa.Column("queued_at", sa.Double(), nullable=False),
-        sa.Column("expires_at", sa.Double(), nullable=True),
-        sa.Column("key", sa.BigInteger(), nullable=True),
-        sa.Column("name", sa.LargeBinary(), nullable=True),
-        sa.Column("body", sa.BigInteger(), nullable=True),
-        sa.PrimaryKeyConstraint("id"),
-    )
-    _index("outbox_by_expiry", "outbox", ["expires_at"])
-    _index("outbox_by_key", "outbox", ["key"])
-    _index("outbox_in_order", "outbox", ["stream", "last"])
-    _table(
-        "outbox_adus",
-        sa.Column("message", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("part", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("size", sa.BigInteger(), nullable=False),
-        sa.Column("stored_size", sa.BigInteger(), nullable=False),
-        sa.Column("crc", sa.BigInteger(), nullable=False),
-        sa.Column("deflated", sa.Boolean(), nullable=False),
-        sa.Column("sha256", sa.LargeBinary(), nullable=False),
-        sa.Column("data", sa.LargeBinary(length=16777215), nullable=False),
-        sa.PrimaryKeyConstraint("message", "part"),
-    )
-    _table(
-        "outgoing",
-        sa.Column("id", SERIAL, nullable=False),
-        sa.Column("peer", sa.BigInteger(), nullable=False),
-        sa.Column("app", APP, nullable=False),
-        sa.Column("adu", sa.BigInteger(), nullable=False),
-        sa.Column("seq", sa.BigInteger(), nullable=False),
-        sa.Column("tag", sa.BigInteger(), nullable=False),
-        sa.Column("acknowledged", sa.BigInteger(), nullable=False),
-        sa.Column("packed", sa.BigInteger(), nullable=False),
-        sa.Column("size", sa.BigInteger(), nullable=False),
-        sa.Column("confirmed", sa.BigInteger(), nullable=False),
-        sa.Column("confirmed_seq", sa.BigInteger(), nullable=False),
-        sa.Column("confirmed_at", sa.Double(), nullable=False),
-        sa.PrimaryKeyConstraint("id"),
-        sa.UniqueConstraint("peer", "app", name="outgoing_by_app"),
-    )
-    _index("outgoing_by_confirmation", "outgoing", ["app", "confirmed_at"])
-    _table(
-        "peers",
-        sa.Column("id", SERIAL, nullable=False),
-        sa.Column("client", sa.String(length=32), nullable=False),
-        sa.Column("public_key", sa.LargeBinary(), nullable=False),
-        sa.Column("turn", sa.BigInteger(), server_default="0", nullable=False),
-        sa.Column("epoch", sa.BigInteger(), nullable=False),
-        sa.Column("step", sa.BigInteger(), nullable=False),
-        sa.Column("acknowledged", sa.BigInteger(), nullable=False),
-        sa.Column("window", sa.BigInteger(), nullable=False),
-        sa.Column("reads", sa.BigInteger(), nullable=False),
-        sa.Column("challenge", sa.LargeBinary(), nullable=False),
-        sa.Column("offer_key", sa.LargeBinary(), nullable=False),
-        sa.Column("offer_seed", sa.LargeBinary(), nullable=False),
-        sa.Column("content", sa.LargeBinary(), nullable=False),
-        sa.Column("displaces", sa.Boolean(), nullable=False),
-        sa.Column("owes_reply", sa.Boolean(), nullable=False),
-        sa.Column("displaced", sa.LargeBinary(), nullable=True),
-        sa.Column("heard", sa.LargeBinary(), nullable=True),
-        sa.Column("received", sa.LargeBinary(), nullable=True),
-        sa.Column("floor", sa.LargeBinary(), nullable=True),
-        sa.Column("last", sa.LargeBinary(), nullable=True),
-        sa.PrimaryKeyConstraint("id"),
-        sa.UniqueConstraint("client"),
-    )
-    _table(
-        "records",
-        sa.Column("store", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column(
-            "key",
-            sa.LargeBinary()
-            .with_variant(sa.VARBINARY(length=2000), "mariadb")
-            .with_variant(sa.VARBINARY(length=2000), "mysql"),
-            autoincrement=False,
-            nullable=False,
-        ),
-        sa.Column("value", sa.LargeBinary(length=16777215), nullable=False),
-        sa.PrimaryKeyConstraint("store", "key"),
-    )
-    _table(
-        "reports",
-        sa.Column("id", SERIAL, nullable=False),
-        sa.Column("peer", sa.BigInteger(), nullable=False),
-        sa.Column("at", sa.Double(), nullable=False),
-        sa.Column("text", sa.LargeBinary(), nullable=False),
-        sa.PrimaryKeyConstraint("id"),
-    )
-    _index("reports_by_peer", "reports", ["peer"])
-    _table(
-        "routes",
-        sa.Column("transport", sa.String(length=32), autoincrement=False, nullable=False),
-        sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("seen_at", sa.Double(), nullable=False),
-        sa.PrimaryKeyConstraint("transport", "peer"),
-    )
-    _index("routes_by_peer", "routes", ["peer"])
-    _table(
-        "send_keys",
-        sa.Column("stream", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("key", sa.String(length=32), autoincrement=False, nullable=False),
-        sa.Column("first_seq", sa.BigInteger(), nullable=False),
-        sa.Column("last_seq", sa.BigInteger(), nullable=False),
-        sa.Column("at", sa.Double(), nullable=False),
-        sa.PrimaryKeyConstraint("stream", "key"),
-    )
-    _index("send_keys_by_age", "send_keys", ["stream", "at"])
-    _table(
-        "sent",
-        sa.Column("peer", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("counter", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("revision", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("tag", sa.BigInteger(), nullable=False),
-        sa.Column("step", sa.BigInteger(), nullable=False),
-        sa.Column("bundle_id", sa.String(length=32), nullable=False),
-        sa.Column("private_key", sa.LargeBinary(), nullable=False),
-        sa.Column("seed", sa.LargeBinary(), nullable=False),
-        sa.PrimaryKeyConstraint("peer", "counter", "revision"),
-    )
-    _table(
-        "servers",
-        sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
-        sa.Column("address", sa.LargeBinary(), nullable=True),
-        sa.Column("password", sa.LargeBinary(), nullable=True),
-        sa.Column("state", sa.LargeBinary(), nullable=True),
-        sa.Column("turn", sa.BigInteger(), server_default="0", nullable=False),
-        sa.PrimaryKeyConstraint("id"),
-    )
-    _table(
-        "stores",
-        sa.Column("id", SERIAL, nullable=False),
-        sa.Column("name", APP, nullable=False),
-        sa.Column("version", sa.Integer(), nullable=False),
-        sa.Column("turn", sa.BigInteger(), server_default="0", nullable=False),
-        sa.PrimaryKeyConstraint("id"),
-        sa.UniqueConstraint("name"),
-    )
-    _table(
-        "traffic",
-        sa.Column("hour", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("process", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("received", sa.BigInteger(), nullable=False),
-        sa.Column("sent", sa.BigInteger(), nullable=False),
-        sa.PrimaryKeyConstraint("hour", "process"),
-    )
-    _table(
-        "transports",
-        sa.Column("id", sa.String(length=32), autoincrement=False, nullable=False),
-        sa.Column("invite", sa.String(length=32), nullable=False),
-        sa.Column("seen_at", sa.Double(), nullable=False),
-        sa.Column("revoked", sa.Boolean(), nullable=False),
-        sa.Column("name", sa.LargeBinary(), nullable=True),
-        sa.PrimaryKeyConstraint("id"),
+    for table, columns in _TABLES.items():
+        parts: list[Any] = [_column(*each) for each in re.findall(r"(\*?)(\w+):?(\w*)(\??)", columns)]
+        if unique := _UNIQUE.get(table, "").split():
+            parts.append(sa.UniqueConstraint(*unique, name=f"{table}_by_app" if "app" in unique else None))
+        if not sa.inspect(op.get_bind()).has_table(table):
+            op.create_table(table, *parts, sqlite_autoincrement=table == "inbox")
+    for index, on in _INDEXES.items():
+        table, *names = on.split()
+        if not sa.inspect(op.get_bind()).has_index(table, index):
+            op.create_index(index, table, names)
+
+
+def _column(key: str, name: str, kind: str, optional: str) -> sa.Column[Any]:
+    return sa.Column(
+        name,
+        _TYPES[kind],
+        primary_key=bool(key),
+        autoincrement=kind == "serial",
+        nullable=bool(optional),
+        server_default="0" if name == "turn" else None,
     )
