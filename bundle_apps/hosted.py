@@ -7,7 +7,7 @@ from functools import partial
 
 from bundle_apps import tables
 from bundle_apps.kit import workers
-from bundle_apps.kit.core import Server
+from bundle_apps.kit.public_api import Server
 from bundle_apps.tables import migrations
 from bundle_apps.tables.server import requests
 from bundle_apps.topics.rules import frames

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bundle_apps.hosted import host_apps
-    from bundle_apps.kit.core import (
+    from bundle_apps.kit.public_api import (
         Application,
         AppMessage,
         Client,
@@ -62,7 +62,9 @@ else:  # A type checker that saw this would let any misspelt name through.
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'ddd' has no attribute {name!r}")
-        module = next((module for module, names in _MODULES.items() if name in names), "bundle_apps.kit.core")
+        module = next(
+            (module for module, names in _MODULES.items() if name in names), "bundle_apps.kit.public_api"
+        )
         return getattr(_load(module), name)
 
     def __dir__() -> list[str]:

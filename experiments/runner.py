@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from bundle_apps.kit.core import Error
+from bundle_apps.kit.public_api import Error
 from experiments.harness import parallel
 from experiments.results.outcome import Outcome
 from experiments.results.trial import Trial, UnavailableError
@@ -39,7 +39,7 @@ NAMES = {
     "topics": "simulated.topics",
     "tables": "simulated.tables",
     "caching": "simulated.caching",
-    "speed": "speed.everything",
+    "speed": "speed.every_part",
     "speed-stick": "speed.stick",
     "speed-contact": "speed.contact",
     "speed-phone": "speed.phone",

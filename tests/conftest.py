@@ -39,7 +39,9 @@ def pytest_generate_tests(metafunc):
     )
     if "db" in metafunc.fixturenames:
         folders = metafunc.definition.path.relative_to(Path(__file__).parent).parts
-        is_storage = bool({"adm", "delivery", "bundle_server"} & set(folders))
+        is_storage = bool(
+            {"adm", "delivery", "bundle_client", "bundle_server", "bundle_transport"} & set(folders)
+        )
         is_storage = is_storage or metafunc.definition.get_closest_marker("both_databases")
         both = is_storage and find_spec("pymysql") and not metafunc.definition.get_closest_marker("sqlite")
         databases = ["sqlite", "mariadb"] if both else ["sqlite"]
@@ -89,7 +91,7 @@ def db(request):
 def world(request, tmp_path, db):
     """In memory for the apps whose tests make thousands of commits."""
     is_busy = request.path.parent.name in ("tables", "topics")
-    with scratch_folder() if is_busy else nullcontext(tmp_path) as folder, closing(World(folder, db)) as made:
+    with scratch_folder() if is_busy else nullcontext(tmp_path) as folder, World(folder, db) as made:
         yield made
 
 
@@ -121,7 +123,7 @@ def until():
 
 @pytest.fixture
 def site(tmp_path):
-    with closing(Site(tmp_path)) as made:
+    with Site(tmp_path) as made:
         yield made
 
 

@@ -1,5 +1,5 @@
 """What every app is built with.
 
-Start with `handling`, which acts on each message exactly once. `core` and `errors` are DDD's public names.
-`blobs` and `pieces` deal with long content, and `workers` and `listening` run things in the background.
+Start with `handling`, which acts on each message exactly once. `public_api` and `errors` are DDD's
+public names. `blobs` and `pieces` deal with long content. `workers` and `listening` run in the background.
 """

@@ -4,7 +4,7 @@ import io
 from typing import IO, Any, BinaryIO, TypeAlias
 
 from bundle_apps.kit import pieces
-from bundle_apps.kit.core import InputError, Records, Store
+from bundle_apps.kit.public_api import InputError, Records, Store
 
 Key: TypeAlias = tuple[str | int | bytes, ...]
 

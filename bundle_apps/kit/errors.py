@@ -1,3 +1,3 @@
-"""DDD's public errors. They are apart from `core` so that rules can raise them without importing any I/O."""
+"""DDD's public errors. They are apart from `public_api` so that rules can raise them and import no I/O."""
 
 from shared.errors import ContactError, Error, FullError, InputError, PendingError, RefusedError, StorageError

@@ -7,11 +7,11 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, TypeAlias
 
-from bundle_apps.kit.core import FullError, InputError, Message, Records, Store
+from bundle_apps.kit.public_api import FullError, InputError, Message, Records, Store
 from bundle_apps.kit.workers import report
 
 if TYPE_CHECKING:
-    from bundle_apps.kit.core import Client, Server
+    from bundle_apps.kit.public_api import Client, Server
 
 log = logging.getLogger("ddd")
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TypeAlias
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.public_api import InputError
 
 Place: TypeAlias = tuple[str, int]
 

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
 
-from bundle_apps.kit.core import Error
+from bundle_apps.kit.public_api import Error
 
 if TYPE_CHECKING:
-    from bundle_apps.kit.core import Server
+    from bundle_apps.kit.public_api import Server
 
 log = logging.getLogger("ddd")
 

@@ -11,7 +11,7 @@ from typing import IO, Any, BinaryIO, Protocol
 
 from aiosmtpd.smtp import SMTP, Envelope, syntax
 
-from bundle_apps.kit.core import Error, FullError
+from bundle_apps.kit.public_api import Error, FullError
 from bundle_apps.mail.rules import addressing, envelopes
 
 log = logging.getLogger("ddd")

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from bundle_apps.kit.blobs import Key
-from bundle_apps.kit.core import Records
-from bundle_apps.predicates import meaning
-from bundle_apps.predicates.meaning import Tree
+from bundle_apps.kit.public_api import Records
+from bundle_apps.predicates import evaluation
+from bundle_apps.predicates.evaluation import Tree
 
 _FROM, _UP_TO = -1, -2  # In place of a length, for a range with one end.
 _TOP = 2**128 - 1
@@ -56,7 +56,7 @@ class Index:
         return [
             owner
             for owner, tree in dict(self.candidates(row)).items()
-            if meaning.matches(tree or self.records.get((*self.prefix, "tree", *owner)), row)
+            if evaluation.matches(tree or self.records.get((*self.prefix, "tree", *owner)), row)
         ]
 
     def candidates(self, row: Mapping[str, Any]) -> Iterator[tuple[tuple[Any, ...], Tree | None]]:
@@ -74,7 +74,7 @@ class Index:
 
 def _places(tree: Tree) -> dict[bytes, set[tuple[bytes, bytes]]]:
     places: dict[bytes, set[tuple[bytes, bytes]]] = {}
-    for term in meaning.terms(tree):
+    for term in evaluation.terms(tree):
         plain = [
             each for each in term if each[0] not in ("null", "like", "!=") and not isinstance(each[2], list)
         ]
@@ -95,7 +95,7 @@ def _narrowest(comparisons: list[Tree]) -> tuple[str | None, bool, int | None, i
         is_text = isinstance(value, str)
         at = _position(value, is_text)
         # A text that spells a number is compared in either way, depending on the row.
-        if at is not None and not (is_text and meaning.number(value) is not None):
+        if at is not None and not (is_text and evaluation.number(value) is not None):
             known = ends.setdefault((column, is_text), {})
             known[order[0]] = (max if order[0] == ">" else min)(at, known.get(order[0], at))
     if not ends:
@@ -106,12 +106,12 @@ def _narrowest(comparisons: list[Tree]) -> tuple[str | None, bool, int | None, i
 
 def _position(value: Any, is_text: bool) -> int | None:
     """A number that sorts as the value does. Values that are close may share one."""
-    value = meaning.scalar(value)
+    value = evaluation.scalar(value)
     if is_text:
         if not isinstance(value, str):
             return None
         return int.from_bytes(value.encode(errors="surrogatepass")[:16].ljust(16, b"\0"))
-    if (number := meaning.number(value)) is None:
+    if (number := evaluation.number(value)) is None:
         return None
     bits = int.from_bytes(struct.pack(">d", _rounded(number)))
     return bits ^ (2**64 - 1 if bits >> 63 else 2**63)
@@ -125,9 +125,10 @@ def _rounded(number: float) -> float:
 
 def _values(values: list[Any]) -> bytes:
     """A digest that is the same for any values that compare as equal."""
-    numbers = map(meaning.number, values)
+    numbers = map(evaluation.number, values)
     same = [
-        meaning.scalar(value) if n is None else _rounded(n) for value, n in zip(values, numbers, strict=True)
+        evaluation.scalar(value) if n is None else _rounded(n)
+        for value, n in zip(values, numbers, strict=True)
     ]
     return _digest(json.dumps(same).encode())
 

@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from bundle_apps.kit.errors import InputError
-from bundle_apps.predicates.meaning import EVERYTHING, Tree, compare
+from bundle_apps.predicates.evaluation import EVERYTHING, Tree, compare
 
 if TYPE_CHECKING:
     from lark import Lark

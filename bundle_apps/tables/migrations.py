@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bundle_apps.kit.core import Records
+from bundle_apps.kit.public_api import Records
 
 
 def _first(records: Records) -> None:

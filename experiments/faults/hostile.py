@@ -10,7 +10,7 @@ from pathlib import Path
 from unittest import mock
 
 from adm.codec.adu import Body
-from bundle_apps.kit.core import Client, Error, RefusedError, Server
+from bundle_apps.kit.public_api import Client, Error, RefusedError, Server
 from bundle_client.remote_transport import RemoteTransport
 from experiments.harness.rig import Rig, rigged
 from experiments.harness.world import configure, endpoint_of, keys_of

@@ -5,7 +5,7 @@ from itertools import filterfalse
 
 from pathvalidate import is_valid_filename
 
-from bundle_apps.kit.core import Client
+from bundle_apps.kit.public_api import Client
 from experiments.harness.rig import rigged
 from experiments.results.trial import Trial
 

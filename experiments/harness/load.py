@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import count
 
-from bundle_apps.kit.core import Application, Client, Error, Transport
+from bundle_apps.kit.public_api import Application, Client, Error, Transport
 from experiments.harness.processes import PATIENCE, Site, wait_until
 from experiments.harness.world import take
 from experiments.models.checker import BreachError, Checker

@@ -1,6 +1,6 @@
 """Clients with tables, in a `World`. Whoever drives it decides when a carrier comes."""
 
-from bundle_apps.kit.core import Client
+from bundle_apps.kit.public_api import Client
 from bundle_apps.tables import APP, migrations
 from bundle_apps.tables.client.tables import Tables
 from bundle_apps.tables.server import requests

@@ -4,7 +4,7 @@ import socket
 import threading
 from itertools import combinations
 
-from bundle_apps.kit.core import Client
+from bundle_apps.kit.public_api import Client
 from bundle_apps.topics.client.topics import Topics, node_of
 from bundle_apps.topics.rules import frames
 from bundle_apps.topics.server import relay

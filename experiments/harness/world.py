@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from adm.storage.database import Database
-from bundle_apps.kit.core import Client, Server, Transport
+from bundle_apps.kit.public_api import Client, Server, Transport
 from bundle_client.agent import Agent
 from bundle_client.client import node_of as client_node
 from bundle_server.endpoint import Endpoint

@@ -9,17 +9,16 @@ import json
 import random
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import pairwise
 from unittest import mock
 
-from bundle_apps.predicates import language, meaning
+from bundle_apps.predicates import evaluation, language
 from bundle_apps.tables import APP
 from bundle_apps.tables.rules.verdicts import DAY
 from bundle_apps.tables.server.caching import SAVED_DAYS
 from experiments.harness.table_world import Clerk, TableWorld
-from experiments.harness.world import World, scratch_folder
+from experiments.harness.world import scratch_world
 from experiments.results.trial import Plot, Trial
 from shared.stubs.tables_pb2 import Update
 
@@ -44,15 +43,16 @@ def run(trial: Trial) -> None:
     pushed: Counter[str] = Counter()
     with (
         mock.patch("time.time", lambda: clock[0]),
-        scratch_folder() as folder,
-        closing(World(folder)) as world,
+        scratch_world() as world,
     ):
-        district, luck = TableWorld(world), trial.random
-        district.office.create("prices", {"everyone": "read"})
+        table_world, luck = TableWorld(world), trial.random
+        table_world.office.create("prices", {"everyone": "read"})
         keys = [(market, crop) for market in range(markets) for crop in range(_CROPS)]
-        _quote(district, keys, luck)
+        _quote(table_world, keys, luck)
         everybody = [
-            _Reader(district.clerk(), policy, _reads(random.Random(trial.seed * 100 + number), markets, days))
+            _Reader(
+                table_world.clerk(), policy, _reads(random.Random(trial.seed * 100 + number), markets, days)
+            )
             for policy in policies
             for number in range(readers)
         ]
@@ -65,15 +65,15 @@ def run(trial: Trial) -> None:
         for day in range(days):
             for reader in everybody:
                 misses[reader.policy, day] += _read(reader, clock[0])
-                carried[reader.policy] += district.bus.visit(reader.clerk.client).crossed
+                carried[reader.policy] += table_world.bus.visit(reader.clerk.client).crossed
             clock[0] += DAY / 2
-            _quote(district, luck.choices(keys, weights, k=len(keys) // 5), luck)
-            district.bus.visit(world.server)
-            district.serve()
-            district.bus.visit(world.server)
+            _quote(table_world, luck.choices(keys, weights, k=len(keys) // 5), luck)
+            table_world.bus.visit(world.server)
+            table_world.serve()
+            table_world.bus.visit(world.server)
             clock[0] += DAY / 2
             for reader in everybody:
-                carried[reader.policy] += district.bus.visit(reader.clerk.client).crossed
+                carried[reader.policy] += table_world.bus.visit(reader.clerk.client).crossed
                 pushed[reader.clerk.id] += _unasked_bytes(reader)
     reads = readers * _READS_A_DAY
     share = {each: sum(misses[each, day] for day in range(days)) / reads / days for each in policies}
@@ -100,8 +100,8 @@ def run(trial: Trial) -> None:
         trial.check(carried[policy] < carried[_EVERYTHING], f"{policy}: fewer bytes than pushing everything")
 
 
-def _quote(district: TableWorld, keys: list[tuple[int, int]], luck: random.Random) -> None:
-    office = district.office
+def _quote(table_world: TableWorld, keys: list[tuple[int, int]], luck: random.Random) -> None:
+    office = table_world.office
     for market, crop in keys:
         quoted = {
             "market": market,
@@ -148,5 +148,5 @@ def _unasked_bytes(reader: _Reader) -> int:
     return sum(
         row.ByteSize()
         for row in rows
-        if row.value and not meaning.matches(["or", *asked], json.loads(row.value))
+        if row.value and not evaluation.matches(["or", *asked], json.loads(row.value))
     )

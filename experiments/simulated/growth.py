@@ -11,7 +11,7 @@ from experiments.results.trial import Trial
 
 def run(trial: Trial) -> None:
     exchanges, checker, choose = 100 if trial.quick else 1000, Checker(), trial.random
-    with closing(World(trial.folder())) as world:
+    with World(trial.folder()) as world:
         server, client, carriers = world.server, world.client(), [world.carrier(), world.carrier()]
         homes = {"client": client.home, "server": server.home, "transport": carriers[0].home}
 

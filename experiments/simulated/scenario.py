@@ -10,19 +10,16 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
 from unittest import mock
 
 from adm.storage.database import Database
 from adm.storage.transaction import Transaction
-from bundle_apps.kit.core import Client, InputError, Server
+from bundle_apps.kit.public_api import Client, InputError
 from bundle_server.server import node_of as server_node
-from experiments.harness.world import SimulatedCarrier, World, configure, scratch_folder
+from experiments.harness.world import End, SimulatedCarrier, World, configure, scratch_folder, send
 from experiments.models.checker import BreachError, Checker
 from experiments.results.trial import Event
 from shared.storage.settings import Settings
-
-End: TypeAlias = Client | Server
 
 _CLIENTS, _CARRIERS, _APPS = 6, 4, ("A", "B", "C")
 _SETTLING_TRIPS = 30
@@ -122,10 +119,7 @@ class Scenario:
         content = b"%d " % self.tally["messages"] + choose.randbytes(size)
         key, expires_in = choose.choices([(None, None), ("key", None), (None, 20_000)], [8, 1, 1])[0]
         try:
-            if isinstance(sender, Client):
-                seq = sender.send(app, content, key=key, expires_in=expires_in)
-            else:
-                seq = sender.send(client.id, app, content, key=key, expires_in=expires_in)
+            seq = send(sender, client, app, content, key=key, expires_in=expires_in)
         except InputError:  # The server has not heard of this client yet.
             return
         stream = self._stream(sender, client, app)

@@ -6,16 +6,15 @@ each copy must equal the model's, and each failed write must have come back with
 
 import random
 from collections import Counter
-from contextlib import closing
 from typing import Any
 from unittest import mock
 
-from bundle_apps.kit.core import PendingError
+from bundle_apps.kit.public_api import PendingError
 from bundle_apps.tables import APP
 from bundle_apps.tables.rows import Reading
 from experiments.harness import parallel
 from experiments.harness.table_world import Clerk, TableWorld
-from experiments.harness.world import World, scratch_folder
+from experiments.harness.world import scratch_world
 from experiments.models.checker import BreachError
 from experiments.models.table_model import Client, Model, Rows, Test, Write
 from experiments.results.trial import Trial
@@ -53,8 +52,7 @@ def play(seed: int) -> tuple[Counter[str], str | None]:
     with (
         mock.patch("os.urandom", random.Random(seed).randbytes),
         mock.patch("time.time", lambda: clock[0]),
-        scratch_folder() as folder,
-        closing(World(folder)) as world,
+        scratch_world() as world,
     ):
         story = _Story(TableWorld(world), random.Random(seed), clock)
         try:
@@ -65,20 +63,20 @@ def play(seed: int) -> tuple[Counter[str], str | None]:
 
 
 class _Story:
-    def __init__(self, district: TableWorld, luck: random.Random, clock: list[float]) -> None:
-        self.district, self.luck, self.clock, self.tally = district, luck, clock, Counter[str]()
-        self.office, self.carriers = district.office, [district.bus, district.world.carrier()]
-        self.clerks = [district.clerk() for _ in range(4)]
+    def __init__(self, table_world: TableWorld, luck: random.Random, clock: list[float]) -> None:
+        self.table_world, self.luck, self.clock, self.tally = table_world, luck, clock, Counter[str]()
+        self.office, self.carriers = table_world.office, [table_world.bus, table_world.world.carrier()]
+        self.clerks = [table_world.clerk() for _ in range(4)]
         self.model = Model({each.id: Client("", may_read=False) for each in self.clerks})
         self.follows = {each.id: set[str]() for each in self.clerks}
 
     def play(self) -> None:
-        self.district.tour()
+        self.table_world.tour()
         self.office.create("t")
         for clerk in self.clerks:
             self.follow(clerk)
             self.allow(clerk)
-        self.district.tour()
+        self.table_world.tour()
         acts = {self.write: 26, self.read: 16, self.visit: 32, self.go_to_town: 14, self.lose: 3}
         acts |= {self.follow: 4, self.allow: 2, self.write_at_server: 3}
         for act in self.luck.choices(list(acts), list(acts.values()), k=_STEPS):
@@ -147,10 +145,10 @@ class _Story:
         self.luck.choice(self.carriers).visit(clerk.client, cut_after=self.luck.choice([None] * 5 + [1500]))
 
     def go_to_town(self, _: Clerk) -> None:
-        carrier = self.luck.choice(self.carriers).visit(self.district.world.server)
+        carrier = self.luck.choice(self.carriers).visit(self.table_world.world.server)
         self.serve()
         if self.luck.random() < 0.8:
-            carrier.visit(self.district.world.server)
+            carrier.visit(self.table_world.world.server)
 
     def lose(self, _: Clerk) -> None:
         carrier = self.luck.choice(self.carriers)
@@ -159,20 +157,20 @@ class _Story:
             self.tally["bundles lost"] += 1
 
     def serve(self) -> None:
-        for message in self.district.world.server.receive(APP):
+        for message in self.table_world.world.server.receive(APP):
             if Request.FromString(message.read()).writes:
                 self.model.take_next(message.client, self.clock[0])
-        self.district.serve()
+        self.table_world.serve()
 
     def converge(self) -> None:
         for turn in range(5):
             self.clock[0] += 20_000 * (turn < 3)  # Long enough for every lane.
             for clerk in self.clerks:
-                self.district.bus.visit(clerk.client)
+                self.table_world.bus.visit(clerk.client)
                 clerk.settle()
-            self.district.bus.visit(self.district.world.server)
+            self.table_world.bus.visit(self.table_world.world.server)
             self.serve()
-            self.district.bus.visit(self.district.world.server)
+            self.table_world.bus.visit(self.table_world.world.server)
         if _rows(self.office.get("t")) != self.model.expected(None, _RANGES[""]):
             raise BreachError("the server's table is not the model's")
         for clerk in self.clerks:

@@ -5,12 +5,11 @@ client's counter 2 and carries ADUs 3 and 4. The client's ADUs are in lower case
 """
 
 from collections.abc import Callable
-from contextlib import closing
 from pathlib import Path
 
 from adm.bundles.inspection import open_bundle
-from bundle_apps.kit.core import Client, Server
-from experiments.harness.world import SimulatedCarrier, World, database_of, keys_of, take
+from bundle_apps.kit.public_api import Client, Server
+from experiments.harness.world import SimulatedCarrier, World, database_of, keys_of, send, take
 from experiments.results.trial import Diagram, Event, Trial
 from shared.codec.envelope import Head
 from shared.rules.windows import Stamp
@@ -39,10 +38,7 @@ class _Scene:
 
     def send(self, *adus: str) -> None:
         for adu in adus:
-            if adu.islower():
-                self.client.send("A", adu.encode())
-            else:
-                self.server.send(self.client.id, "A", adu.encode())
+            send(self.client if adu.islower() else self.server, self.client, "A", adu.encode())
         self.events.append(
             Event("client" if adus[0].islower() else "server", None, f"queues {' '.join(adus)}")
         )
@@ -238,7 +234,7 @@ def run(trial: Trial) -> None:
         _deletion,
     ]
     for script in [*scripts, _figure_4, _figure_5, _figure_6, _figure_7]:
-        with closing(World(trial.folder())) as world:
+        with World(trial.folder()) as world:
             scene = _Scene(trial, world, str(script.__doc__))
             script(scene)
         trial.show(Diagram(str(script.__doc__), scene.events))

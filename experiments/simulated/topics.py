@@ -9,12 +9,11 @@ those that are on in one hamlet meet in every period. Both runs have the same pe
 import random
 import statistics
 from collections import Counter
-from contextlib import closing
 from dataclasses import dataclass, field
 
 from experiments.harness import parallel
 from experiments.harness.topic_world import Phone, TopicWorld, introduce
-from experiments.harness.world import World, scratch_folder
+from experiments.harness.world import World, scratch_world
 from experiments.results.trial import Plot, Trial
 
 _HAMLET, _PERIODS, _HOURS = 10, 4, 6
@@ -44,13 +43,15 @@ class _Result:
 
 class _Life:
     def __init__(self, world: World, seed: int, count: int, is_direct: bool) -> None:
-        self._town, self._luck, self._is_direct = TopicWorld(world), random.Random(seed), is_direct
+        self._topic_world, self._luck, self._is_direct = TopicWorld(world), random.Random(seed), is_direct
         self._now, self._churned = 0, 0
         self._got: dict[tuple[Phone, str], list[bytes]] = {}
         self._delays: dict[tuple[str, bytes], int] = {}
         self._stale: set[Phone] = set()  # Those that have changed since they were last looked at.
         self._has: dict[tuple[Phone, Phone], int] = {}
-        self._people = [_Person(f"p{n}", n // _HAMLET, [self._town.phone(f"p{n}")]) for n in range(count)]
+        self._people = [
+            _Person(f"p{n}", n // _HAMLET, [self._topic_world.phone(f"p{n}")]) for n in range(count)
+        ]
         for owner in self._people:
             near = [each for each in self._people if each.hamlet == owner.hamlet and each is not owner]
             far = [each for each in self._people if each.hamlet != owner.hamlet]
@@ -62,7 +63,7 @@ class _Life:
         for person in self._people:
             for _ in range(self._luck.choice([0, 0, 0, 0, 1, 1, 2, 4])):
                 self._pair(person)
-        self._town.tour(times=2)
+        self._topic_world.tour(times=2)
 
     def live(self, days: int) -> _Result:
         for _ in range(days * _PERIODS):
@@ -79,7 +80,7 @@ class _Life:
         return _Result(sorted(self._delays.values()), *counts, faults or self._faults())
 
     def _period(self, *, is_busy: bool) -> None:
-        luck, town = self._luck, self._town
+        luck, topic_world = self._luck, self._topic_world
         for person in self._people if is_busy else []:
             self._churn(person)
         on = [
@@ -98,7 +99,7 @@ class _Life:
         if self._now % _PERIODS == 0:
             self._stale |= (reached := {phone for _, phone in on if luck.random() > _LOST or not is_busy})
             if reached:
-                town.tour(*(phone for _, phone in on if phone in reached))
+                topic_world.tour(*(phone for _, phone in on if phone in reached))
             self._read(on)
 
     def _publish(self, person: _Person, phone: Phone) -> None:
@@ -117,8 +118,8 @@ class _Life:
             self._churned += 1
 
     def _pair(self, person: _Person) -> None:
-        name = str(len(self._town.phones))
-        person.phones.append(self._town.paired(person.phones[0], name))
+        name = str(len(self._topic_world.phones))
+        person.phones.append(self._topic_world.paired(person.phones[0], name))
         person.phones[-1].pull_from(person.phones[0])  # They are side by side.
         person.device_names[person.phones[-1]] = name
 
@@ -171,7 +172,7 @@ def _by_device(contents: list[bytes]) -> list[bytes]:
 
 def _live(setting: tuple[int, int, int, bool]) -> _Result:
     seed, count, days, is_direct = setting
-    with scratch_folder() as folder, closing(World(folder)) as world:
+    with scratch_world() as world:
         return _Life(world, seed, count, is_direct).live(days)
 
 

@@ -8,12 +8,11 @@ each leg with the given chance. Both sets of rules get the same messages and the
 
 import random
 import statistics
-from contextlib import closing
 from dataclasses import dataclass
 
 from bundle_client.slots import Slot
 from experiments.harness import parallel
-from experiments.harness.world import World, database_of, keys_of, scratch_folder
+from experiments.harness.world import World, database_of, keys_of, scratch_world, send
 from experiments.models.checker import Checker
 from experiments.models.thesis_rules import ThesisRules
 from experiments.results.trial import Plot, Trial
@@ -51,10 +50,7 @@ class _Shipping:
         self._numbers = {client.id: number for number, client in enumerate(self._clients)}
 
     def send(self, client: int, content: bytes, *, up: bool) -> None:
-        if up:
-            self._clients[client].send("A", content)
-        else:
-            self._server.send(self._clients[client].id, "A", content)
+        send(self._clients[client] if up else self._server, self._clients[client], "A", content)
 
     def meet_client(self, carrier: int, client: int, budget: int | None) -> int:
         crossed = self._carriers[carrier].visit(self._clients[client], cut_after=budget).crossed
@@ -126,7 +122,7 @@ def _live(rules: _Shipping | ThesisRules, setting: _Setting) -> _Result:
 
 
 def _compare(setting: _Setting) -> tuple[_Result, _Result]:
-    with scratch_folder() as folder, closing(World(folder)) as world:
+    with scratch_world() as world:
         return _live(_Shipping(world, setting.clients), setting), _live(ThesisRules(), setting)
 
 

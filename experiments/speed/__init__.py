@@ -1,13 +1,1 @@
-"""A benchmark: DDD beside NNCP and the physical floors, and against its targets.
-
-Each figure is a median, with its least and greatest. A missed target is reported, and is no breach: only
-wrong results are. `speed-stick`, `speed-contact` and so on run one part each.
-"""
-
-from experiments.results.trial import Trial
-from experiments.speed import contact, crowd, filters, memory, phone, stick, tables
-
-
-def run(trial: Trial) -> None:
-    for part in (stick, contact, phone, crowd, memory, filters, tables):
-        part.run(trial)
+"""The benchmarks. Start with `stick`. `timing` turns runs into figures."""

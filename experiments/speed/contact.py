@@ -8,7 +8,7 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
-from bundle_apps.kit.core import Client
+from bundle_apps.kit.public_api import Client
 from experiments.harness.proxy import Proxy
 from experiments.results.trial import Trial
 from experiments.speed.contact_ends import meeting

@@ -1,11 +1,11 @@
 """The two ends of a contact that is to be timed: a client in this process, and a transport in another."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from bundle_apps.kit.core import Client, Server, Transport
+from bundle_apps.kit.public_api import Client, Server, Transport
 from experiments.harness.processes import Site
 from experiments.harness.world import take
 
@@ -41,7 +41,7 @@ class Ends:
 
 @contextmanager
 def meeting(folder: Path) -> Iterator[Ends]:
-    with closing(Site(folder)) as site:
+    with Site(folder) as site:
         site.start("server")
         site.join("client")
         site.join("transport")

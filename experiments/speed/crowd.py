@@ -14,7 +14,7 @@ from adm.rules.streams import Label
 from adm.state import inbox
 from adm.storage import schema
 from adm.storage.transaction import Transaction
-from bundle_apps.kit.core import Client, Outgoing, Server, Transport
+from bundle_apps.kit.public_api import Client, Outgoing, Server, Transport
 from bundle_server.records import registry, routes
 from bundle_server.server import node_of as server_node
 from experiments.harness.mariadb import MariaDB
@@ -31,14 +31,14 @@ def run(trial: Trial) -> None:
     with closing(MariaDB(trial.folder() / "data")) as database:
         database.start()
         for kind in ("SQLite", "MariaDB"):
-            with _Town.opened(trial, database.create("one") if kind == "MariaDB" else None) as town:
+            with _Town.opened(trial, database.create("one") if kind == "MariaDB" else None) as crowd:
                 count, wall, processor = 1000 // scale, [], []
                 for _ in repeats(trial, 3):
-                    [carrier] = town.carriers(1, count)
-                    before = town.processor_seconds() + database.processor_seconds()
+                    [carrier] = crowd.carriers(1, count)
+                    before = crowd.processor_seconds() + database.processor_seconds()
                     wall.append(timed(carrier.sync) * 1000 / count)
                     processor.append(
-                        (town.processor_seconds() + database.processor_seconds() - before) * 1000 / count
+                        (crowd.processor_seconds() + database.processor_seconds() - before) * 1000 / count
                     )
                     trial.expect(
                         carrier.status().to_client, count, f"{kind}: each of {count} clients is answered"
@@ -54,7 +54,7 @@ def run(trial: Trial) -> None:
             urls = [database.create(name) if kind == "MariaDB" else None for name in ("few", "many")]
             with _Town.opened(trial, urls[0]) as few, _Town.opened(trial, urls[1]) as many:
                 many.enrol(9900 // scale)
-                [near], [far] = (town.carriers(1, 100 // scale) for town in (few, many))
+                [near], [far] = (crowd.carriers(1, 100 // scale) for crowd in (few, many))
                 pairs = [(few.visit(near), many.visit(far)) for _ in repeats(trial, 9)]
                 label = f"{kind}, a carrier of {100 // scale}: among {10_000 // scale:,} clients ÷ alone"
                 scores.add(label, [crowded / alone for alone, crowded in pairs], most=1.2)
@@ -87,7 +87,7 @@ class _Town:
     @classmethod
     @contextmanager
     def opened(cls, trial: Trial, db: str | None) -> "Iterator[_Town]":
-        with closing(Site(trial.folder())) as site:
+        with Site(trial.folder()) as site:
             process = site.spawn(
                 "server", "server", "run", "--listen", "127.0.0.1:0", *(["--db", db] if db else [])
             )

@@ -2,14 +2,13 @@
 
 import random
 from collections.abc import Callable
-from contextlib import closing
 from functools import partial
 from typing import Any
 
-from bundle_apps.kit.core import Records, Store
-from bundle_apps.predicates import language, meaning
+from bundle_apps.kit.public_api import Records, Store
+from bundle_apps.predicates import evaluation, language
+from bundle_apps.predicates.evaluation import Tree
 from bundle_apps.predicates.index import Index
-from bundle_apps.predicates.meaning import Tree
 from experiments.harness.world import World
 from experiments.results.trial import Trial
 from experiments.speed.timing import Scores, ratios, repeats, timed
@@ -61,7 +60,7 @@ def _by_index(store: Store, count: int) -> list[set[int]]:
 
 def _by_scan(store: Store, count: int) -> list[set[int]]:
     def scan(records: Records, row: dict[str, Any]) -> set[int]:
-        return {number for (number,), tree in records.scan((count, "tree")) if meaning.matches(tree, row)}
+        return {number for (number,), tree in records.scan((count, "tree")) if evaluation.matches(tree, row)}
 
     return store.read(lambda records: [scan(records, row) for row in _rows(count)])
 
@@ -73,7 +72,7 @@ def run(trial: Trial) -> None:
     def milliseconds(how: Callable[[Store, int], object], count: int) -> float:
         return timed(partial(how, store, count)) * 1000 / _ROWS
 
-    with closing(World(trial.folder())) as world:
+    with World(trial.folder()) as world:
         store = world.server.store("benchmark")
         for count in (few, some, many):
             _fill(store, count)
@@ -89,6 +88,8 @@ def run(trial: Trial) -> None:
     scores.add(f"  against {many:,}", at_many, "ms")
     scores.add("  as a ratio", ratios(at_many, at_some), most=3)
     tree, rows = language.parse("market = 0 and kind = 'crop 1' and price < 40"), _rows(_PER_MARKET) * 300
-    checks = [len(rows) / timed(lambda: [meaning.matches(tree, row) for row in rows]) for _ in repeats(trial)]
+    checks = [
+        len(rows) / timed(lambda: [evaluation.matches(tree, row) for row in rows]) for _ in repeats(trial)
+    ]
     scores.add("checks of one predicate (Mobius: 70,000)", checks, "a second")
     scores.show(trial, "Predicates")

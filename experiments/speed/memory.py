@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 
 from experiments.harness.processes import Site
@@ -71,7 +70,7 @@ def _carry(trial: Trial, name: str, megabytes: int, count: int) -> dict[str, flo
     def measure(role: str, *words: object) -> None:
         site.run(role, role, *words, prefix=watch(f"{role} {words[0]}"))
 
-    with closing(Site(trial.folder())) as site:
+    with Site(trial.folder()) as site:
         with (site.folder / "file").open("wb") as file:
             file.writelines(trial.random.randbytes(1_000_000) for _ in range(megabytes))
         server, _ = site.start("server", prefix=watch("server run"))

@@ -3,17 +3,16 @@
 The target leaves a phone that is ten times slower than this machine enough to fill its radio.
 """
 
-import multiprocessing
 import os
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 from unittest import mock
 
 from google.protobuf.internal import api_implementation
 
+from experiments.harness.parallel import pool
 from experiments.harness.processes import processor_seconds
 from experiments.results.trial import Trial, UnavailableError
 from experiments.speed.contact_ends import meeting
@@ -32,10 +31,7 @@ def run(trial: Trial) -> None:
         raise UnavailableError("the Python package `grpclib`")
     scores, size = Scores(), (3 if trial.quick else 95) * 10**6
     # Those libraries choose as they are imported, so the client needs a new process too.
-    with (
-        mock.patch.dict(os.environ, _PHONE),
-        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as phone,
-    ):
+    with mock.patch.dict(os.environ, _PHONE), pool(1) as phone:
         runs = phone.submit(_contacts, trial.folder(), size, len(repeats(trial))).result()
         trial.check(phone.submit(_is_phone).result(), "the stack is a phone's")
     for way, each in runs.items():

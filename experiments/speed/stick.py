@@ -9,13 +9,12 @@ import sys
 import zlib
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import closing
 from functools import partial
 from pathlib import Path
 
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from bundle_apps.kit.core import Client, Outgoing, Server, Transport
+from bundle_apps.kit.public_api import Client, Outgoing, Server, Transport
 from experiments.harness.processes import Site
 from experiments.results.trial import Trial
 from experiments.speed.nncp import Nncp
@@ -26,7 +25,7 @@ _SMALL = 200
 
 def run(trial: Trial) -> None:
     scores = Scores()
-    with closing(Site(trial.folder())) as site:
+    with Site(trial.folder()) as site:
         site.environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
         site.start("server")
         site.join("client")

@@ -3,7 +3,6 @@
 import csv
 import json
 import signal
-from contextlib import closing
 from functools import partial
 
 from bundle_apps.tables import APP
@@ -35,17 +34,17 @@ def run(trial: Trial) -> None:
 
 def _rates(trial: Trial, count: int) -> tuple[float, float]:
     """From the server's inbox to its outbox, with the answers and the commits."""
-    with closing(World(folder := trial.folder())) as world:
-        district = TableWorld(world)
-        writer, reader = district.clerk(), district.clerk()
+    with World(folder := trial.folder()) as world:
+        table_world = TableWorld(world)
+        writer, reader = table_world.clerk(), table_world.clerk()
         writer.create("t", {reader.id: "read"})
         reader.follow("t", "price >= 0")
-        district.tour()
+        table_world.tour()
 
         def rate(writes: int) -> float:
-            district.bus.visit(writer.client).visit(world.server)
-            found = writes / timed(district.serve)
-            district.tour(times=2)
+            table_world.bus.visit(writer.client).visit(world.server)
+            found = writes / timed(table_world.serve)
+            table_world.tour(times=2)
             return found
 
         for number in range(count):
@@ -68,7 +67,7 @@ def _carry(trial: Trial, count: int) -> tuple[dict[str, float], dict[str, float]
         name = f"{words[0]} {words[1]}{label}"
         seconds[name] = max(seconds.get(name, 0), timed(partial(site.run, home, *words, prefix=watch(name))))
 
-    with closing(Site(trial.folder())) as site:
+    with Site(trial.folder()) as site:
         with (site.folder / "rows.csv").open("w", newline="") as file:
             rows = ((f"{n:06}", f"Person {n}", f"Village {n % 300}", n % 90, n / 8) for n in range(count))
             csv.writer(file).writerows([("id", "name", "village", "age", "weight"), *rows])

@@ -16,7 +16,7 @@ from shared.crypto import ids
 from shared.errors import ContactError, DiskFullError, FullError, InputError, RefusedError, StorageError
 from shared.pipeline import ahead
 from shared.rules import limits
-from shared.rules.shares import LEAST_COST, Share, room_for
+from shared.rules.storage_shares import LEAST_COST, Share, room_for
 from shared.shelf.rack import Rack, Shelved, is_well_named
 from shared.storage import disk
 from shared.storage.home import Home

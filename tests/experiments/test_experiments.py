@@ -1,9 +1,11 @@
 import re
+from importlib.util import find_spec
 
 import pytest
 
 from ddd import Error
 from experiments import runner
+from experiments.harness import forking
 from experiments.models.checker import BreachError, Checker
 from experiments.results import report
 from experiments.results.trial import Plot, Trial, UnavailableError
@@ -82,3 +84,8 @@ def test_checker_sees_reordering_repeats_loss_and_damage(read):
         for content in read:
             checker.delivered("A", content)
         checker.all_arrived()
+
+
+def test_every_module_that_is_named_in_a_string_exists():
+    names = [*forking.PRELOADED, *(f"experiments.{module}" for module in runner.NAMES.values())]
+    assert [name for name in names if not find_spec(name)] == []

@@ -12,7 +12,7 @@ from adm.codec.payload import Plan, Record
 from adm.rules.packing import Run
 from adm.rules.streams import Kind, Label, Mark
 from bundle_apps.mail.rules import headers, mime
-from bundle_apps.predicates import language, meaning
+from bundle_apps.predicates import evaluation, language
 from bundle_apps.tables.client.sheets import escapes, importing
 from bundle_apps.tables.rules import values
 from bundle_apps.topics.rules import cards, frames, people
@@ -185,9 +185,9 @@ def mail(data):
 )
 def predicate(data):
     tree, row = language.parse(_text(data)), {"kind": "maize", "price": 2, "a": "x", "b": [1]}
-    is_match = meaning.matches(tree, row)
-    assert not is_match or any(meaning.matches(["and", *term], row) for term in meaning.terms(tree))
-    assert is_match or not meaning.covers(tree, ["and", ["=", "kind", "maize"], ["=", "price", 2]])
+    is_match = evaluation.matches(tree, row)
+    assert not is_match or any(evaluation.matches(["and", *term], row) for term in evaluation.terms(tree))
+    assert is_match or not evaluation.covers(tree, ["and", ["=", "kind", "maize"], ["=", "price", 2]])
 
 
 @target(cards.spelt("card", b"data").encode())

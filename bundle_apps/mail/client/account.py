@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, BinaryIO, TypeVar
 
 from bundle_apps.kit import blobs, handling, pieces
-from bundle_apps.kit.core import Client, Message, Records
+from bundle_apps.kit.public_api import Client, Message, Records
 from bundle_apps.mail.client.folders import FIRST_FOLDERS, INBOX, Filed, Folders
 from bundle_apps.mail.rules import addressing, envelopes
 

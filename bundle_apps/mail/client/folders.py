@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import IO
 
 from bundle_apps.kit import blobs
-from bundle_apps.kit.core import Records
+from bundle_apps.kit.public_api import Records
 
 INBOX = "INBOX"
 FIRST_FOLDERS = INBOX, "Drafts", "Sent", "Trash"

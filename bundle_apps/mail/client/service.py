@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from bundle_apps.kit import workers
-from bundle_apps.kit.core import Client, InputError
+from bundle_apps.kit.public_api import Client, InputError
 from bundle_apps.mail.client.account import Account
 
 

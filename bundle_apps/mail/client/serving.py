@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from bundle_apps.kit.core import InputError
 from bundle_apps.kit.listening import Place, listening, spelt
+from bundle_apps.kit.public_api import InputError
 from bundle_apps.mail import smtp
 from bundle_apps.mail.client.account import Account
 from bundle_apps.mail.client.imap import connection

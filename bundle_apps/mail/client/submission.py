@@ -4,7 +4,7 @@ from typing import Any
 
 from aiosmtpd.smtp import AuthResult
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.public_api import InputError
 from bundle_apps.mail.client.account import Account
 from bundle_apps.mail.rules import envelopes
 from bundle_apps.mail.rules.headers import Header

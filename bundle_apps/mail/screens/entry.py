@@ -8,7 +8,7 @@ from shared.phone.ui.parts import Button, Part
 from shared.phone.ui.shell import Shell
 
 if TYPE_CHECKING:
-    from bundle_apps.kit.core import Client
+    from bundle_apps.kit.public_api import Client
 
 
 def entry(shell: Shell, client: "Client") -> Part:

@@ -9,7 +9,7 @@ from shared.phone.ui.parts import Button, Card, Part, Parts, Switch, Text
 from shared.phone.ui.shell import Page, Shell
 
 if TYPE_CHECKING:
-    from bundle_apps.kit.core import Client
+    from bundle_apps.kit.public_api import Client
     from bundle_apps.mail.client.account import Account
 
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from bundle_apps.kit import handling
-from bundle_apps.kit.core import FullError, InputError, Records, Server
+from bundle_apps.kit.public_api import FullError, InputError, Records, Server
 from bundle_apps.mail.rules import addressing, envelopes
 
 

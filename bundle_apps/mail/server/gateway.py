@@ -10,8 +10,8 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 
 from bundle_apps.kit import handling, workers
-from bundle_apps.kit.core import FullError, Message, Records, Server, StorageError
 from bundle_apps.kit.listening import Place, listening
+from bundle_apps.kit.public_api import FullError, Message, Records, Server, StorageError
 from bundle_apps.mail import smtp
 from bundle_apps.mail.rules import addressing, envelopes
 from bundle_apps.mail.server import queue

@@ -8,7 +8,7 @@ from itertools import chain
 from typing import IO, BinaryIO
 
 from bundle_apps.kit import blobs
-from bundle_apps.kit.core import Records, Store
+from bundle_apps.kit.public_api import Records, Store
 from bundle_apps.mail.rules import envelopes
 
 CLAIM_SECONDS = 12

@@ -10,7 +10,7 @@ from itertools import chain
 from typing import IO, TypeAlias
 
 from bundle_apps.kit import handling, pieces
-from bundle_apps.kit.core import FullError, InputError, Message, Records, Server, Store
+from bundle_apps.kit.public_api import FullError, InputError, Message, Records, Server, Store
 from bundle_apps.mail.rules import addressing, envelopes
 from bundle_apps.mail.rules.headers import Header
 from bundle_apps.mail.server import bounces, queue

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.public_api import InputError
 from bundle_apps.tables.client.conflicts import Conflicts, is_done
 from bundle_apps.tables.client.replica import Replica
 from bundle_apps.tables.rules import values, verdicts

@@ -8,8 +8,8 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Literal, TypeAlias
 
-from bundle_apps.kit.core import PendingError
-from bundle_apps.predicates import language, meaning
+from bundle_apps.kit.public_api import PendingError
+from bundle_apps.predicates import evaluation, language
 from bundle_apps.tables.client.edits import Edits
 from bundle_apps.tables.client.replica import Replica
 from bundle_apps.tables.rows import Reading
@@ -23,14 +23,14 @@ Consistency: TypeAlias = Literal["uncommitted", "committed", "own-order"]
 
 def read(replica: Replica, where: str, consistency: Consistency) -> Reading:
     tree = language.parse(where)
-    named, seen = set(meaning.columns(tree)), set[str]()
+    named, seen = set(evaluation.columns(tree)), set[str]()
 
     def matches(key: str, value: str | None, _: int) -> bool:
         if value is None or not where:
             return value is not None
         row = verdicts.matchable(key, value)
         seen.update(row.keys() & {"key", *named})  # Every row has a key, so this is empty only with no rows.
-        return meaning.matches(tree, row)
+        return evaluation.matches(tree, row)
 
     def rows() -> Iterator[tuple[str, str, int]]:
         committed = ((key, row.value, row.version) for key, row in replica.rows())

@@ -7,9 +7,9 @@ import secrets
 import time
 from collections.abc import Iterator
 
-from bundle_apps.kit.core import Client, Records
-from bundle_apps.predicates import language, meaning
-from bundle_apps.predicates.meaning import Tree
+from bundle_apps.kit.public_api import Client, Records
+from bundle_apps.predicates import evaluation, language
+from bundle_apps.predicates.evaluation import Tree
 from bundle_apps.tables import APP
 from bundle_apps.tables.rules import verdicts
 from shared.stubs.tables_pb2 import Kept, Local, Mark, Request, Row
@@ -79,7 +79,7 @@ class Replica:
         ranges: Tree = ["or"]
         for text, moment in sorted(self.state.ranges.items(), key=lambda each: -each[1]):
             ranges.append(language.parse(text))
-            if meaning.covers(ranges, tree):
+            if evaluation.covers(ranges, tree):
                 return moment
         return None
 

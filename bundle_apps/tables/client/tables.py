@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args
 
 from bundle_apps.kit import handling
-from bundle_apps.kit.core import Client, InputError, Records
+from bundle_apps.kit.public_api import Client, InputError, Records
 from bundle_apps.predicates import language
 from bundle_apps.tables import APP, migrations
 from bundle_apps.tables.client import queries, updates

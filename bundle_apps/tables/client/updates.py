@@ -1,6 +1,6 @@
 """Acts on what the server sends."""
 
-from bundle_apps.kit.core import Client, Message, Records
+from bundle_apps.kit.public_api import Client, Message, Records
 from bundle_apps.tables.client.conflicts import Conflicts
 from bundle_apps.tables.client.edits import Edits
 from bundle_apps.tables.client.replica import Replica

@@ -3,7 +3,7 @@
 A lane is the number of seconds for which changes may be gathered before they are sent.
 """
 
-from bundle_apps.predicates import language, meaning
+from bundle_apps.predicates import evaluation, language
 from bundle_apps.tables.rules import verdicts
 from shared.stubs.tables_pb2 import Reader, Wishes
 
@@ -16,7 +16,9 @@ def lanes(reader: Reader) -> dict[str, int]:
 def wanting(reader: Reader, key: str, value: str) -> dict[str, int]:
     """The ranges that match the row, with their lanes."""
     row = verdicts.matchable(key, value) if reader.cached or reader.wishes.follows else {}
-    return {text: lane for text, lane in lanes(reader).items() if meaning.matches(language.parse(text), row)}
+    return {
+        text: lane for text, lane in lanes(reader).items() if evaluation.matches(language.parse(text), row)
+    }
 
 
 def cache_lane(wishes: Wishes) -> int:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from google.protobuf.message import DecodeError
 
 from bundle_apps.kit.errors import InputError
-from bundle_apps.predicates import language, meaning
+from bundle_apps.predicates import evaluation, language
 from shared.stubs.tables_pb2 import NONE, WRITE, Alteration, Request, Right, Update, Wishes, Write
 
 Wire = TypeVar("Wire", Request, Update)
@@ -90,7 +90,7 @@ def predicate(typed: str) -> str:
 
 def writer_predicate(typed: str) -> str:
     """A predicate with which a row's writer limits who sees it."""
-    if (text := predicate(typed)) and not any(map(is_about_reader, meaning.columns(language.parse(text)))):
+    if (text := predicate(typed)) and not any(map(is_about_reader, evaluation.columns(language.parse(text)))):
         raise InputError(
             "who sees a row depends on `reader.NAME`, which is vouched for, or on `claimed.NAME`."
         )

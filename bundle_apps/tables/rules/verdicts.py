@@ -14,7 +14,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bundle_apps.predicates import language, meaning
+from bundle_apps.predicates import evaluation, language
 from bundle_apps.tables.rules import values
 from shared.stubs.tables_pb2 import Outcome, Stored, Write
 
@@ -42,7 +42,7 @@ class Viewer:
         }
         known |= {f"claimed.{name}": each for name, each in self.claimed.items()}
         known |= {f"reader.{name}": each for name, each in self.vouched.items()} | {"reader.id": self.ids[0]}
-        return meaning.matches(language.parse(row.visible_to), known)
+        return evaluation.matches(language.parse(row.visible_to), known)
 
 
 def judge(write: Write, row: Stored, writer: str, *, base_failed: bool) -> tuple[Outcome.Kind, str | None]:

@@ -16,8 +16,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from bundle_apps.predicates import language, meaning
-from bundle_apps.predicates.meaning import Tree
+from bundle_apps.predicates import evaluation, language
+from bundle_apps.predicates.evaluation import Tree
 from bundle_apps.tables.rules import verdicts
 from shared.stubs.tables_pb2 import Reader, Stored
 
@@ -54,7 +54,7 @@ def choose(reader: Reader, rows: Iterable[tuple[str, Stored]], lane: int) -> lis
     reads = {
         text: tally
         for text, tally in sorted(reader.reads.of.items(), key=lambda each: (-each[1].weight, each[0]))
-        if not meaning.covers(["or", *follows], language.parse(text))
+        if not evaluation.covers(["or", *follows], language.parse(text))
     }
     if not (reader.wishes.budget and reads):
         return []
@@ -62,11 +62,11 @@ def choose(reader: Reader, rows: Iterable[tuple[str, Stored]], lane: int) -> lis
     trees = {text: tree for text, tree in trees.items() if text not in reader.wishes.follows}
 
     def matched(tree: Tree) -> set[int]:
-        return {number for number, row in enumerate(sample) if meaning.matches(tree, row.value)}
+        return {number for number, row in enumerate(sample) if evaluation.matches(tree, row.value)}
 
     members = {text: matched(tree) for text, tree in trees.items()}
     covered = {
-        text: {each for each in reads if meaning.covers(tree, language.parse(each))}
+        text: {each for each in reads if evaluation.covers(tree, language.parse(each))}
         for text, tree in trees.items()
     }
     taken = matched(["or", *follows])
@@ -103,8 +103,8 @@ def choose(reader: Reader, rows: Iterable[tuple[str, Stored]], lane: int) -> lis
             repeated[each], novel[each] = 0, novel[each] / len(covered[best])
         wide = trees.pop(best)
         chosen = [*beside(best), best]
-        trees = {text: tree for text, tree in trees.items() if not meaning.covers(wide, tree)}
-        wider[best] = {text for text, tree in trees.items() if meaning.covers(tree, wide)}
+        trees = {text: tree for text, tree in trees.items() if not evaluation.covers(wide, tree)}
+        wider[best] = {text for text, tree in trees.items() if evaluation.covers(tree, wide)}
     return sorted(chosen)
 
 

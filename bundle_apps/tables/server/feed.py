@@ -12,7 +12,7 @@ import time
 from collections.abc import Iterable
 from itertools import islice
 
-from bundle_apps.kit.core import Outgoing
+from bundle_apps.kit.public_api import Outgoing
 from bundle_apps.predicates import language
 from bundle_apps.tables import APP
 from bundle_apps.tables.rules import ranges, verdicts

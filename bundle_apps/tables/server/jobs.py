@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bundle_apps.kit.core import Records
+from bundle_apps.kit.public_api import Records
 
 # A job's kind is one of these, or a lane whose changes are to be sent. `feed` explains them.
 SWEEP, MARK, CHOOSE = -3, -1, -2

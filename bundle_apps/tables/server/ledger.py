@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-from bundle_apps.kit.core import InputError, Records, Server
 from bundle_apps.kit.handling import successor
+from bundle_apps.kit.public_api import InputError, Records, Server
 from bundle_apps.predicates.index import Index
 from bundle_apps.tables.rules import values, verdicts
 from bundle_apps.tables.server.jobs import MARK, Job, Jobs

@@ -5,7 +5,7 @@ import time
 from functools import partial
 
 from bundle_apps.kit import handling, workers
-from bundle_apps.kit.core import FullError, InputError, Message, Records, Server, Store
+from bundle_apps.kit.public_api import FullError, InputError, Message, Records, Server, Store
 from bundle_apps.tables import APP
 from bundle_apps.tables.rules import values
 from bundle_apps.tables.server.feed import Feed

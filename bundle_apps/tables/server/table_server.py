@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any, TypeVar
 
-from bundle_apps.kit.core import InputError, Records, RefusedError, Server
-from bundle_apps.predicates import language, meaning
+from bundle_apps.kit.public_api import InputError, Records, RefusedError, Server
+from bundle_apps.predicates import evaluation, language
 from bundle_apps.tables import APP, migrations
 from bundle_apps.tables.rows import Reading, Row
 from bundle_apps.tables.rules import values, verdicts
@@ -76,7 +76,7 @@ class TableServer:
             rows = (
                 (key, row.value, row.version)
                 for key, row in self._ledger(records, table).rows()
-                if row.value and meaning.matches(tree, verdicts.matchable(key, row.value))
+                if row.value and evaluation.matches(tree, verdicts.matchable(key, row.value))
             )
             return Reading(rows, time.time(), self._server.home)
 

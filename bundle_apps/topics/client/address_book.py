@@ -2,7 +2,7 @@
 
 import logging
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.public_api import InputError
 from bundle_apps.topics.client import known_facts
 from bundle_apps.topics.client.device import Device
 from bundle_apps.topics.client.sync.outgoing import LetterWriter

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.public_api import InputError
 from bundle_apps.topics.client import address_book
 from bundle_apps.topics.client.device import Device
 from bundle_apps.topics.rules.facts import topic_id

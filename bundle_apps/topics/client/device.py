@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from bundle_apps.kit.core import Records, Store
+from bundle_apps.kit.public_api import Records, Store
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.feeds import Feed, Feeds
 from bundle_apps.topics.client.known_facts import KnownFacts

@@ -13,7 +13,7 @@ from functools import partial
 from typing import BinaryIO, NamedTuple
 
 from bundle_apps.kit import blobs, pieces
-from bundle_apps.kit.core import Records, Store
+from bundle_apps.kit.public_api import Records, Store
 from bundle_apps.topics.rules import order, sealing
 from shared.stubs.topics_pb2 import Entry, Head, Kept, Note, Signed, Ticket
 

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from bundle_apps.kit import pieces
-from bundle_apps.kit.core import InputError, Records, Store
+from bundle_apps.kit.public_api import InputError, Records, Store
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device
 from bundle_apps.topics.client.feeds import Feed, Feeds

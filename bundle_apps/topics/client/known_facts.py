@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from bundle_apps.kit.blobs import Key
-from bundle_apps.kit.core import InputError, Records
-from bundle_apps.predicates import language, meaning
+from bundle_apps.kit.public_api import InputError, Records
+from bundle_apps.predicates import evaluation, language
 from bundle_apps.predicates.index import Index
 from bundle_apps.topics.rules import people
 from bundle_apps.topics.rules.facts import folded, key_of, rank
@@ -190,7 +190,7 @@ class KnownFacts:
             try:
                 tree = language.parse(self.get(("filter", topic, person)).filter.predicate)
             except InputError:  # A later version may have written it. Too much is better than too little.
-                tree = meaning.EVERYTHING
+                tree = evaluation.EVERYTHING
         self.subscribers(topic).put((person,), tree)
 
     def _tie(self, topic: bytes) -> None:

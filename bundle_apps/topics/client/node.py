@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from bundle_apps.kit import handling
-from bundle_apps.kit.core import Client, InputError, Message, Records
+from bundle_apps.kit.public_api import Client, InputError, Message, Records
 from bundle_apps.topics.client import catalogue
 from bundle_apps.topics.client.device import Device
 from bundle_apps.topics.client.item import Item, kept_of

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bundle_apps.kit import pieces
-from bundle_apps.kit.core import InputError, Outgoing
+from bundle_apps.kit.public_api import InputError, Outgoing
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device, Draft, Peer
 from bundle_apps.topics.client.feeds import Feed

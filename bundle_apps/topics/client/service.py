@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 from bundle_apps.kit import workers
-from bundle_apps.kit.core import Client
+from bundle_apps.kit.public_api import Client
 from bundle_apps.topics.client.topics import Topics, node_of
 
 

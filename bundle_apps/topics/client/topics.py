@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Any, BinaryIO
 
 from bundle_apps.kit import workers
-from bundle_apps.kit.core import Client, InputError, Outgoing
+from bundle_apps.kit.public_api import Client, InputError, Outgoing
 from bundle_apps.predicates import language
 from bundle_apps.topics.client import address_book, catalogue, item, publisher
 from bundle_apps.topics.client.catalogue import TopicStatus

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from functools import partial
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.public_api import InputError
 from bundle_apps.topics.client import address_book
 from bundle_apps.topics.client.topics import Topics, node_of
 from bundle_apps.topics.rules import cards, people

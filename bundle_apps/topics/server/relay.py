@@ -14,7 +14,7 @@ from functools import partial
 from typing import IO
 
 from bundle_apps.kit import handling, pieces
-from bundle_apps.kit.core import FullError, InputError, Message, Records, Server, Store
+from bundle_apps.kit.public_api import FullError, InputError, Message, Records, Server, Store
 from bundle_apps.topics.rules import frames, people, sealing
 from bundle_apps.topics.rules.people import Devices
 from bundle_apps.topics.rules.sealing import ID_SIZE

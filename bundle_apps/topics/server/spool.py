@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from bundle_apps.kit import blobs, pieces
-from bundle_apps.kit.core import Message, Records, Store
+from bundle_apps.kit.public_api import Message, Records, Store
 from bundle_apps.topics.rules import frames
 from shared.stubs.topics_pb2 import Post
 

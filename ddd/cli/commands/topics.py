@@ -302,7 +302,7 @@ def _hand_out(text: str) -> None:
 
 
 def _attribute(pair: str) -> tuple[str, object]:
-    from bundle_apps.predicates.meaning import number
+    from bundle_apps.predicates.evaluation import number
 
     key, equals, value = (each.strip() for each in unicodedata.normalize("NFC", pair).partition("="))
     if not (key and equals):

@@ -1,4 +1,4 @@
-"""Android, through pyjnius: `foreground.AndroidForeground` and `background.AndroidBackground`.
+"""Android, through pyjnius. Start with `foreground` (the screen) and `background` (the service).
 
-Import and construct them on Python's main thread. No other can find the classes that are in the APK.
+Import them, and make their objects, on Python's main thread. No other can find the APK's classes.
 """

@@ -28,7 +28,7 @@ class Service:
         self.device, self.stop = device, stop
         self.choices = StateFile(device.home, Choices)
         self.activity = Activity()
-        self._board, self._lock = StateFile(device.home, Activity), threading.Lock()
+        self._shown, self._lock = StateFile(device.home, Activity), threading.Lock()
         self._wake = threading.Event()
         self._allowed = -1.0, False
         device.on_change(self._wake.set)
@@ -43,14 +43,14 @@ class Service:
                     work()
                 except Exception as error:
                     self.fail(error)
-                    self._board.write(self.activity)
+                    self._shown.write(self.activity)
                     self.stop.wait(_RETRY_SECONDS)
                     self.tell(trouble="")
-            self._board.write(Activity())
+            self._shown.write(Activity())
 
     def pause(self) -> bool:
         """For the one main loop: shows the activity, and waits a moment. False once it is time to stop."""
-        self._board.write(self.activity)
+        self._shown.write(self.activity)
         self._wake.wait(_BUSY_SECONDS if self.activity.doing else _IDLE_SECONDS)
         self._wake.clear()
         return not self.stop.is_set()

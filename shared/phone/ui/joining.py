@@ -34,7 +34,7 @@ class JoiningShell(Shell):
 
     def take(self, shared: Shared) -> None:
         """What the home page has no use for may be a new invite."""
-        if isinstance(self.pages[0], WelcomePage) or not self.pages[0].take(shared):
+        if not self.pages[0].take(shared) and not isinstance(self.pages[0], WelcomePage):
             self.join_again().take(shared)
 
     def join_again(self) -> Page:

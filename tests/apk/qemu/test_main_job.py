@@ -3,7 +3,7 @@
 import imaplib
 import random
 import smtplib
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from email.message import EmailMessage
 from email.policy import SMTP
 from pathlib import Path
@@ -21,7 +21,7 @@ from tests.apk.qemu.on_phone import roles
 
 class Village:
     def __init__(self, stack, system, apps, folder):
-        self.site = stack.enter_context(closing(Site(folder)))
+        self.site = stack.enter_context(Site(folder))
         self.site.start("server")
         self.server = stack.enter_context(Server(folder / "server"))
         self.carrier = stack.enter_context(system.running(apps["transport"]))

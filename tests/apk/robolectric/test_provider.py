@@ -30,7 +30,7 @@ class Village:
 @pytest.fixture(scope="module")
 def village(level, built, tmp_path_factory):
     folder = tmp_path_factory.mktemp("village")
-    with closing(Phone(level, built("client"))) as phone, closing(World(folder)) as world:
+    with closing(Phone(level, built("client"))) as phone, World(folder) as world:
         yield Village(world, phone)
 
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from bundle_apps.predicates.evaluation import covers, matches
 from bundle_apps.predicates.index import Index
 from bundle_apps.predicates.language import parse
-from bundle_apps.predicates.meaning import covers, matches
 from ddd import InputError
 
 ORDERS = st.sampled_from(["=", "!=", "<>", "<", "<=", ">", ">="])

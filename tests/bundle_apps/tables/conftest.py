@@ -6,19 +6,19 @@ from experiments.harness.table_world import TableWorld
 
 
 @pytest.fixture
-def district(world):
+def table_world(world):
     return TableWorld(world)
 
 
 @pytest.fixture
-def pair(district):
+def pair(table_world):
     """Both follow all of `t`, which Ana administers, and which has the row `k`."""
-    ana, ben = district.clerk(), district.clerk()
+    ana, ben = table_world.clerk(), table_world.clerk()
     ana.create("t", {ben.id: "write"})
     ana.put("t", "k", {"a": 1, "b": 1})
     for each in (ana, ben):
         each.follow("t")
-    district.tour()
+    table_world.tour()
     return ana, ben
 
 

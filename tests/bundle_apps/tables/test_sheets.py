@@ -158,8 +158,8 @@ def test_bad_file_is_refused_with_its_cause(read, content, cause):
         read(content)
 
 
-def test_failed_import_changes_nothing_and_a_conditional_one_skips_what_is_unchanged(district, tmp_path):
-    ana, path = district.clerk(), tmp_path / "t.csv"
+def test_failed_import_changes_nothing_and_a_conditional_one_skips_what_is_unchanged(table_world, tmp_path):
+    ana, path = table_world.clerk(), tmp_path / "t.csv"
     good = "id,n\n" + "".join(f"{n},{n}\n" for n in range(300))
     path.write_text(good + "5,again\n")
     with pytest.raises(InputError):
@@ -172,8 +172,8 @@ def test_failed_import_changes_nothing_and_a_conditional_one_skips_what_is_uncha
 
 
 @pytest.mark.parametrize("name", ["out.csv", "out.xlsx"])
-def test_no_exported_cell_is_a_formula_and_all_come_back(district, rows, tmp_path, name):
-    ana, path = district.clerk(), tmp_path / name
+def test_no_exported_cell_is_a_formula_and_all_come_back(table_world, rows, tmp_path, name):
+    ana, path = table_world.clerk(), tmp_path / name
     cells = [
         "=1+1",
         "+A1",
@@ -216,8 +216,8 @@ def test_other_columns_and_formats_do_not_change_a_value(read, caplog):
     assert read(book) == {"A-012": {"id": "A-012", "a": "01234", "b": "05-678", "c": 1200}}
 
 
-def test_export_spoils_no_file_and_comes_back_unchanged(district, tmp_path):
-    ana, path = district.clerk(), tmp_path / "t.xlsx"
+def test_export_spoils_no_file_and_comes_back_unchanged(table_world, tmp_path):
+    ana, path = table_world.clerk(), tmp_path / "t.xlsx"
     path.write_text("precious")
     path.chmod(0o600)
     with pytest.raises(InputError, match="nothing of table"):

@@ -6,16 +6,16 @@ from experiments.results.trial import Trial
 
 
 @pytest.fixture
-def town(world):
+def topic_world(world):
     return TopicWorld(world)
 
 
 @pytest.fixture
-def trio(town):
+def trio(topic_world):
     """Ana owns `news`, which Ben and Cy read."""
-    ana, ben, cy = town.friends("ana", "ben", "cy")
+    ana, ben, cy = topic_world.friends("ana", "ben", "cy")
     ana.create("news", subscribers=["ben", "cy"])
-    town.tour(times=3)
+    topic_world.tour(times=3)
     return ana, ben, cy
 
 

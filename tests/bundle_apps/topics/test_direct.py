@@ -11,21 +11,21 @@ from experiments.harness.topic_world import introduce, meet
 from shared.stubs.topics_pb2 import Knock
 
 
-def test_copy_that_comes_later_is_not_shown_twice_and_order_holds(town, trio):
+def test_copy_that_comes_later_is_not_shown_twice_and_order_holds(topic_world, trio):
     ana, ben, _ = trio
     ana.publish("news", b"one")
-    town.tour(ana)
+    topic_world.tour(ana)
     item = ana.publish("news", b"two")
     meet(ana, ben)
     assert (ben.take("ana/news"), item.receipts()) == ([b"one", b"two"], {"ben": True, "cy": False})
     ana.publish("news", b"three")
-    town.tour(times=2)
+    topic_world.tour(times=2)
     meet(ana, ben)
     assert (ben.take("ana/news"), ben.reports()) == ([b"three"], [])
 
 
-def test_many_items_cross_with_no_server_at_all(town):
-    ana, ben = town.friends("ana", "ben")
+def test_many_items_cross_with_no_server_at_all(topic_world):
+    ana, ben = topic_world.friends("ana", "ben")
     ana.create("news", subscribers=["ben"])
     contents = [b"%d" % number for number in range(250)] + [os.urandom(400_000), b""]
     for content in contents:
@@ -34,13 +34,13 @@ def test_many_items_cross_with_no_server_at_all(town):
     assert ben.take("ana/news") == contents
 
 
-def test_local_topic_puts_not_one_message_on_a_carrier(town, trio):
+def test_local_topic_puts_not_one_message_on_a_carrier(topic_world, trio):
     ana, ben, cy = trio
-    tablet = town.paired(ben, "tablet")
-    town.tour(times=5)
+    tablet = topic_world.paired(ben, "tablet")
+    topic_world.tour(times=5)
 
     def queued():
-        return [phone.settle() or phone.client.status().unacknowledged for phone in town.phones]
+        return [phone.settle() or phone.client.status().unacknowledged for phone in topic_world.phones]
 
     assert queued() == [0] * 4
     ana.create("secret", subscribers=["ben", "cy"], publishers=["ben"], local=True)
@@ -52,15 +52,15 @@ def test_local_topic_puts_not_one_message_on_a_carrier(town, trio):
     assert (ana.take("secret"), sorted(tablet.take("ana/secret"))) == ([b"two"], [b"one", b"two"])
     ana.remove("secret", "cy")
     assert queued() == [0] * 4
-    town.tour(times=2)
+    topic_world.tour(times=2)
     assert [each.name for each in cy.status()] == ["ana/news"]
     with pytest.raises(InputError, match="server has carried it"):
         ana.create("news", local=True)
 
 
-def test_removed_member_and_revoked_device_pull_nothing(town, trio):
+def test_removed_member_and_revoked_device_pull_nothing(topic_world, trio):
     ana, ben, cy = trio
-    tablet = town.paired(ben, "tablet")
+    tablet = topic_world.paired(ben, "tablet")
     meet(ana, ben), meet(ben, tablet)
     ben.revoke_device("tablet")
     meet(ana, ben)
@@ -72,8 +72,8 @@ def test_removed_member_and_revoked_device_pull_nothing(town, trio):
     assert [phone.take("ana/news") for phone in (ben, cy, tablet)] == [[b"one"], [], []]
 
 
-def test_stranger_hears_only_random_bytes(town):
-    ana, ben, lonely = town.phone("ana"), town.phone("ben"), town.phone("cy")
+def test_stranger_hears_only_random_bytes(topic_world):
+    ana, ben, lonely = topic_world.phone("ana"), topic_world.phone("ben"), topic_world.phone("cy")
     introduce(ana, ben)
 
     def overheard(phone, work):

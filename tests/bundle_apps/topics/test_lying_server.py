@@ -33,7 +33,7 @@ ddd.__main__.main()
 
 
 @pytest.fixture
-def caught(town, trio, monkeypatch):
+def caught(topic_world, trio, monkeypatch):
     """The name and content of three items for Ben."""
     ana, ben, _ = trio
     found = []
@@ -43,17 +43,17 @@ def caught(town, trio, monkeypatch):
         return dict.fromkeys(names, 1)
 
     with monkeypatch.context() as patch:
-        patch.setattr(town.world.server, "send_to_each", catch)
+        patch.setattr(topic_world.world.server, "send_to_each", catch)
         for content in (b"one", b"two", b"three"):
             ana.publish("news", content)
-        town.tour(ana)
+        topic_world.tour(ana)
     return found
 
 
-def deliver(town, phone, *messages):
+def deliver(topic_world, phone, *messages):
     for name, content in messages:
-        town.world.server.send(phone.client.id, frames.APP, content, name=name)
-    town.bus.visit(town.world.server).visit(phone.client)
+        topic_world.world.server.send(phone.client.id, frames.APP, content, name=name)
+    topic_world.bus.visit(topic_world.world.server).visit(phone.client)
     return " ".join(text for _, text in phone.reports())
 
 
@@ -61,33 +61,33 @@ def device_of(phone, work):
     return node_of(phone).store.write(lambda records: work(Device(records)))
 
 
-def test_any_altered_byte_is_detected(town, trio, caught):
+def test_any_altered_byte_is_detected(topic_world, trio, caught):
     (name, content), ben = caught[0], trio[1]
     altered = [
         content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :] for at in range(0, len(content), 7)
     ]
     swapped = (caught[1][0], content), (None, content), (name, content[:-1])
-    assert "forged or altered" in deliver(town, ben, *((name, each) for each in altered), *swapped)
+    assert "forged or altered" in deliver(topic_world, ben, *((name, each) for each in altered), *swapped)
     assert ben.take("ana/news") == []
 
 
-def test_replayed_item_is_shown_once(town, trio, caught):
-    assert "replayed an item of ana" in deliver(town, trio[1], *caught, caught[0])
+def test_replayed_item_is_shown_once(topic_world, trio, caught):
+    assert "replayed an item of ana" in deliver(topic_world, trio[1], *caught, caught[0])
     assert trio[1].take("ana/news") == [b"one", b"two", b"three"]
 
 
-def test_reordered_items_are_shown_in_order(town, trio, caught):
-    deliver(town, trio[1], caught[2], caught[1])
+def test_reordered_items_are_shown_in_order(topic_world, trio, caught):
+    deliver(topic_world, trio[1], caught[2], caught[1])
     assert trio[1].take("ana/news") == []
-    assert "reordered items of ana" in deliver(town, trio[1], caught[0])
-    town.tour(times=3)
+    assert "reordered items of ana" in deliver(topic_world, trio[1], caught[0])
+    topic_world.tour(times=3)
     assert trio[1].take("ana/news") == [b"one", b"two", b"three"]
 
 
-def test_withheld_item_is_noticed_and_asked_for_again(town, trio, caught):
-    deliver(town, trio[1], caught[0], caught[2])
+def test_withheld_item_is_noticed_and_asked_for_again(topic_world, trio, caught):
+    deliver(topic_world, trio[1], caught[0], caught[2])
     assert trio[1].take("ana/news") == [b"one"]
-    town.tour(times=2)
+    topic_world.tour(times=2)
     assert trio[1].take("ana/news") == [b"two", b"three"]
 
 
@@ -101,8 +101,8 @@ def new_member(owners_phone):
     return base64.b64encode(post.copies[0].key).decode(), content
 
 
-def test_server_cannot_write_as_the_owner_and_so_add_a_member(town, trio):
-    assert "forged" in deliver(town, trio[1], new_member(trio[0]))
+def test_server_cannot_write_as_the_owner_and_so_add_a_member(topic_world, trio):
+    assert "forged" in deliver(topic_world, trio[1], new_member(trio[0]))
     assert trio[1].status()[0].publishers == ["ana"]
 
 
@@ -148,18 +148,18 @@ def test_each_lie_of_a_real_server_process_is_detected_and_what_it_withholds_is_
     assert received(rig, "ben", "ana/news") == ["three"]
 
 
-def test_server_cannot_give_a_member_a_device(town, trio):
+def test_server_cannot_give_a_member_a_device(topic_world, trio):
     ana, keys = trio[0], sealing.Keys(os.urandom(64))
     devices = device_of(trio[1], lambda ben: ben.facts.own)
     forged = people.changed(devices, keys, Change(added=keys.public))
     forged.changes[0].signer = devices.id
-    assert "have not added" in deliver(town, ana, (None, frames.frame(Delivery(person=forged))))
+    assert "have not added" in deliver(topic_world, ana, (None, frames.frame(Delivery(person=forged))))
     assert len(device_of(ana, lambda device: device.peers(devices.id))) == 1
 
 
-def test_subscriber_cannot_add_a_member_or_pass_an_item_off_as_its_own(town, trio, caught):
+def test_subscriber_cannot_add_a_member_or_pass_an_item_off_as_its_own(topic_world, trio, caught):
     _, ben, cy = trio
-    deliver(town, ben, *caught)
+    deliver(topic_world, ben, *caught)
     [item, *_] = ben.receive("ana/news")
 
     def lie(device):
@@ -170,7 +170,7 @@ def test_subscriber_cannot_add_a_member_or_pass_an_item_off_as_its_own(town, tri
         relay.send(Draft.of_item(item._kept, to, has_body=True, is_again=False))
 
     device_of(ben, lie)
-    town.tour(ben, cy)
+    topic_world.tour(ben, cy)
     assert ["does not own" in cy.reports()[0][1], "not its publisher" in cy.reports()[1][1]] == [True, True]
     assert (cy.take("ana/news"), cy.status()[0].publishers) == ([], ["ana"])
 
@@ -184,28 +184,28 @@ def test_one_receiver_cannot_write_to_another_as_the_sender():
         other.open(sender.public, others, forged, b"")
 
 
-def test_malformed_uploads_stop_nobody(town, trio):
+def test_malformed_uploads_stop_nobody(topic_world, trio):
     ana, ben, _ = trio
     for junk in (b"", b"\xff" * 9, frames.frame(Letter(nonce=b"x")), b"\0\0\0\x12\n\x10" + bytes(16)):
         ben.client.send(frames.APP, io.BytesIO(junk))
     ana.publish("news", b"one")
-    town.tour()
-    assert ben.take("ana/news") == [b"one"] and not list(town.world.server.receive(frames.APP))
+    topic_world.tour()
+    assert ben.take("ana/news") == [b"one"] and not list(topic_world.world.server.receive(frames.APP))
 
 
 @pytest.mark.parametrize("who", [0, 1])
-def test_either_phone_may_be_restored_from_a_backup(town, trio, tmp_path, who):
+def test_either_phone_may_be_restored_from_a_backup(topic_world, trio, tmp_path, who):
     pair = list(trio[:2])
     pair[0].publish("news", b"one")
-    town.tour(times=2)
+    topic_world.tour(times=2)
     pair[who].client.close()
     shutil.copytree(pair[who].client.home, tmp_path / "backup")
-    town.phones[who] = pair[who] = Phone(town.world.open_client(pair[who].client.home), "")
+    topic_world.phones[who] = pair[who] = Phone(topic_world.world.open_client(pair[who].client.home), "")
     pair[0].publish("news", b"two")
-    town.tour(times=3)
-    town.phones[who] = pair[who] = Phone(town.world.open_client(tmp_path / "backup"), "")
+    topic_world.tour(times=3)
+    topic_world.phones[who] = pair[who] = Phone(topic_world.world.open_client(tmp_path / "backup"), "")
     pair[0].publish("news", b"three")
-    town.tour(times=6)
+    topic_world.tour(times=6)
     pair[0].publish("news", b"four")
-    town.tour(times=2)
+    topic_world.tour(times=2)
     assert pair[1].take("ana/news") == [b"one", b"two", b"three", b"four"]

@@ -8,7 +8,6 @@ import signal
 import socket
 import stat
 import subprocess
-from contextlib import closing
 
 import pytest
 
@@ -22,7 +21,7 @@ FILES = {"été 2026.txt": "línea\r\n".encode() * 50, "photo.bin": random.randb
 @pytest.fixture
 def site(tmp_path):
     """Its commands have their imports done already. test_readme.py starts them from nothing."""
-    with closing(Rig(Trial(tmp_path))) as made:
+    with Rig(Trial(tmp_path)) as made:
         yield made
 
 

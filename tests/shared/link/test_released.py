@@ -24,7 +24,7 @@ def test_files_go_there_and_back_though_each_transfer_is_cut_and_a_refusal_is_un
     with (
         rigged(Trial(tmp_path)) as rig,
         closing(Proxy(rig.addresses["transport"])) as village,
-        closing(Proxy(rig.addresses["server"])) as town,
+        closing(Proxy(rig.addresses["server"])) as topic_world,
     ):
 
         def cut_and_resume(proxy, home, *words):
@@ -34,12 +34,12 @@ def test_files_go_there_and_back_though_each_transfer_is_cut_and_a_refusal_is_un
             proxy.allow(3_000_000)
             rig.run(home, *words)
 
-        transport = rig.join("transport", None, "--address", town.address)
+        transport = rig.join("transport", None, "--address", topic_world.address)
         rig.send("client", 4_500_000)
         cut_and_resume(village, "client", *rig.syncing(village.address))
-        cut_and_resume(town, "transport", "transport", "sync")
+        cut_and_resume(topic_world, "transport", "transport", "sync")
         rig.send("server", 4_500_000)
-        cut_and_resume(town, "transport", "transport", "sync")
+        cut_and_resume(topic_world, "transport", "transport", "sync")
         cut_and_resume(village, "client", *rig.syncing(village.address))
         rig.verify("both ways")
         rig.run("client", "client", "sync", "--direct")

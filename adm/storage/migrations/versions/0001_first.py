@@ -1,4 +1,7 @@
-"""The first schema. MySQL commits each step by itself, so each is one that can be taken again."""
+"""The first schema. MySQL commits each step by itself, so each is one that can be taken again.
+
+The short notation below is only for making 25 tables at once. A later revision uses Alembic's own operations.
+"""
 
 import re
 from typing import Any

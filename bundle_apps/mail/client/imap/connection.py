@@ -41,7 +41,7 @@ from pysasl.mechanism.login import LoginMechanism
 from pysasl.mechanism.plain import PlainMechanism
 
 from bundle_apps.kit import pieces
-from bundle_apps.kit.core import Error
+from bundle_apps.kit.public_api import Error
 from bundle_apps.mail.client.account import Account
 from bundle_apps.mail.client.imap.fetch import Content
 from bundle_apps.mail.client.imap.mailboxes import Mail, Mailbox, Mailboxes

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import BinaryIO
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.public_api import InputError
 
 log = logging.getLogger("ddd")
 

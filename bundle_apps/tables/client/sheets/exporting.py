@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from bundle_apps.kit.core import InputError, StorageError
+from bundle_apps.kit.public_api import InputError, StorageError
 from bundle_apps.tables.client.sheets import escapes
 from bundle_apps.tables.rows import Reading
 from bundle_apps.tables.rules import values

@@ -14,7 +14,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.public_api import InputError
 from bundle_apps.tables.client.sheets import encoding, escapes
 
 Cell: TypeAlias = str | int | float | bool

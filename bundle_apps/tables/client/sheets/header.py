@@ -5,7 +5,7 @@ from collections.abc import Generator
 from contextlib import closing, suppress
 from itertools import islice
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.public_api import InputError
 from bundle_apps.tables.client.sheets import numbers
 from bundle_apps.tables.client.sheets.grids import MISQUOTED, Cell, Grid, Line
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from bundle_apps.kit.core import InputError, StorageError
+from bundle_apps.kit.public_api import InputError, StorageError
 from bundle_apps.tables.client.sheets import grids, header, numbers
 from bundle_apps.tables.client.sheets.grids import Cell, Grid, Line
 from bundle_apps.tables.rules import values, verdicts

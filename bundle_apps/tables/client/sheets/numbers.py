@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.public_api import InputError
 
 _MOST_DIGITS = 15  # A longer one is a code: a spreadsheet would round it.
 _CODE = re.compile(r"0[0-9]+|\+[0-9]{7,}|[0-9]{16,}")

@@ -19,7 +19,7 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, TypeVar
 
-from bundle_apps.kit.core import Error, Records, Store
+from bundle_apps.kit.public_api import Error, Records, Store
 from bundle_apps.topics.client.device import Device, Draft, Peer
 from bundle_apps.topics.client.sync.incoming import LetterReader
 from bundle_apps.topics.client.sync.outgoing import LetterWriter

@@ -11,7 +11,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 import ifaddr
 from zeroconf import IPVersion, ServiceBrowser, ServiceInfo, ServiceStateChange, Zeroconf
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.public_api import InputError
 from bundle_apps.topics.client.sync.direct_link import DirectLink
 
 log = logging.getLogger("ddd")

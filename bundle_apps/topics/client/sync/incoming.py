@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from typing import IO
 
-from bundle_apps.kit.core import InputError
+from bundle_apps.kit.public_api import InputError
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device, Peer
 from bundle_apps.topics.client.feeds import Feed

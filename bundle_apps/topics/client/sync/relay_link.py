@@ -10,7 +10,7 @@ from itertools import groupby
 from typing import IO
 
 from bundle_apps.kit import pieces
-from bundle_apps.kit.core import Client, InputError, Message, Records, Store
+from bundle_apps.kit.public_api import Client, InputError, Message, Records, Store
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device, Draft, Peer
 from bundle_apps.topics.client.sync.incoming import LetterReader
