@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from bundle_apps.tables import APP
-from bundle_apps.tables.rules import values, verdicts
+from bundle_apps.tables.rules import verdicts
 from bundle_apps.tables.server import requests
 from ddd import Conflict, InputError, PendingError, RefusedError, Server, StorageError, TableServer
 from experiments.harness.processes import stop
@@ -133,7 +133,7 @@ def queue_counts(table_world, clerks, total):
 def count_answers(table_world, clerk):
     """A write that is repeated shows only here: its second answer is a failure, which a client ignores."""
     table_world.bus.visit(table_world.world.server).visit(clerk.client)
-    return sum(values.decoded(Update, each).HasField("answer") for each in clerk.client.receive(APP))
+    return sum(Update.FromString(each.read()).HasField("answer") for each in clerk.client.receive(APP))
 
 
 @pytest.mark.both_databases

@@ -69,7 +69,7 @@ def test_white_list_filter_superseding_receipts_and_removal(rig):
     assert items(rig, "ana", "prices")[2]["received_by"] == ["ben", "cy"]
     assert "for 0 subscribers" in publish(rig, "ana", "prices", "unwanted")
     rig.fails_clearly(rig.attempt("ben", "topic", "filter", "ana/prices", "price <"), "position 8", "")
-    assert not rig.trial.breached
+    assert all(holds for holds, _ in rig.trial.checks)
 
 
 @pytest.mark.network(released=["transport", "server"])
