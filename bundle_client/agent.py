@@ -20,7 +20,7 @@ from shared.codec.header import Notice
 from shared.codec.invite import Invite
 from shared.contact import SHORT, Carrier, Contact, Meter
 from shared.crypto.keys import KeyPair
-from shared.errors import BundleError, CutError, OutdatedError, RefusedError, StorageError
+from shared.errors import BundleError, CutError, DeadEndError, OutdatedError, RefusedError, StorageError
 from shared.progress import Progress, reported
 from shared.rules import limits, windows
 from shared.storage.settings import Settings
@@ -79,7 +79,13 @@ class Agent:
         for held, intake in downloads:
             self._download(held, intake)
         self._set_upload_due(False)
-        if self._upload(thrifty=False):
+        if holdings.refused:
+            raise DeadEndError
+        try:
+            is_outdated = self._upload(thrifty=False)
+        except OutdatedError:  # A message aboard has just been withdrawn.
+            is_outdated = True
+        if is_outdated:
             self._upload(thrifty=False)
         return Contact(self._carrier.id, self._sent.bytes, self._received.bytes)
 

@@ -11,13 +11,14 @@ from adm.messages.content import Content, Outgoing
 from adm.messages.end import DATABASE, End
 from adm.messages.queueing import Destination
 from adm.messages.status import AppStatus, Report
+from adm.state import peers
 from adm.storage.database import Database
-from adm.storage.schema import carriers
+from adm.storage.schema import carriers, memberships
 from adm.storage.transaction import Transaction
 from bundle_client import membership
 from bundle_client.node import Node
 from shared.crypto import ids
-from shared.errors import InputError, StorageError
+from shared.errors import DamagedError, InputError
 from shared.progress import Progress
 from shared.storage.home import Home, PathLike
 
@@ -25,6 +26,11 @@ if TYPE_CHECKING:
     from shared.contact import Contact
 
 log = logging.getLogger("ddd")
+
+_LOST = (
+    "its database was lost, with the messages that waited or were unread. It has a new id: ask the operator "
+    "to run `ddd server replace` after its next sync."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,11 +63,13 @@ class Client(End):
         """Opens an existing home: by default `DDD_HOME`, else one in the platform's data folder."""
         opened = Home("client", home)
         opened.facts()
-        if not opened.file(DATABASE).exists():
-            raise StorageError(
-                f"{opened.file(DATABASE)} is missing. Put it back from a backup, or join afresh."
-            )
-        self._node = Node(opened, Database(opened.file(DATABASE)))
+        advice = _if_damaged(opened)
+        database = Database(file, advice) if (file := opened.file(DATABASE)).exists() else None
+        if not (database and database.read(lambda tx: tx.one(memberships))):
+            if database:
+                database.close()
+            raise DamagedError(f"{file} is missing or empty. {advice}")
+        self._node = Node(opened, database)
         super().__init__(opened, self._node.database)
 
     @classmethod
@@ -69,15 +77,21 @@ class Client(End):
         """Makes the home, offline. One that has joined this server already keeps its id.
 
         With `afresh`, or if the server has shut it out, it gets a new id and keeps its messages.
+        `afresh` also replaces a damaged database, whose messages are then lost.
         """
+        from adm.storage import sqlite_files
         from shared.codec.invite import Invite
 
         parsed, opened = Invite.parse(invite, "client"), Home("client", home)
         with opened.making(), opened.lock("sync"):
-            if opened.exists:
-                opened.facts()
-            with closing(Database(opened.file(DATABASE))) as database, database.writing() as tx:
+            was_home, file = opened.known(), opened.file(DATABASE)
+            if afresh and (aside := sqlite_files.set_aside_if_damaged(file)):
+                log.warning("the damaged database is kept as %s.", aside)
+            with closing(Database(file, _if_damaged(opened))) as database, database.writing() as tx:
+                is_lost = was_home and not tx.one(memberships)
                 membership.join(tx, parsed, afresh=afresh)
+                if is_lost:
+                    peers.report(tx, membership.current(tx).peer, _LOST)
             opened.remember()
         return cls(opened.path)
 
@@ -112,10 +126,19 @@ class Client(End):
         nothing, and returns the numbers that it did then.
         """
 
-        def receiver(tx: Transaction) -> Destination:
-            return Destination(membership.current(tx).peer)
+        refusal: membership.Refusal | None = None
 
-        return queueing.queue(self._database, self.home, receiver, app, messages, progress, idempotency_key)
+        def receiver(tx: Transaction) -> Destination:
+            nonlocal refusal
+            refusal = (member := membership.current(tx)).refusal
+            return Destination(member.peer)
+
+        numbers = queueing.queue(
+            self._database, self.home, receiver, app, messages, progress, idempotency_key
+        )
+        if refusal and refusal.is_final:
+            log.warning("this is queued, but cannot leave yet: %s", refusal.value)
+        return numbers
 
     def cancel(self, app: str, seq: int) -> bool:
         """Withdraws a message that still waits. False if it has left already, and so may yet arrive."""
@@ -134,8 +157,8 @@ class Client(End):
             contacts = (
                 [syncing.directly()] if direct else syncing.nearby() if via is None else [syncing.via(via)]
             )
-        if refusal := self._node.membership().refusal:
-            log.warning("%s", refusal.value)
+        if refusal := self._database.read(lambda tx: membership.refusal_text(tx, membership.current(tx))):
+            log.warning("%s", refusal)
         return contacts
 
     def reports(self) -> list[Report]:
@@ -147,7 +170,7 @@ class Client(End):
             member = membership.current(tx)
             apps = status.apps_by_peer(tx, all_as=member.peer.id)[member.peer.id]
             reports = status.reports_by_peer(tx)[member.peer.id]
-            confirmed = status.confirmed(tx)
+            confirmed, refusal = status.confirmed(tx), membership.refusal_text(tx, member)
             seen = sorted(tx.all(carriers), key=lambda row: row.seen_at, reverse=True)
         direct = ids.id_of("direct", member.direct_secret)
         return ClientStatus(
@@ -156,7 +179,7 @@ class Client(End):
             status.unacknowledged(apps),
             status.unread(apps),
             confirmed,
-            member.refusal.value if member.refusal else None,
+            refusal,
             apps,
             [
                 SeenCarrier(member.server if row.id == direct else row.id, row.seen_at, row.id == direct)
@@ -164,6 +187,13 @@ class Client(End):
             ],
             reports,
         )
+
+
+def _if_damaged(home: Home) -> str:
+    return (
+        f"Put it back from a backup. With none, {home.command('join INVITE --afresh')} "
+        "starts again under a new id, without the messages that it held."
+    )
 
 
 def node_of(client: Client) -> Node:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import TYPE_CHECKING
 
+from adm.messages import status
 from adm.rules.conversation import Conversation
 from adm.state import inbox, outbox, peers
 from adm.state.peers import Peer
@@ -11,6 +12,7 @@ from adm.storage.schema import carriers, memberships
 from adm.storage.transaction import Transaction
 from shared.crypto import ids
 from shared.errors import InputError, StorageError
+from shared.text.figures import size
 
 if TYPE_CHECKING:
     from shared.codec.invite import Invite
@@ -66,6 +68,17 @@ def current(tx: Transaction) -> Membership:
         row.upload_is_due,
         refusal,
         row.moved_to,
+    )
+
+
+def refusal_text(tx: Transaction, member: Membership) -> str | None:
+    if member.refusal is not Refusal.OVER_QUOTA or not (held := status.foremost(tx, member.peer.id)):
+        return member.refusal and member.refusal.value
+    first = max(held, key=lambda message: message.size)
+    named = f"{first.name}, " if first.name else ""
+    return (
+        f"{member.refusal.value} Held back is message {first.seq} of app {first.app} ({named}"
+        f"{size(first.size)}), which this cancels: `ddd client cancel --app {first.app} {first.seq}`."
     )
 
 

@@ -1,6 +1,7 @@
 """Turns what the user named into carriers, and makes a contact with each."""
 
 import logging
+import os
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -32,12 +33,12 @@ class Syncing:
 
     def via(self, target: PathLike) -> Contact:
         folder = expanded(target)
-        if isinstance(target, str) and ":" in target and folder.name == target and not folder.is_dir():
+        if isinstance(target, str) and ":" in target and folder.name == target and not os.path.isdir(folder):  # noqa: PTH112
             return self.at([Address.parse(target)])
-        if not target or not folder.is_dir():
+        if not target or not os.path.isdir(folder):  # noqa: PTH112 (never raises)
             raise InputError(f"{str(target)!r} is neither a folder nor HOST:PORT. Is the stick plugged in?")
         stick = Home("transport", folder)
-        if not stick.exists:
+        if not stick.exists and not os.path.lexists(stick.facts_file) and not stick.known():
             raise InputError(f"{folder} is not a transport's home. Make it one with `ddd transport join`.")
         return self.visit(Shelf(stick, in_hand=True))
 

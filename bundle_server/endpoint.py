@@ -1,14 +1,15 @@
 """What the server does for one visitor, once it knows who that is."""
 
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 
 from adm.bundles.party import Party
 from adm.bundles.receiver import Intake
-from adm.bundles.sender import Sender
+from adm.bundles.sender import Sender, Transfer
 from adm.rules import conversation as rules
 from adm.rules.quota import Quota
 from adm.rules.streams import OutOfStepError
@@ -24,11 +25,13 @@ from shared.codec.envelope import Bundle, Head
 from shared.codec.header import Header, Notice, Reason
 from shared.contact import MOST_AT_ONCE, SHORT
 from shared.crypto import ids
-from shared.errors import BundleError, FullError, OutdatedError, RefusedError
+from shared.errors import BundleError, DamagedError, FullError, OutdatedError, RefusedError
 from shared.stubs.carrier_pb2 import Held
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
 log = logging.getLogger("ddd")
+
+_NAME = re.compile(r"([0-9]{1,17}) ([a-z2-7]{26} [0-9]{1,20})")
 
 
 class _UnwelcomeError(Exception):
@@ -75,7 +78,7 @@ class Endpoint:
             (slow if any(held.length > SHORT for held in held_for_it) else quick).append(job)
         stocked = self.database.together(quick) + [job() for _, job in slow]
         return Orders(
-            offers=[offer for _, offer in stocked if offer],
+            offers=sorted((offer for _, offer in stocked if offer), key=lambda offer: offer.slot),
             deletion_set=deletion_set(inventory.held, (held for kept, _ in stocked for held in kept)),
             address=address,
         )
@@ -85,13 +88,15 @@ class Endpoint:
         bundle = self._offered(peer, name)
         if bundle is None:
             raise OutdatedError
-        yield from bundle.read(start, end)
+        with _confined(peer):
+            yield from bundle.read(start, end)
+            return
+        raise OutdatedError
 
     def download_all(self, names: Sequence[str]) -> list[bytes]:
         def read(peer: Peer | None, name: str) -> bytes:
-            bundle = self._offered(peer, name)
-            with suppress(OutdatedError):
-                if bundle and bundle.length <= SHORT:
+            with suppress(OutdatedError), _confined(peer):
+                if (bundle := self._offered(peer, name)) and bundle.length <= SHORT:
                     return b"".join(bundle.read(0, bundle.length))
             return b""
 
@@ -102,7 +107,9 @@ class Endpoint:
         )
 
     def _peers_named(self, names: Sequence[str]) -> list[Peer | None]:
-        numbers = [int(number) if _is_number(number := name.partition(" ")[0]) else 0 for name in names]
+        numbers = [
+            self._masked(int(parts[1]), parts[2]) if (parts := _NAME.fullmatch(name)) else 0 for name in names
+        ]
         found = {
             row.id: Peer.of(row)
             for row in self.database.read(lambda tx: tx.among(schema.peers, "id", numbers))
@@ -112,20 +119,31 @@ class Endpoint:
     def _offered(self, peer: Peer | None, name: str) -> Bundle | None:
         """Only a bundle that was made for this very transport can be made again here."""
         bundle = peer and self._sender(self._party(peer)).handed()
-        return bundle if peer and bundle and name == f"{peer.id} {bundle.id} {bundle.revision}" else None
+        return bundle if peer and bundle and name == self._name(peer, bundle) else None
+
+    def _name(self, peer: Peer, bundle: Bundle) -> str:
+        which = f"{bundle.id} {bundle.revision}"
+        return f"{self._masked(peer.id, which)} {which}"
+
+    def _masked(self, row: int, bundle: str) -> int:
+        """Hides a client's row number, by which carriers could follow it. Done again, it gives that back."""
+        mask = ids.keyed_hash(self.keys.secret, "offer", f"{self.transport} {bundle}".encode())
+        return row ^ int.from_bytes(mask[:7])
 
     def _stock(self, party: Party, held: list[Held], thrifty: bool) -> tuple[list[Held], Orders.Offer | None]:
         """What the transport should keep of what it holds for one client, and what it should get."""
-        try:
-            transfer = self._sender(party).transfer(held, thrifty=thrifty)
-        except OutdatedError:  # Another visitor has just brought news of this client.
-            return held, None
+        # If it is outdated, another visitor has just brought news of this client.
+        with suppress(OutdatedError), _confined(party.peer):
+            return self._offer(party, self._sender(party).transfer(held, thrifty=thrifty))
+        return held, None
+
+    def _offer(self, party: Party, transfer: Transfer | None) -> tuple[list[Held], Orders.Offer | None]:
         kept = [transfer.copy] if transfer and transfer.copy else []
         if not (transfer and transfer.is_needed):
             return kept, None
         bundle = transfer.bundle
         return kept, Orders.Offer(
-            name=f"{party.peer.id} {bundle.id} {bundle.revision}",
+            name=self._name(party.peer, bundle),
             id=bundle.id,
             revision=bundle.revision,
             slot=party.names.slot(self.transport),
@@ -145,6 +163,9 @@ class Endpoint:
                 return self._take(head, sender, header, begin, rest(begin))
             except BundleError as error:
                 return self._refusal(error)
+            except DamagedError as error:
+                log.error("%s", error)
+                return Verdict()  # The transport keeps the bundle, and goes on with other clients'.
 
         try:
             head = Head.parse(data)
@@ -184,9 +205,9 @@ class Endpoint:
                 verdict.least_end = intake.end_of_piece(verdict.start)
         except OutOfStepError:
             reason = Reason.OUT_OF_STEP
-        except FullError:
-            text = "client %s or one of its apps is over its quota. If no unread messages fill it, raise it."
-            log.warning(text, client, extra={"event": "over_quota", "client": client})
+        except FullError as which:
+            text = "client %s or its app is over its quota, at %s. If no unread messages fill it, raise it."
+            log.warning(text, client, which, extra={"event": "over_quota", "client": client})
             reason = Reason.OVER_QUOTA
         if reason is not None:
             verdict.notice = self._notice(peer, header, reason)
@@ -246,6 +267,15 @@ class Endpoint:
         return Sender(party, self.transport, self.settings)
 
 
+@contextmanager
+def _confined(peer: Peer | None) -> Iterator[None]:
+    """A bad sector under one client's messages ends only this block."""
+    try:
+        yield
+    except DamagedError as error:
+        log.error("client %s gets nothing: %s", peer and peer.client, error)
+
+
 def _check_count(items: Sized) -> None:
     if len(items) > MOST_AT_ONCE:
         raise RefusedError(f"one call takes {MOST_AT_ONCE} bundles at most.")
@@ -258,7 +288,3 @@ def _rest(bundle: bytes, start: int) -> list[bytes]:
 def _address(tx: Transaction) -> str:
     row = tx.one(servers)
     return row.address or "" if row else ""
-
-
-def _is_number(text: str) -> bool:
-    return text.isascii() and text.isdigit() and len(text) < 18

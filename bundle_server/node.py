@@ -1,19 +1,21 @@
 """An open server home: what lies behind the public `Server`, for DDD's own code to use."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
 from adm.messages import queueing
 from adm.messages.content import Outgoing
 from adm.messages.queueing import Destination
+from adm.messages.status import Waiting, waiting
 from adm.state import outbox
 from adm.storage.database import Database
-from adm.storage.schema import clients
+from adm.storage.schema import clients, servers
 from adm.storage.transaction import Transaction
 from bundle_server.home.keys import ServerKeys
 from bundle_server.records import apps, labels, registry, status
 from bundle_server.records.traffic import Tally
+from shared.errors import ReplacedError
 from shared.progress import Progress
 from shared.storage.home import Home
 from shared.storage.settings import Settings
@@ -26,6 +28,27 @@ class Node:
     database: Database
     settings: Settings
     tally: Tally = field(default_factory=Tally)
+    must_stop: ReplacedError | None = None
+    """Set by the upkeep of a server that is serving."""
+
+    def check(self, tx: Transaction) -> None:
+        """Whatever a server took into a database that is no longer the one in use would be lost."""
+        found = tx.one(servers)
+        if found is None or found.state or found.id != self.keys.id:
+            raise ReplacedError(
+                f"the database {self.database.name} was emptied, moved or restored while in use. "
+                "Start this program again."
+            )
+
+    def raise_if_replaced(self) -> None:
+        if self.must_stop:
+            raise self.must_stop
+
+    def waiting(self, client: str) -> Iterator[Waiting]:
+        def find(tx: Transaction) -> int:
+            return registry.known_client(tx, labels.resolve(tx, client), even_revoked=True).id
+
+        return waiting(self.database, self.database.read(find))
 
     def status(self) -> status.ServerStatus:
         return self.database.read(lambda tx: status.read(tx, self.keys.id))

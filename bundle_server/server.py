@@ -18,6 +18,7 @@ from adm.storage.transaction import Transaction
 from bundle_server.home import setup
 from bundle_server.node import Node
 from bundle_server.records import apps, labels, listeners, registry
+from bundle_server.records.adapters import Place
 from bundle_server.records.status import ServerStatus
 from shared.codec.invite import Guest, Invite
 from shared.crypto import ids
@@ -56,12 +57,17 @@ class Server(End):
         return cls(home)
 
     @classmethod
-    def restore(cls, file: PathLike, home: PathLike | None = None, *, db: str | None = None) -> Self:
-        """Puts a backup into a new home, or into this server's own while nothing uses it."""
+    def restore(
+        cls, file: PathLike, home: PathLike | None = None, *, db: str | None = None, keys_only: bool = False
+    ) -> Self:
+        """Puts a backup into a new home, or into this server's own while nothing uses it.
+
+        With `keys_only`, the database stays as it is.
+        """
         from bundle_server.home import backups
 
-        backups.restore(expanded(file), Home("server", home), db)
-        return cls(home)
+        backups.restore(expanded(file), Home("server", home), db, keys_only=keys_only)
+        return cls.create(home, db=db) if keys_only else cls(home)
 
     @classmethod
     def move_database(cls, db: str, home: PathLike | None = None) -> Self:
@@ -186,14 +192,23 @@ class Server(End):
 
     @contextmanager
     def serve(self, listen: str | None = None) -> Iterator[str]:
-        """Serves in the background until the block ends. Gives HOST:PORT, which the home remembers."""
+        """Serves in the background until the block ends. Gives HOST:PORT.
+
+        The home remembers that for invites and for the next start, unless another server is running on it.
+        """
         from bundle_server.serving import serving
 
         remembered = self._home.facts().get("listen")
         address = Address.parse(listen or self._node.settings.listen or remembered or _LISTEN)
-        with serving(self._node, address) as bound:
-            if remembered != str(bound):
+        with self._home.lock("listen", 0) as is_first, serving(self._node, address) as bound:
+            if not is_first:
+                log.warning("another server is running on this home. Invites go on naming that one.")
+            elif remembered != str(bound):
                 self._home.remember(listen=str(bound))
+                if remembered and address.port not in (0, Address.parse(remembered).port):
+                    log.warning(
+                        "it last listened on %s, which is where earlier invites may lead.", remembered
+                    )
             yield str(bound)
 
     @contextmanager
@@ -255,9 +270,9 @@ class Server(End):
         self._database.write(store)
 
     def add_app(self, app: str, *, adapter: str | None = None, address: str | None = None) -> str:
-        """Returns the app's token, in place of any that it had. `adapter` is a HOST:PORT to dial."""
+        """Returns the app's token, in place of any that it had. `adapter` is a [tls://]HOST:PORT to dial."""
         queueing.check_app(app)
-        dialled, secret = adapter and str(_reachable(adapter)), apps.new_secret()
+        dialled, secret = adapter and str(Place.parse(adapter)), apps.new_secret()
         reachable = self._public_address(address, for_app=True)
         if self._database.write(lambda tx: apps.add(tx, app, secret, dialled)):
             log.warning("app %s had a token already, which no longer works.", app)
@@ -265,6 +280,7 @@ class Server(End):
 
     def revoke_app(self, app: str) -> None:
         """Ends its token and its adapter. Its messages are kept."""
+        queueing.check_app(app)
         self._database.write(lambda tx: apps.revoke(tx, app))
 
     def set_address(self, address: str) -> None:

@@ -9,12 +9,13 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from grpc_health.v1 import health_pb2
 
 from adm.state import outbox
+from bundle_server.home import setup
 from bundle_server.node import Node
 from bundle_server.services.adapters import Adapters
 from bundle_server.services.app_service import AppService
 from bundle_server.services.health_service import Health
 from bundle_server.services.uplink_service import UplinkService
-from shared.errors import StorageError
+from shared.errors import ReplacedError, StorageError
 from shared.link import answering
 from shared.stubs import application_pb2, uplink_pb2
 from shared.text.address import Address
@@ -42,11 +43,15 @@ def serving(node: Node, address: Address) -> Iterator[Address]:
         turn = 0
         while not stopping.wait(_UPKEEP_SECONDS):
             try:
+                node.database.read(node.check)
                 adapters.follow()
                 if (turn := turn + 1) % _STORE_EVERY == 0:
+                    _keep_keys(node)
                     node.tally.store(node.database)
                     node.database.write(lambda tx: outbox.expire_some(tx, time.time()))
-            except StorageError as error:
+            except Exception as error:  # If this thread ended, the server would go on saying that it is well.
+                if isinstance(error, ReplacedError):
+                    node.must_stop = error
                 if health.is_well:
                     log.error("%s", error, extra={"event": "database_failed"})
                 health.is_well = False
@@ -68,3 +73,11 @@ def serving(node: Node, address: Address) -> Iterator[Address]:
         stack.callback(upkeep.join, 2)
         stack.callback(stopping.set)
         yield bound
+
+
+def _keep_keys(node: Node) -> None:
+    """If their file is lost, this process has the last copy."""
+    with suppress(StorageError, OSError):
+        if node.home.facts_file.exists() and setup.stored_keys(node.home) is None:
+            node.home.store_keys(node.keys.dump())
+            log.warning("%s was missing or damaged, and has been written again.", node.home.keys_file)

@@ -5,7 +5,6 @@ from contextlib import AbstractContextManager, suppress
 from shared.codec import sighting
 from shared.codec.advert import PORT, Advert
 from shared.crypto import tls
-from shared.errors import StorageError
 from shared.shelf.shelf import Shelf
 from shared.storage import disk
 from shared.storage.home import Home
@@ -34,9 +33,14 @@ class Node:
         return Advert(self.shelf.id, self.shelf.server, port, seen)
 
 
-def identity_in(home: Home) -> tls.Identity:
+def stored_identity(home: Home) -> tls.Identity | None:
     with suppress(KeyError, ValueError):
-        return tls.Identity.load(home.keys() or {})
-    raise StorageError(
-        f"{home.keys_file} is missing or damaged. Empty this home and join again; no message is lost."
-    )
+        return tls.Identity.load(home.keys())
+    return None
+
+
+def identity_in(home: Home) -> tls.Identity:
+    identity = stored_identity(home)
+    if identity is None or identity.public_key.hex() != home.facts().get("public_key"):
+        raise home.damage(home.keys_file, "is missing or damaged")
+    return identity

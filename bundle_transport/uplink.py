@@ -1,6 +1,7 @@
 """One contact between a transport and the server."""
 
 import logging
+import os
 from bisect import bisect
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,9 +11,9 @@ from typing import TypeVar
 
 from shared import contact
 from shared.contact import BYTES_AT_ONCE, MOST_AT_ONCE, SHORT, Meter, Uplink
-from shared.errors import BundleError, CutError, DiskFullError, FullError, OutdatedError
+from shared.errors import BundleError, CutError, DiskFullError, FullError, OutdatedError, StorageError
 from shared.progress import Progress, reported
-from shared.shelf.rack import Shelved
+from shared.shelf.rack import Shelved, passing_over
 from shared.shelf.shelf import Shelf
 from shared.storage import disk
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
@@ -22,6 +23,7 @@ log = logging.getLogger("ddd")
 Small = TypeVar("Small", Shelved, Orders.Offer)
 
 _FIRST_CALL = 32 * 1024
+_MOST_FAILURES = 10  # Then it is the whole disk, and more downloads would only cost the carrier money.
 
 
 class Visit:
@@ -39,6 +41,8 @@ class Visit:
         self._forwarded: list[Shelved] = []  # Cut uploads, kept only in case their clients go on with them.
         self.sent, self.received = Meter(), Meter()
         self.sighting = b""
+        self._failure: StorageError | None = None  # To store one client's bundle. The others go first.
+        self._failures = 0
 
     def run(self) -> None:
         # Of a client's two, the whole bundle is the older, and the newer would make it useless.
@@ -47,22 +51,29 @@ class Visit:
         self._upload_small([upload for upload in uploads if upload.length <= SHORT and upload.whole])
         for upload in uploads:
             if upload.length <= SHORT and not upload.whole:
-                self._upload(upload)
-        if large and self._unfinished.exists():
+                with passing_over():
+                    self._upload(upload)
+        if large and os.path.lexists(self._unfinished):
             self._note_unfinished(False)
             self._download(thrifty=True)
         if large:
             self._note_unfinished(True)
             for upload in large:
-                self._upload(upload)
+                with passing_over():
+                    self._upload(upload)
         self._note_unfinished(False)
         if self._download(thrifty=False):
             self._download(thrifty=False)
+        if self._failure:
+            raise self._failure
 
     def _upload_small(self, uploads: list[Shelved]) -> None:
         for some in _in_growing_calls(uploads):
-            bundles = [b"".join(self.sent(each.read(0, each.length))) for each in some]
-            for upload, verdict in zip(some, self._uplink.deliver_all(bundles), strict=False):
+            bundles = {}
+            for each in some:
+                with passing_over():
+                    bundles[each] = b"".join(self.sent(each.read(0, each.length)))
+            for upload, verdict in zip(bundles, self._uplink.deliver_all([*bundles.values()]), strict=False):
                 self._settle(upload, verdict)
 
     def _upload(self, upload: Shelved) -> None:
@@ -126,8 +137,9 @@ class Visit:
             zip(offers, self.received(self._uplink.download_all([o.name for o in offers])), strict=False)
         )
         sound = [(offer, data) for offer, data in came if len(data) == offer.length]
-        if self._shelf.store_all([(offer.slot, offer.id, data) for offer, data in sound]):
-            return len(sound) < len(offers)
+        with suppress(StorageError):  # One by one, they show which is at fault.
+            if self._shelf.store_all([(offer.slot, offer.id, data) for offer, data in sound]):
+                return len(sound) < len(offers)
         return any([len(sound) < len(offers), *(self._fetch(offer, data) for offer, data in sound)])
 
     def _fetch(self, offer: Orders.Offer, data: bytes = b"") -> bool:
@@ -150,6 +162,12 @@ class Visit:
             return False  # The shelf has said so, and kept what fitted.
         except OutdatedError:
             return True
+        except StorageError as error:
+            self._failure = error
+            self._failures += 1
+            if self._failures >= _MOST_FAILURES:
+                raise
+            return False
         return offer.start > 0
 
     def _note_unfinished(self, unfinished: bool) -> None:

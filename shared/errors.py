@@ -13,6 +13,18 @@ class StorageError(Error):
     """A disk or database is full, read-only, busy or damaged. Nothing that was accepted is lost."""
 
 
+class DamagedError(StorageError):
+    """A file of a home is empty, cut short or on a bad sector."""
+
+
+class UnreadableError(StorageError):
+    """One bundle or message cannot be read. The others may be fine."""
+
+
+class ReplacedError(StorageError):
+    """A home or a database was deleted, moved or replaced under this program, which must start again."""
+
+
 class DiskFullError(StorageError):
     def __init__(self, action: str) -> None:
         super().__init__(f"cannot {action}: the disk is full. Make room and try again; nothing is lost.")
@@ -33,6 +45,17 @@ class OutdatedError(ContactError):
 
 class RefusedError(Error):
     """The peer understood, and said no."""
+
+
+class DeadEndError(RefusedError):
+    """The server refuses this transport, so nothing that it is handed would arrive."""
+
+    def __init__(
+        self,
+        text: str = "the server has shut this transport out, so it can carry nothing there. Your messages "
+        "still wait: use another transport. This one's owner must join again, with a new invite.",
+    ) -> None:
+        super().__init__(text)
 
 
 class TokenError(RefusedError):

@@ -116,17 +116,22 @@ class Intake:
             self._store([])
 
     def take(self, start: int, chunks: Iterable[bytes]) -> None:
-        """Reads on from the piece at `start`. However that ends, the pieces verified so far are stored."""
+        """Reads on from the piece at `start`. However that ends, the pieces verified so far are stored.
+
+        Raises FullError, with the names of the messages that the quota has no room for.
+        """
         if start not in self._offsets:
             raise BundleError("its data does not begin at a piece")
         first = self._offsets.index(start)
         pieces = envelope.sealed_pieces(chunks, (run.size for run in self.plan.runs[first:]))
         batch: list[Adu] = []
         size = 0
+        holed = self._holed_before(first)
         try:
             for number, sealed in enumerate(pieces, first):
-                if self._lacks(number) and self.plan.runs[number].app not in self._held_back:
-                    batch += read_run(self.plan.runs[number], self._cipher.open(number + 1, sealed))
+                run = self.plan.runs[number]
+                if self._lacks(number) and run.app not in holed and run.app not in self._held_back:
+                    batch += read_run(run, self._cipher.open(number + 1, sealed))
                     size += len(sealed)
                 if size >= _BATCH_BYTES or len(batch) >= _BATCH_ADUS:
                     full, batch, size = batch, [], 0
@@ -135,10 +140,15 @@ class Intake:
             if batch:
                 self._store(batch)
         if self._held_back:
-            raise FullError("the client is over its quota")
+            waiting = ((app, self._marks.get(app, Mark()).seq + 1) for app in sorted(self._held_back))
+            raise FullError(", ".join(f"message {seq} of app {app}" for app, seq in waiting))
 
     def _lacks(self, run: int) -> bool:
         return self.plan.runs[run].last > self._marks.get(self.plan.runs[run].app, Mark()).adu
+
+    def _holed_before(self, run: int) -> set[str]:
+        """The apps of which a carrier has left out a piece. An ADU beyond that would look like a restore."""
+        return {each.app for number, each in enumerate(self.plan.runs[:run]) if self._lacks(number)}
 
     def _hear(self, tx: Transaction, conversation: Conversation, *, opens_epoch: bool) -> Conversation:
         party, header, record = self._party, self.header, self.plan.record

@@ -186,10 +186,12 @@ class Sender:
         cipher = PieceCipher(handover.payload_key, len(sizes))
 
         def adus_of(run: Run) -> list[Adu]:
-            stream = by_app[run.app]
-            return self._party.database.read(
-                lambda tx: list(outbox.adus(tx, stream, run.first, run.last, data=True))
-            )
+            stream, database = by_app[run.app], self._party.database
+            adus = database.read(lambda tx: list(outbox.adus(tx, stream, run.first, run.last, data=True)))
+            if damaged := [adu.id for adu in adus if not adu.body.is_intact]:
+                database.write(lambda tx: outbox.bury_damaged(tx, self._party.peer, stream, damaged))
+                raise OutdatedError
+            return adus
 
         def piece(number: int) -> bytes:
             text = layout.piece(number, adus_of)

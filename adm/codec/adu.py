@@ -42,6 +42,13 @@ class Body:
             len(content), len(data), deflated, zlib.crc32(content), hashlib.sha256(content).digest(), data
         )
 
+    @property
+    def is_intact(self) -> bool:
+        try:
+            return zlib.crc32(jar.inflate(self.data, self.size) if self.deflated else self.data) == self.crc
+        except BundleError:
+            return False
+
 
 @dataclass(frozen=True, slots=True)
 class Adu:
@@ -59,9 +66,7 @@ class Adu:
         named = _ENTRY_NAME.fullmatch(entry.name)
         if not named:
             raise BundleError("it holds an entry that is not an ADU")
-        entry.content(
-            stored, limits.ADU_SIZE
-        )  # Checked now, so that it is sure to open when an app reads it.
+        entry.content(stored, limits.ADU_SIZE)  # Checked now, so that it is sure to open for an app.
         body = Body(entry.size, entry.stored_size, entry.deflated, entry.crc, b"", bytes(stored))
         label = _decode(entry.extra)
         # A quota counts content, so no ADU may cost more to store than its content does.

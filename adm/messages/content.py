@@ -3,6 +3,8 @@
 import io
 import os
 import stat
+import time
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -12,8 +14,13 @@ from typing import BinaryIO, TypeAlias
 
 from shared.errors import InputError
 from shared.rules import limits
+from shared.storage import disk
 
 Content: TypeAlias = bytes | os.PathLike[str] | BinaryIO
+
+# A file's time is coarse on some disks, and lags behind writes to mapped memory. So while that time is
+# recent, it may not show a change, and the file is read twice.
+_YOUNG_SECONDS = 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,16 +50,27 @@ def name_of(message: Outgoing) -> str | None:
 
 
 def parts(content: Content) -> Iterator[tuple[bytes, int]]:
-    """Each ADU's bytes, with the size of the whole where that is known. An empty message has one ADU."""
+    """Each ADU's bytes, with the size of the whole where that is known. An empty message has one ADU.
+
+    After the last, it raises InputError if the file has changed meanwhile.
+    """
     if isinstance(content, str | io.TextIOBase):
         raise TypeError("a message is bytes, a pathlib.Path or a binary file; encode text first")
     with ExitStack() as stack:
         try:
-            file, total = _open(content, stack)
-            part = _fill(file)
-            yield part, total
-            while len(part) == limits.ADU_SIZE and (part := _fill(file)):
-                yield part, total
+            file, status = _open(content, stack)
+            total = status.st_size if status else len(content) if isinstance(content, bytes) else 0
+            with disk.unchanged(file):
+                start, check, part = file.tell() if status else 0, 0, _fill(file)
+                is_young = status is not None and abs(time.time() - status.st_mtime) < _YOUNG_SECONDS
+                is_long = len(part) == limits.ADU_SIZE  # A shorter one came in a single read.
+                while True:
+                    yield part, total
+                    check = zlib.crc32(part, check) if is_young else 0
+                    if len(part) < limits.ADU_SIZE or not (part := _fill(file)):
+                        break
+                if is_young and is_long and _checksum(file, start) != check:
+                    raise disk.changed(file)
         except OSError as error:
             what = os.fspath(content) if isinstance(content, os.PathLike) else "the message"
             cause = (error.strerror or str(error)).lower()
@@ -68,15 +86,24 @@ def rewinder(content: Content) -> Callable[[], object] | None:
     return partial(content.seek, content.tell()) if content.seekable() else None
 
 
-def _open(content: Content, stack: ExitStack) -> tuple[BinaryIO, int]:
+def _open(content: Content, stack: ExitStack) -> tuple[BinaryIO, os.stat_result | None]:
+    """With the status of a file on a disk."""
     if isinstance(content, bytes | bytearray | memoryview):
-        return io.BytesIO(content), len(content)
+        return io.BytesIO(content), None
     file = stack.enter_context(Path(content).open("rb")) if isinstance(content, os.PathLike) else content  # noqa: SIM115
     try:
         status = os.fstat(file.fileno())
     except (OSError, AttributeError, ValueError):  # It is no real file.
-        return file, 0
-    return file, status.st_size if stat.S_ISREG(status.st_mode) else 0
+        return file, None
+    return file, status if stat.S_ISREG(status.st_mode) and file.seekable() else None
+
+
+def _checksum(file: BinaryIO, start: int) -> int:
+    file.seek(start)
+    check = 0
+    while block := file.read(limits.ADU_SIZE):
+        check = zlib.crc32(block, check)
+    return check
 
 
 def _fill(file: BinaryIO) -> bytes:

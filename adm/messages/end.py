@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -10,7 +9,6 @@ from adm.messages import queueing, saving
 from adm.messages.message import Inbox, Message
 from adm.messages.store import Records, Store
 from adm.storage.database import Database
-from shared.errors import StorageError
 from shared.progress import Progress
 from shared.storage.home import Home, PathLike
 
@@ -22,8 +20,7 @@ class End:
 
     def __init__(self, home: Home, database: Database) -> None:
         self._home, self._database = home, database
-        with suppress(StorageError):  # On a full or read-only disk, there is still reading to be done.
-            queueing.sweep_drafts(database, home.path)
+        queueing.sweep_drafts(database, home.path)
 
     @property
     def home(self) -> Path:

@@ -10,11 +10,12 @@ from sqlalchemy import bindparam
 from adm.messages.cursor import UNREAD, Cursor, UnreadRow
 from adm.messages.queueing import check_app
 from adm.state import inbox as arrived
+from adm.state import peers as known_peers
 from adm.storage.database import Database
 from adm.storage.schema import InboxAduRow, inbox, inbox_adus, incoming, peers
 from adm.storage.transaction import Transaction
 from shared.codec import jar
-from shared.errors import InputError
+from shared.errors import BundleError, InputError, UnreadableError
 from shared.rules import limits
 
 _ID = re.compile(r"([a-z2-7]{32})-([0-9]{1,18})-([0-3][0-9a-f]{15})")
@@ -119,8 +120,28 @@ def chunks(database: Database, row: UnreadRow, offset: int = 0) -> Iterator[byte
         adu = database.read(partial(read, number))
         if adu is None:
             raise InputError(f"message {row.seq} of app {row.app} has been acknowledged, and is gone.")
-        yield (jar.inflate(adu.data, limits.ADU_SIZE) if adu.deflated else adu.data)[skipped:]
+        try:
+            data = jar.inflate(adu.data, limits.ADU_SIZE) if adu.deflated else adu.data
+        except BundleError:
+            data = None
+        if data is None or len(data) != min(
+            limits.ADU_SIZE, row.size - (number - row.first) * limits.ADU_SIZE
+        ):
+            raise _lost(database, row)
+        yield data[skipped:]
         skipped = 0
+
+
+def _lost(database: Database, row: UnreadRow) -> UnreadableError:
+    """Drops a message that can never be read, since an app that waited for it would get no later one."""
+    text = f"message {row.seq} of app {row.app} was damaged on this disk, and is lost. Ask for it again."
+
+    def drop(tx: Transaction) -> None:
+        if (peer := known_peers.find(tx, row.client)) and arrived.delete(tx, row):
+            known_peers.report(tx, peer, text)
+
+    database.write(drop)
+    return UnreadableError(text)
 
 
 def newest(database: Database) -> dict[str, int]:

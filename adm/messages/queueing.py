@@ -31,7 +31,7 @@ from shared.pipeline import ahead
 from shared.progress import Progress
 from shared.rules import limits
 from shared.rules.windows import random_tag
-from shared.storage import disk
+from shared.storage import access, disk, locks
 
 T = TypeVar("T")
 
@@ -76,7 +76,8 @@ class Destination:
         if size > self.room:
             raise FullError(
                 f"the quota of client {self.peer.client}, or of the app, has room for {max(self.room, 0):,} "
-                "bytes. Nothing was queued: send it once more is confirmed, or raise the quota."
+                "bytes. Nothing was queued: wait until more has been confirmed, raise the quota, or cancel "
+                f"something that `ddd server queue --client {self.peer.client}` lists."
             )
 
 
@@ -125,10 +126,11 @@ def queue(
 
 def cancel(tx: Transaction, peer: Peer, app: str, seq: int) -> bool:
     """Returns whether the message is sure not to arrive: none that a transport has whole can be recalled."""
+    check_app(app)
     peers.lock(tx, peer)
     stream = tx.one(outgoing, peer=peer.id, app=app)
     if stream is None or not 0 < seq <= stream.seq:
-        raise InputError(f"app {app} has sent no message {seq}. The status lists those that wait.")
+        raise InputError(f"app {app} has sent no message {seq}. `queue` lists those that wait.")
     message = tx.one(outbox, stream=stream.id, number=seq)
     if message is None:
         raise InputError(f"message {seq} of app {app} no longer waits, so it cannot be cancelled.")
@@ -139,13 +141,14 @@ def cancel(tx: Transaction, peer: Peer, app: str, seq: int) -> bool:
 def sweep_drafts(database: Database, home: Path) -> None:
     """Deletes the drafts of processes that died. Each living one holds the lock on its draft's file."""
     for marker in home.glob("ddd-draft-*"):
-        from filelock import FileLock
-
-        with suppress(OSError, ValueError), FileLock(f"{marker}/lock", timeout=0):
+        with suppress(OSError, ValueError, StorageError):  # The next program to open this home tries again.
             low = int(marker.name.removeprefix("ddd-draft-"))
-            database.write(partial(discard, low=low, high=low + _DRAFT_SPAN - 1))
-            (marker / "lock").unlink(missing_ok=True)
-            marker.rmdir()
+            with locks.exclusive(marker / "lock", 0) as is_dead:
+                if is_dead:
+                    database.write(partial(discard, low=low, high=low + _DRAFT_SPAN - 1))
+            if is_dead:  # Only now: Windows deletes no file that is open.
+                (marker / "lock").unlink(missing_ok=True)
+                marker.rmdir()
 
 
 class Draft(ExitStack):
@@ -253,19 +256,14 @@ class Draft(ExitStack):
 
     def _spill(self) -> None:
         if not (self._spilled or self._database.joined):  # A commit that has it all leaves no draft behind.
-            from filelock import FileLock
-
             marker = self._home / f"ddd-draft-{self._start}"
-            self.callback(self._sweep)
+            self.callback(sweep_drafts, self._database, self._home)
             with disk.explained(f"write in {self._home}"):
-                self.enter_context(FileLock(marker / "lock", mode=0o600))
+                access.make_folder(marker)
+            self.enter_context(locks.exclusive(marker / "lock"))
             self._spilled = True
         self._database.write(self._write)
         self._adus, self._messages, self._buffered = [], [], 0
-
-    def _sweep(self) -> None:
-        with suppress(StorageError):  # The next program to open this home will.
-            sweep_drafts(self._database, self._home)
 
     def _write(self, tx: Transaction) -> None:
         tx.insert_all(outbox_adus, self._adus)

@@ -6,11 +6,14 @@ then is the message acknowledged. After a crash, a noted name whose file has the
 
 import logging
 import os
+import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Protocol, TypeVar
 
+from shared.errors import InputError, StorageError, UnreadableError
 from shared.progress import Progress, reported
 from shared.storage import disk
 from shared.text.file_names import HIDDEN, file_name
@@ -49,17 +52,25 @@ class Source(Protocol[S]):
 
 
 def save(source: Source[S], folder: Path, progress: Progress | None) -> Iterator[tuple[S, Path]]:
-    """One caller at a time for each source. A message counts as taken once the caller asks for the next."""
+    """One caller at a time for each source. A message counts as taken once the caller asks for the next.
+
+    One that cannot be written holds back only its own sender's later ones. Its error comes at the end.
+    """
     with disk.explained(f"write to {folder}"):
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file. Name a folder.")
         folder.mkdir(parents=True, exist_ok=True)
+    failures: dict[str, StorageError] = {}
     for batch in _batches(source.waiting()):
         saved = []
         try:
-            for message, path in _save_batch(source, batch, folder, progress):
+            for message, path in _save_batch(source, batch, folder, progress, failures):
                 yield message, path
                 saved.append(message)
         finally:
             source.acknowledge(saved)
+    if failures:
+        raise next(iter(failures.values()))
 
 
 def _batches(messages: Iterable[S]) -> Iterator[list[S]]:
@@ -76,38 +87,62 @@ def _batches(messages: Iterable[S]) -> Iterator[list[S]]:
 
 
 def _save_batch(
-    source: Source[S], batch: list[S], folder: Path, progress: Progress | None
+    source: Source[S],
+    batch: list[S],
+    folder: Path,
+    progress: Progress | None,
+    failures: dict[str, StorageError],
 ) -> list[tuple[S, Path]]:
     paths: dict[str, Path] = {}
     hidden = {message.id: folder / f"{HIDDEN}{message.id}.part" for message in batch}
+    written, plain = [], set[str]()
     with disk.explained(f"write to {folder}"):
         try:
             for message in batch:
-                if (noted := source.noted_path(message)) and _holds(Path(noted), message):
-                    done = Path(noted)
-                    if done.parent == folder.absolute():
-                        done = folder / done.name
-                    else:
-                        log.warning("an interrupted run saved message %d already, as %s.", message.seq, done)
-                    paths[message.id] = done
-                else:
-                    _write(
-                        hidden[message.id],
-                        reported(message.chunks(), progress, "saving", 0, message.size),
-                    )
-            disk.sync_files([hidden[message.id] for message in batch if message.id not in paths])
+                if (sender := getattr(message, "client", "")) in failures:
+                    continue
+                try:
+                    with disk.explained(f"write message {message.seq} to {folder}"):
+                        if done := _saved_before(source, message, folder):
+                            paths[message.id] = done
+                            continue
+                        _write(
+                            hidden[message.id],
+                            reported(message.chunks(), progress, "saving", 0, message.size),
+                        )
+                    written.append(message)
+                except UnreadableError:
+                    continue  # It has been reported, and dropped.
+                except StorageError as error:
+                    failures[sender] = error
+                    hidden[message.id].unlink(missing_ok=True)
+            disk.sync_files([hidden[message.id] for message in written])
             # Somebody else may take a name between our choosing and using it. Then we choose again.
-            while unnamed := [message for message in batch if message.id not in paths]:
-                chosen = _choose_names(unnamed, folder, source.label)
+            while unnamed := [message for message in written if message.id not in paths]:
+                chosen = _choose_names(unnamed, folder, source.label, plain)
                 source.note_paths([(message, str(path.absolute())) for message, path in chosen])
-                paths |= {
-                    message.id: path for message, path in chosen if _give_name(hidden[message.id], path)
-                }
+                for message, path in chosen:
+                    try:
+                        paths |= {message.id: path} if _give_name(hidden[message.id], path) else {}
+                    except (OSError, UnicodeError):  # This disk has no such letters, or no such long names.
+                        if message.id in plain:
+                            raise
+                        plain.add(message.id)
         finally:
             for path in hidden.values():
                 path.unlink(missing_ok=True)
         disk.sync_folder(folder)
-    return [(message, paths[message.id]) for message in batch]
+    return [(message, paths[message.id]) for message in batch if message.id in paths]
+
+
+def _saved_before(source: Source[S], message: S, folder: Path) -> Path | None:
+    noted = source.noted_path(message)
+    if not noted or not _holds(done := Path(noted), message):
+        return None
+    if done.parent == folder.absolute():
+        return folder / done.name
+    log.warning("an interrupted run saved message %d already, as %s.", message.seq, done)
+    return done
 
 
 def _write(path: Path, chunks: Iterable[bytes]) -> None:
@@ -119,18 +154,24 @@ def _write(path: Path, chunks: Iterable[bytes]) -> None:
 
 
 def _holds(path: Path, message: Saveable) -> bool:
-    if not path.is_file() or path.stat().st_size != message.size:
-        return False
-    with path.open("rb") as file:
-        return all(file.read(len(chunk)) == chunk for chunk in message.chunks())
+    with suppress(OSError):
+        if path.is_file() and path.stat().st_size == message.size:
+            with path.open("rb") as file:
+                return all(file.read(len(chunk)) == chunk for chunk in message.chunks())
+    return False
 
 
-def _choose_names(batch: list[S], folder: Path, label: str) -> list[tuple[S, Path]]:
+def _choose_names(batch: list[S], folder: Path, label: str, plain: set[str]) -> list[tuple[S, Path]]:
+    """Those in `plain` keep only their extension."""
     chosen: dict[str, tuple[S, Path]] = {}
     for message in batch:
+        name, fallback = message.name, f"{label}-{message.seq}"
+        if message.id in plain:
+            extension = re.search(r"\.[A-Za-z0-9]{1,8}$", name or "")
+            name = fallback + (extension[0] if extension else "")
         for attempt in count():
             suffix = ["", f" ({message.seq})", f" ({message.seq}-{attempt})"][min(attempt, 2)]
-            path = folder / file_name(message.name, f"{label}-{message.seq}", suffix)
+            path = folder / file_name(name, fallback, suffix)
             if path.name not in chosen and not os.path.lexists(path):
                 chosen[path.name] = message, path
                 break

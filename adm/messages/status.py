@@ -2,14 +2,19 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import sqlalchemy as sql
 
 from adm.rules.streams import Kind
 from adm.state.inbox import OF_STREAM
-from adm.storage.schema import incoming, outbox, outgoing, reports
+from adm.storage.database import Database
+from adm.storage.schema import OutboxRow, OutgoingRow, incoming, outbox, outgoing, reports
 from adm.storage.transaction import Transaction
+
+_PAGE = 500
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +41,47 @@ class Report:
     text: str
 
 
+@dataclass(frozen=True, slots=True)
+class Waiting:
+    """A message that the other end has not acknowledged."""
+
+    app: str
+    seq: int
+    name: str | None
+    size: int
+    queued_at: float
+    in_flight: bool
+
+
+def waiting(database: Database, peer: int) -> Iterator[Waiting]:
+    """App by app, in order. It holds no transaction open between pages."""
+    for stream in sorted(database.read(lambda tx: tx.all(outgoing, peer=peer)), key=lambda row: row.app):
+        after = 0
+        while rows := database.read(partial(_page, stream.id, after, _PAGE)):
+            yield from (_waiting(stream, row) for row in rows)
+            after = rows[-1].last
+
+
+def foremost(tx: Transaction, peer: int) -> list[Waiting]:
+    """The first waiting message of each app, which is the one that a quota holds back."""
+    streams = tx.all(outgoing, peer=peer)
+    return [_waiting(stream, row) for stream in streams for row in _page(stream.id, 0, 1, tx)]
+
+
+def _page(stream: int, after: int, count: int, tx: Transaction) -> list[OutboxRow]:
+    query = sql.select(outbox).where(outbox.c.stream == stream, outbox.c.last > after, _is_live())
+    return tx.select(OutboxRow, query.order_by(outbox.c.last).limit(count))
+
+
+def _waiting(stream: OutgoingRow, row: OutboxRow) -> Waiting:
+    return Waiting(stream.app, row.number, row.name, row.size, row.queued_at, row.first <= stream.packed)
+
+
+def _is_live() -> sql.ColumnElement[bool]:
+    is_due = sql.or_(outbox.c.expires_at.is_(None), outbox.c.expires_at > time.time())
+    return sql.and_(outbox.c.kind == Kind.DATA, is_due)
+
+
 def apps_by_peer(tx: Transaction, *, all_as: int | None = None) -> dict[int, list[AppStatus]]:
     """`all_as` is for a client that has joined afresh: its earlier conversations left unread messages."""
     counts: dict[tuple[int, str], dict[str, int]] = defaultdict(dict)
@@ -48,12 +94,11 @@ def apps_by_peer(tx: Transaction, *, all_as: int | None = None) -> dict[int, lis
         sql.func.max(outbox.c.number),
         sql.func.min(outbox.c.queued_at),
     )
-    live = sql.or_(outbox.c.expires_at.is_(None), outbox.c.expires_at > time.time())
     sending = sql.select(outgoing.c.peer, outgoing.c.app, *totals).join(
         outbox, outbox.c.stream == outgoing.c.id
     )
     for peer, app, total, gone, size, first, last, oldest in tx.run(
-        sending.where(outbox.c.kind == Kind.DATA, live).group_by(outgoing.c.peer, outgoing.c.app)
+        sending.where(_is_live()).group_by(outgoing.c.peer, outgoing.c.app)
     ):
         counts[peer, app] |= {"waiting": total - int(gone), "in_flight": int(gone), "oldest_at": oldest}
         counts[peer, app] |= {"unacknowledged_bytes": int(size), "first_seq": first, "last_seq": last}

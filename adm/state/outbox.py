@@ -139,6 +139,17 @@ def bury(tx: Transaction, peer: Peer, message: int, *, unless_costly: bool = Fal
     tx.delete(outbox_adus, message=message)
 
 
+def bury_damaged(tx: Transaction, peer: Peer, stream: OutgoingRow, adus: list[int]) -> None:
+    """The receiver would refuse every bundle that had such a message, and so get none of the later ones."""
+    peers.lock(tx, peer)
+    for adu in adus:
+        for row in tx.select(OutboxRow, _WAITING_PAST, of=stream.id, adu=adu - 1):
+            if row.kind == Kind.DATA and row.first <= adu:
+                bury(tx, peer, row.id)
+                which = f"message {row.number} of app {stream.app}" + f" ({row.name})" * bool(row.name)
+                peers.report(tx, peer, f"{which} was damaged on this disk, and is lost. Send it again.")
+
+
 def expire(tx: Transaction, peer: Peer, stream: OutgoingRow, now: float) -> bool:
     expired = tx.run(_EXPIRED, of=stream.id, now=now).scalars()
     for message in expired:

@@ -1,6 +1,8 @@
 """A database, and how transactions on it begin, end and are run again."""
 
+import os
 import random
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -14,7 +16,8 @@ from sqlalchemy import exc
 from adm.storage import engines, schema
 from adm.storage.engines import ConflictError, GoneError
 from adm.storage.transaction import Transaction
-from shared.errors import StorageError
+from shared.errors import ReplacedError, StorageError
+from shared.storage import disk
 
 T = TypeVar("T")
 
@@ -30,8 +33,13 @@ class _SpoiltError(Exception):
 class Database:
     """Safe to share between threads, and between processes."""
 
-    def __init__(self, location: Path | str) -> None:
-        """`location` is an SQLite file or a URL. The database is made or migrated as needed."""
+    def __init__(self, location: Path | str, if_damaged: str = "") -> None:
+        """`location` is an SQLite file or a URL. The database is made or migrated as needed.
+
+        `if_damaged` is the advice that an error then gives.
+        """
+        self._if_damaged = if_damaged
+        self._file_id: int | None = None
         url = engines.parse_url(location)
         self.name, self.is_embedded = engines.name_of(url), url.get_backend_name() == "sqlite"
         # SQLite has one writer, and makes the others poll. Threads can do better: they queue.
@@ -50,6 +58,10 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+        self._file_id = None
+
+    def damage(self) -> StorageError:
+        return engines.damage(self.name, self._if_damaged)
 
     def read(self, work: Callable[[Transaction], T]) -> T:
         """`work` sees one snapshot. It is run again if the connection breaks."""
@@ -160,6 +172,8 @@ class Database:
 
     @contextmanager
     def _transaction(self, begin: str, kind: type[Transaction], *, locks: bool) -> Iterator[Transaction]:
+        if self.is_embedded:
+            self._check_file()
         try:
             with self._engine.begin() as connection:
                 tx = kind(connection, locks=locks)
@@ -168,20 +182,32 @@ class Database:
                     yield tx
                     tx.finish()
                 except self._engine.dialect.loaded_dbapi.Error as error:
-                    explained = engines.explain(error, self.name)
+                    explained = engines.explain(error, self.name, self._if_damaged)
                     if isinstance(explained, GoneError):
                         connection.invalidate()
                     raise explained from error
         except exc.DBAPIError as error:
-            raise engines.explain(error.orig, self.name) from error
+            raise engines.explain(error.orig, self.name, self._if_damaged) from error
         except exc.TimeoutError as error:
             raise GoneError(f"cannot use the database {self.name}: it has stopped answering.") from error
 
+    def _check_file(self) -> None:
+        """An open connection would go on reading a file that is no longer the home's."""
+        with disk.explained(f"open {self.name}"), suppress(FileNotFoundError):
+            found = os.stat(self.name).st_ino  # noqa: PTH116 (paths are slow to make)
+            if self._file_id in (None, found) or sys.platform == "win32":  # It replaces no open file.
+                self._file_id = found
+                return
+        raise ReplacedError(f"{self.name} was deleted or replaced while in use. Start this program again.")
+
     def _migrate(self) -> None:
         def revision(tx: Transaction) -> Any:
-            if self._engine.dialect.has_table(tx.connection, "alembic_version"):
-                return tx.command("SELECT version_num FROM alembic_version")
-            return None
+            if not self._engine.dialect.has_table(tx.connection, "alembic_version"):
+                return None
+            # SQLite would fill a page that is cut short with zeros, and say nothing.
+            if self.is_embedded and Path(self.name).stat().st_size % tx.command("PRAGMA page_size"):
+                raise self.damage()
+            return tx.command("SELECT version_num FROM alembic_version")
 
         found = self.read(revision)
         if found == schema.REVISION:

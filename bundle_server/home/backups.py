@@ -6,9 +6,9 @@ database, and a later version opens it with the usual migrations.
 
 import json
 import logging
+import os
 import shutil
 import sqlite3
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -19,13 +19,13 @@ import sqlalchemy as sql
 
 from adm.messages import queueing
 from adm.messages.end import DATABASE
-from adm.storage import columns, engines, schema
+from adm.storage import columns, engines, schema, sqlite_files
 from adm.storage.database import Database
 from adm.storage.transaction import Transaction
 from bundle_server.home import setup
 from bundle_server.home.keys import ServerKeys
-from shared.errors import InputError, StorageError
-from shared.storage import disk
+from shared.errors import DamagedError, InputError, StorageError
+from shared.storage import access, disk
 from shared.storage.home import Home
 
 log = logging.getLogger("ddd")
@@ -37,13 +37,17 @@ _TABLES = [
 
 
 def back_up(database: Database, keys: ServerKeys, facts: dict[str, str], file: Path) -> None:
-    if file.exists() and not _is_backup(file):
+    with disk.explained(f"write {file}"):
+        is_taken = file.exists()
+    if is_taken and not _is_backup(file):
         raise InputError(f"{file} exists, and is not a backup. Name another file.")
     with _scratch(file.absolute().parent) as scratch, disk.explained(f"write {file}"):
         if database.is_embedded:
             # No writer can commit while this reads, so it copies the file, which is quickest.
             scratch.touch(0o600)
             _copy_file(database.name, scratch)
+            if not sqlite_files.is_sound(scratch):  # It must not replace an earlier, good backup.
+                raise database.damage()
         else:
             with closing(Database(scratch)) as copy:
                 _copy(database, copy)
@@ -51,35 +55,37 @@ def back_up(database: Database, keys: ServerKeys, facts: dict[str, str], file: P
             tx.command("CREATE TABLE backup (home TEXT)")
             home = {"keys": keys.dump(), "listen": facts.get("listen", "")}
             tx.command("INSERT INTO backup VALUES (?)", json.dumps(home))
-        scratch.replace(file)
+        disk.replace(scratch, file)
         disk.sync_folder(file.absolute().parent)
 
 
-def restore(file: Path, home: Home, db: str | None) -> None:
+def restore(file: Path, home: Home, db: str | None, *, keys_only: bool) -> None:
     with disk.explained(f"read {file}"):
-        file.stat()
+        disk.read_start(file, 1)
     if not _is_backup(file):
         raise InputError(f"{file} is not a backup, or is damaged. `ddd server backup` makes one.")
     with home.making(), home.alone(), _scratch(home.path) as scratch:
         with disk.explained(f"write in {home.path}"):
             shutil.copyfile(file, scratch)  # Opening it may migrate it.
+        if not sqlite_files.is_sound(scratch):
+            raise StorageError(f"{file} is damaged. Use another backup.")
         with closing(Database(scratch)) as source:
             with source.writing() as tx:
-                if tx.command("PRAGMA quick_check") != "ok":
-                    raise StorageError(f"{file} is damaged. Use another backup.")
                 saved = json.loads(tx.command("SELECT home FROM backup"))
                 tx.update(schema.inbox, {"possible_repeat": True})  # An app may have read these since.
-                tx.run(
-                    sql.update(schema.outgoing).values(packed=schema.outgoing.c.adu)
-                )  # These may have left.
+                # And these may have left since.
+                tx.run(sql.update(schema.outgoing).values(packed=schema.outgoing.c.adu))
             keys = ServerKeys.load(saved["keys"])
             if setup.stored_keys(home) not in (None, keys):
                 raise InputError(f"{home.path} is the home of another server. Name another folder.")
+            if keys_only:
+                home.store_keys(keys.dump())
+                return
             with closing(_open_target(home, db)) as target:
                 _make_way(target, keys, home)
                 home.store_keys(keys.dump())
                 _copy(source, target)
-                listen = (home.exists and home.facts().get("listen")) or saved["listen"]
+                listen = home.known().get("listen") or saved["listen"]
                 setup.remember(home, target, db, listen=listen)
 
 
@@ -108,11 +114,12 @@ def _is_in_use(tx: Transaction) -> bool:
 
 def _open_target(home: Home, db: str | None) -> Database:
     location = setup.location(home, db)
-    file = engines.name_of(engines.parse_url(location))
-    if location == home.file(DATABASE) and Path(file).exists() and not _is_sound(Path(file)):
-        log.warning("the database was damaged. It is kept as %s.", aside := f"{file}.damaged-{_now()}")
-        Path(file).replace(aside)
-        Path(f"{file}-journal").unlink(missing_ok=True)
+    file = Path(engines.name_of(engines.parse_url(location)))
+    is_file = engines.parse_url(location).get_backend_name() == "sqlite"
+    if is_file and (aside := sqlite_files.set_aside_if_damaged(file)):
+        log.warning("the database was damaged. It is kept as %s.", aside)
+    if location == home.file(DATABASE) and home.keys_file.exists() and not home.known():
+        log.warning("this home had forgotten its database, and now uses %s. --db names another.", file)
     return Database(location)
 
 
@@ -158,31 +165,24 @@ def _copy_file(source: str, target: Path) -> None:
         ):
             reader.backup(writer)
     except sqlite3.Error as error:
+        if isinstance(explained := engines.explain(error, source), DamagedError):
+            raise explained from error
         raise StorageError(f"cannot write the backup: {error}. Make room, or name another disk.") from error
 
 
 def _is_backup(file: Path) -> bool:
-    return _answer(file, "SELECT count(*) FROM backup") == 1
-
-
-def _is_sound(file: Path) -> bool:
-    return _answer(file, "PRAGMA quick_check", "rw") == "ok"
-
-
-def _answer(file: Path, query: str, mode: str = "ro") -> object:
-    try:
-        with closing(sqlite3.connect(f"{file.absolute().as_uri()}?mode={mode}", uri=True)) as database:
-            return database.execute(query).fetchone()[0]
-    except sqlite3.Error:
-        return None
+    return file.is_file() and sqlite_files.answer(file, "SELECT count(*) FROM backup") == 1
 
 
 @contextmanager
 def _scratch(folder: Path) -> Iterator[Path]:
+    made = folder / f".ddd-{os.urandom(8).hex()}"
     with disk.explained(f"write in {folder}"):
-        made = tempfile.TemporaryDirectory(prefix=".ddd-", dir=folder)
-    with made as path:
-        yield Path(path, "copy")
+        access.make_folder(made)
+    try:
+        yield made / "copy"
+    finally:
+        shutil.rmtree(made, ignore_errors=True)
 
 
 def _now() -> str:

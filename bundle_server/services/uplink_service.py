@@ -99,6 +99,7 @@ class UplinkService:
 
     def _endpoint(self, caller: Caller) -> Endpoint:
         metadata = {key: value for key, value in caller.metadata.items() if isinstance(value, bytes)}
+        self._database.read(self._node.check)
         if DIRECT in metadata:
             return Endpoint(self._node, ids.id_of("direct", metadata[DIRECT]), direct=True)
         transport = self._check("ticket", metadata.get(TICKET, b""), _TICKET_SECONDS).decode()

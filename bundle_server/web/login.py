@@ -6,7 +6,6 @@ import logging
 import secrets
 import threading
 import time
-from datetime import timedelta
 
 from flask import Flask, abort, flash, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
@@ -20,6 +19,7 @@ log = logging.getLogger("ddd")
 
 _OPEN = "login", "static", "metrics"
 _GUESSES, _GUESS_SECONDS = 10, 60
+_LOGIN_SECONDS = 12 * 3600
 
 
 def guard(site: Flask, node: Node) -> None:
@@ -27,7 +27,7 @@ def guard(site: Flask, node: Node) -> None:
     site.config.update(
         SESSION_COOKIE_NAME=f"ddd-{node.keys.id[:8]}",
         SESSION_COOKIE_SAMESITE="Strict",
-        PERMANENT_SESSION_LIFETIME=timedelta(hours=12),
+        PERMANENT_SESSION_LIFETIME=_LOGIN_SECONDS,
     )
     guesses: list[float] = []
     one_guess_at_a_time = threading.Lock()  # Each costs scrypt's time and memory.
@@ -43,7 +43,8 @@ def guard(site: Flask, node: Node) -> None:
         if request.endpoint in ("static", "metrics"):
             return None
         token = session.setdefault("token", secrets.token_urlsafe(16))
-        if request.endpoint not in _OPEN and not (stored() and session.get("proof") == proof()):
+        is_recent = 0 <= time.time() - session.get("at", 0) < _LOGIN_SECONDS  # Flask renews its own limit.
+        if request.endpoint not in _OPEN and not (is_recent and stored() and session.get("proof") == proof()):
             return redirect(url_for("login"), 303)
         if request.method == "POST" and not hmac.compare_digest(
             request.form.get("token", "").encode(), token.encode()
@@ -59,7 +60,7 @@ def guard(site: Flask, node: Node) -> None:
                 if len(guesses) >= _GUESSES:
                     abort(429, "Too many wrong passwords. Wait a minute.")
                 if passwords.matches(stored(), request.form.get("password", "")):
-                    session.update(proof=proof(), token=secrets.token_urlsafe(16))
+                    session.update(proof=proof(), at=int(time.time()), token=secrets.token_urlsafe(16))
                     return redirect(url_for("overview"), 303)
                 guesses.append(time.monotonic())
             log.warning("a wrong password for the dashboard.", extra={"event": "login_failed"})

@@ -10,6 +10,7 @@ import click
 import ddd
 from ddd.cli import options, terminal
 from ddd.cli.commands import bundle, client, mail, server_admin, tables, topics, transport
+from shared.storage import disk
 
 
 @click.group(
@@ -32,9 +33,9 @@ def commands() -> None:
 
 
 @commands.command()
-@click.argument("files", metavar="[FILE]...", nargs=-1, type=options.PATH)
+@click.argument("files", metavar="[FILE]...", nargs=-1, callback=options.matching)
 @options.home
-def demo(files: tuple[Path, ...], home: Path | None) -> None:
+def demo(files: tuple[str, ...], home: Path | None) -> None:
     """Carry files, or samples, to a real server and back, through a lost and a repeated bundle.
 
     It works in a temporary folder, inside --home if that is given, and removes it afterwards.
@@ -42,7 +43,7 @@ def demo(files: tuple[Path, ...], home: Path | None) -> None:
     from ddd.cli.commands.demo import run
 
     logging.getLogger("ddd").setLevel(logging.WARNING)  # Its server's log would break into the story.
-    run(list(files), home)
+    run(list(map(Path, files)), home)
 
 
 @commands.command()
@@ -88,7 +89,7 @@ def main() -> None:
     terminal.show_logs()
     _tune_allocator()
     try:
-        commands(prog_name="ddd", standalone_mode=False)
+        commands(prog_name="ddd", standalone_mode=False, windows_expand_args=False)
     except click.ClickException as error:
         error.show()
         sys.exit(2)
@@ -97,7 +98,7 @@ def main() -> None:
     except ddd.Error as error:
         _fail(str(error))
     except OSError as error:
-        _fail(f"{error.filename or 'the system says'}: {error.strerror or error}.")
+        _fail(f"{error.filename or 'the system says'}: {disk.cause_of(error)}.")
     except Exception as error:
         if os.environ.get("DDD_DEBUG"):
             raise

@@ -1,9 +1,10 @@
-"""`send`, `recv`, `cancel` and `status`, as far as they are the same for a client and the server."""
+"""`send`, `recv`, `queue`, `cancel` and `status`, as far as they are the same for a client and the server."""
 
 import dataclasses
 import json
 import logging
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,7 @@ from ddd.cli.terminal import printable
 from shared.text.figures import ago, counted, size
 
 if TYPE_CHECKING:
-    from adm.messages.status import AppStatus, Report
+    from adm.messages.status import AppStatus, Report, Waiting
 
 log = logging.getLogger("ddd")
 
@@ -83,6 +84,18 @@ def recv(end: "ddd.Client | ddd.Server", app: str, out: Path, as_json: bool, *, 
         log.info("no messages wait for app %s.", app)
 
 
+def print_queue(messages: "Iterable[Waiting]", as_json: bool) -> None:
+    each = None
+    for each in messages:
+        if as_json:
+            print_json(dataclasses.asdict(each) | {"age": max(0, round(time.time() - each.queued_at))})
+        else:
+            facts = [printable(each.name or "no name"), size(each.size), f"queued {ago(each.queued_at)}"]
+            print(f"{each.app} {each.seq}: {', '.join(facts + ['in flight'] * each.in_flight)}")
+    if each is None and not as_json:
+        log.info("nothing waits.")
+
+
 def cancelled(seq: int, certain: bool) -> None:
     print(f"cancelled {seq}")
     if not certain:
@@ -103,7 +116,7 @@ def print_json(value: Any) -> None:
 def print_apps(apps: "Iterable[AppStatus]", reports: "Iterable[Report]") -> None:
     lines = [f"{app.app}: {'; '.join(_describe(app))}" for app in apps] or ["nothing waits"]
     for line in lines + [f"{ago(report.at)}: {report.text}" for report in reports]:
-        print(f"  {line}")
+        print(f"  {printable(line)}")
 
 
 def _describe(app: "AppStatus") -> Iterable[str]:

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING
 
@@ -95,15 +95,23 @@ def show_qr_code(text: str) -> None:
             segno.make(text, error="L", micro=False).terminal(out=sys.stderr, compact=True, border=2)
 
 
+class Running(ExitStack):
+    def __init__(self) -> None:
+        super().__init__()
+        self.checks: list[Callable[[], object]] = []
+        """Each is called every second. If one raises, the program ends with that error."""
+
+
 @contextmanager
-def until_stopped() -> Iterator[ExitStack]:
+def until_stopped() -> Iterator[Running]:
     """The block starts things. They run until SIGINT or SIGTERM, and are then stopped in good order."""
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    with ExitStack() as stack:
+    with Running() as stack:
         yield stack
         gc.freeze()
         gc.set_threshold(2000)  # The high one was for starting.
         while not stop.wait(1):  # On Windows, an endless wait would not see Ctrl-C.
-            pass
+            for check in stack.checks:
+                check()

@@ -28,6 +28,7 @@ from shared.stubs.carrier_pb2 import Greeting, Holdings, Upload
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
 ADDRESS = "127.0.0.1:9"  # For invites. Nothing here connects to it.
+_BEFORE_NAME = 30  # The bytes of a JAR's entry.
 
 End: TypeAlias = Client | Server
 
@@ -105,6 +106,15 @@ class SimulatedCarrier:
         for _ in range(times):
             self.visit(self.world.server).visit(client)
         return self
+
+    def deliver_from_piece(self, path: Path, piece: int) -> Verdict | None:
+        """Gives the server an upload's head, and its pieces from that one on, if it has that many."""
+        data = path.read_bytes()
+        if (start := data.find(b"payload/%06d" % piece) - _BEFORE_NAME) < 0:
+            return None
+        verdict = endpoint_of(self.world.server, self.id).deliver(data[:start], start, [data[start:]])
+        self.shelf.note_verdict(path.stem.partition("-")[2], vouched=verdict.vouched, notice=verdict.notice)
+        return verdict
 
     @property
     def to_server(self) -> list[Path]:

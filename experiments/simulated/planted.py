@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 from unittest import mock
 
+from adm.bundles.receiver import Intake
 from adm.bundles.sender import Sender
 from adm.messages import message, queueing
 from adm.messages.message import Message
@@ -126,11 +127,15 @@ def _reset_on_a_replay() -> Patches:
     return [_around(recovery, "heed", heed)]
 
 
+def _take_a_hole_for_a_restore() -> Patches:
+    return [mock.patch.object(Intake, "_holed_before", lambda *_: set())]
+
+
 _BUGS = [
     *(_acknowledge_early, _forget_routes_from_duplicates, _run_past_the_window, _never_go_quiet),
     *(_leave_adus_unanswered, _delete_nothing_from_carriers, _deliver_twice, _deliver_newest_first),
     *(_drop_the_end_of_long_messages, _only_pretend_to_cancel, _trust_numbers_after_a_restore),
-    *(_leave_repeats_unmarked, _reset_on_a_replay),
+    *(_leave_repeats_unmarked, _reset_on_a_replay, _take_a_hole_for_a_restore),
 ]
 
 

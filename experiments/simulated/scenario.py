@@ -103,19 +103,19 @@ class Scenario:
                 self._meet(self._carriers[0], client)
         self._meet(self._carriers[0], self._server)
         steps: dict[Callable[[], None], int] = {self._send: 10, self._visit: 14, self._tamper: 5}
-        steps |= {self._read: 2, self._withdraw: 2, self._change_clock: 1}
+        steps |= {self._read: 2, self._withdraw: 2, self._change_clock: 1, self._leave_out_pieces: 2}
         if choose.random() < 0.35:
             steps[self._back_up_or_restore] = 6
         for step in choose.choices(list(steps), list(steps.values()), k=choose.randint(10, 70)):
             self._now += choose.randint(0, 7200)
             step()
 
-    def _send(self, sender: End | None = None) -> None:
+    def _send(self, sender: End | None = None, size: int = 0) -> None:
         choose = self._random
         client, app = choose.choice(self._clients), choose.choice(self._apps)
         client = sender if isinstance(sender, Client) else client
         sender = sender or (client if choose.random() < 0.5 else self._server)
-        size = choose.choices([0, 300, 300_000, 600_000], [4, 12, 1, 1])[0]
+        size = size or choose.choices([0, 300, 300_000, 600_000], [4, 12, 1, 1])[0]
         content = b"%d " % self.tally["messages"] + choose.randbytes(size)
         key, expires_in = choose.choices([(None, None), ("key", None), (None, 20_000)], [8, 1, 1])[0]
         try:
@@ -190,6 +190,26 @@ class Scenario:
         else:
             return
         self._note(carrier, f"{fault} a file in {path.parent.name}", f"files that a carrier {fault}")
+
+    def _leave_out_pieces(self) -> None:
+        choose = self._random
+        carrier, client = choose.choice(self._carriers), choose.choice(self._clients)
+        if choose.random() < 0.3:
+            self._send(client, size=600_000)
+            self._meet(carrier, client)
+        for path in carrier.to_server:
+            if carrier.deliver_from_piece(path, piece := choose.randint(2, 3)):
+                self._note(
+                    carrier, f"delivers a bundle from piece {piece} on", "bundles with pieces left out"
+                )
+        for path in carrier.to_client:
+            entries = path.read_bytes().split(b"PK\3\4")
+            if len(entries) > 7:  # The head is four entries, and an empty string comes before the first.
+                del entries[choose.randrange(5, len(entries) - 1)]
+                path.write_bytes(b"PK\3\4".join(entries))
+                self._note(
+                    carrier, "leaves a piece out of a file in to-client", "bundles with pieces left out"
+                )
 
     def _change_clock(self) -> None:
         self._now += self._random.choice([-20, -0.01, 0.01, 20]) * 365 * 86400

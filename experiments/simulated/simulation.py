@@ -1,4 +1,4 @@
-"""Carriers that lose, repeat, reorder, cut, damage and withhold; ends that crash and are restored."""
+"""Carriers that lose, repeat, reorder, cut, damage and leave out; ends that crash and are restored."""
 
 from collections import Counter
 

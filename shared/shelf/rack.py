@@ -5,19 +5,21 @@ A file is `<id>-<slot>.part` while it grows and is renamed to `.jar` when whole.
 at worst a race spoils a copy, and a spoilt copy is replaced like any other damaged one.
 """
 
+import errno
 import logging
 import os
 import re
 import time
 from collections.abc import Container, Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from shared.codec.envelope import BUNDLE_ID, Head
 from shared.contact import digest_of
-from shared.errors import BundleError, ContactError
+from shared.errors import BundleError, ContactError, UnreadableError
 from shared.storage import disk
+from shared.storage.access import make_folder, private
 from shared.stubs.carrier_pb2 import Held
 
 log = logging.getLogger("ddd")
@@ -36,23 +38,25 @@ class Shelved:
     length: int
 
     def read(self, start: int, end: int) -> Iterator[bytes]:
-        """Ends early if the file does, or if it has just been replaced."""
-        with disk.explained(f"read {self.path}"), suppress(FileNotFoundError), self.path.open("rb") as file:
+        """Ends early if the file does, or if it has just been replaced. Raises UnreadableError."""
+        with self._reading(), suppress(FileNotFoundError), open(self.path, "rb", opener=private) as file:
             file.seek(min(start, self.length))
             while block := file.read(max(0, min(_BLOCK, end - file.tell()))):
                 yield block
 
     def head(self) -> Head:
-        with disk.explained(f"read {self.path}"):
+        with self._reading():
             return _head(self.path)
 
     def describe(self, *, digest: bool) -> Held:
+        """One that cannot be read has no digest, so whoever sent it will send it again."""
         held = Held(name=self.path.name, id=self.id, slot=self.slot, length=self.length, whole=self.whole)
-        with suppress(BundleError):  # Whoever asked will notice the damage.
-            head = self.head()
-            held.revision, held.head_length = head.revision, head.length
-        if digest:
-            held.digest = digest_of(self.read(0, self.length))
+        with passing_over():
+            with suppress(BundleError):  # Whoever asked will notice the damage.
+                head = self.head()
+                held.revision, held.head_length = head.revision, head.length
+            if digest:
+                held.digest = digest_of(self.read(0, self.length))
         return held
 
     def age(self) -> float:
@@ -64,13 +68,33 @@ class Shelved:
 
     def delete_unless_changed(self) -> None:
         """A client may have added to it since it was listed."""
-        with suppress(FileNotFoundError):
+        with suppress(OSError):
             if self.path.stat().st_size == self.length:
                 self.delete()
 
     def delete(self) -> None:
-        with disk.explained(f"delete {self.path}"):
-            self.path.unlink(missing_ok=True)
+        """One that stays behind only takes up room."""
+        try:
+            disk.delete(self.path)
+        except OSError as error:
+            if error.errno != errno.EROFS:  # The next write says that.
+                log.warning("cannot delete %s: %s.", self.path, disk.cause_of(error))
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise UnreadableError(_unreadable(self.path, error)) from error
+
+
+@contextmanager
+def passing_over() -> Iterator[None]:
+    """A bundle that cannot be read ends only this block, with a warning."""
+    try:
+        yield
+    except UnreadableError as error:
+        log.warning("%s", error)
 
 
 class Rack:
@@ -93,9 +117,13 @@ class Rack:
             for entry in entries:
                 named = _NAME.fullmatch(entry.name.lower())
                 if not named or is_wanted(named[1], named[2]):
-                    with suppress(FileNotFoundError):
+                    try:
                         if (shelved := self._recognise(entry)) and is_wanted(shelved.id, shelved.slot):
                             found.append(shelved)
+                    except FileNotFoundError:
+                        continue
+                    except OSError as error:
+                        self._warn_once(entry, _unreadable(entry.path, error))
         return sorted(found, key=lambda shelved: shelved.path.name)
 
     def write(
@@ -117,8 +145,8 @@ class Rack:
             if not shelved.whole and not (start and shelved.path == part):
                 shelved.delete()
         with disk.explained(f"write to {self.path}"):
-            self.path.mkdir(mode=0o700, exist_ok=True)
-            with open(part, "r+b" if start else "wb", opener=disk.private) as file:
+            make_folder(self.path)
+            with open(part, "r+b" if start else "wb", opener=private) as file:
                 file.seek(start)
                 for chunk in chunks:
                     file.write(chunk[: length - file.tell()])
@@ -128,14 +156,14 @@ class Rack:
                         break
                 if file.tell() < length:
                     return False
-                os.fsync(file.fileno())
+                disk.flush(file.fileno())
             whole = self.path / f"{bundle_id}-{slot}.jar"
             # The old one goes first: on FAT, a name in another letter case is the same file.
             for shelved in held:
                 if shelved.whole:
                     shelved.delete()
             with suppress(FileNotFoundError):  # Another contact of the same client has overtaken this one.
-                part.replace(whole)
+                disk.replace(part, whole)
             disk.sync_folder(self.path)
         return True
 
@@ -144,7 +172,7 @@ class Rack:
         held, slots = self.bundles(), {slot for slot, _, _ in bundles}
         parts = {self.path / f"{bundle_id}-{slot}.part": data for slot, bundle_id, data in bundles}
         with disk.explained(f"write to {self.path}"):
-            self.path.mkdir(mode=0o700, exist_ok=True)
+            make_folder(self.path)
             for shelved in held:
                 if shelved.slot in slots and not shelved.whole:
                     shelved.delete()
@@ -155,7 +183,7 @@ class Rack:
                 if shelved.slot in slots and shelved.whole:
                     shelved.delete()
             for part in parts:
-                part.replace(part.with_suffix(".jar"))
+                disk.replace(part, part.with_suffix(".jar"))
             disk.sync_folder(self.path)
 
     def _recognise(self, entry: os.DirEntry[str]) -> Shelved | None:
@@ -166,14 +194,17 @@ class Rack:
             if ours := _NAME.fullmatch(name):
                 return Shelved(Path(entry.path), ours[1], ours[2], ours[3] == "jar", entry.stat().st_size)
             if name.endswith(".jar") and name.isprintable():
-                with suppress(BundleError, PermissionError):
+                with suppress(BundleError):
                     return Shelved(
                         Path(entry.path), _head(Path(entry.path)).id, "", True, entry.stat().st_size
                     )
-        if name not in self._warned:
-            self._warned.add(name)
-            log.warning("%r in %s is not a bundle. It was left alone.", entry.name, self.path)
+        self._warn_once(entry, f"{entry.name!r} in {self.path} is not a bundle. It was left alone.")
         return None
+
+    def _warn_once(self, entry: os.DirEntry[str], text: str) -> None:
+        if entry.name not in self._warned:
+            self._warned.add(entry.name)
+            log.warning("%s", text)
 
 
 def is_well_named(bundle_id: str, slot: str) -> bool:
@@ -186,9 +217,14 @@ def is_named_for(name: str, slot: str) -> bool:
     return ours is not None and ours[2] == slot
 
 
+def _unreadable(path: Path | str, error: OSError) -> str:
+    cause = "the disk fails there" if disk.is_bad_sector(error) else disk.cause_of(error)
+    return f"passed over {path}: {cause}. Nothing is lost: its sender will send it again."
+
+
 def _head(path: Path) -> Head:
     try:
-        with path.open("rb") as file:
+        with open(path, "rb", opener=private) as file:
             return Head.read(file)
     except FileNotFoundError as error:
         raise BundleError("it has just been replaced") from error

@@ -13,12 +13,21 @@ from pathlib import Path
 
 from shared.contact import SHORT, slot_of
 from shared.crypto import ids
-from shared.errors import ContactError, DiskFullError, FullError, InputError, RefusedError, StorageError
+from shared.errors import (
+    ContactError,
+    DeadEndError,
+    DiskFullError,
+    FullError,
+    InputError,
+    RefusedError,
+    ReplacedError,
+    StorageError,
+)
 from shared.pipeline import ahead
 from shared.rules import limits
 from shared.rules.storage_shares import LEAST_COST, Share, room_for
-from shared.shelf.rack import Rack, Shelved, is_well_named
-from shared.storage import disk
+from shared.shelf.rack import Rack, Shelved, is_well_named, passing_over
+from shared.storage import access, disk
 from shared.storage.home import Home
 from shared.storage.settings import Settings
 from shared.stubs.carrier_pb2 import Greeting, Held, Holdings, Upload
@@ -35,13 +44,8 @@ class Shelf:
 
     def __init__(self, home: Home, *, in_hand: bool = False) -> None:
         """`in_hand` is for a client that holds the stick, and so is no stranger to it."""
-        facts = home.facts()
-        try:
-            self.id = ids.id_of("transport", bytes.fromhex(facts["public_key"]))
-            self.server = facts["server"]
-        except (KeyError, ValueError) as error:
-            raise StorageError(f"{home.path} is damaged. Empty it, and join again.") from error
-        self._path, self._in_hand = home.path, in_hand
+        self.id, self.server = _identity(home, home.facts())
+        self._home, self._path, self._in_hand = home, home.path, in_hand
         try:
             self.limit = Settings.of(home).storage_limit
         except InputError as error:
@@ -61,35 +65,50 @@ class Shelf:
         self._lock = threading.Lock()
         self._promised: list[tuple[Rack, str, int]] = []
 
+    def is_refused(self) -> bool:
+        """Whether the server has refused this transport. Raises if the home has gone, or is another's now."""
+        facts = self._home.facts()
+        if _identity(self._home, facts) != (self.id, self.server):
+            raise ReplacedError(f"{self._path} now holds another transport. Start this program again.")
+        return bool(facts.get("refused"))
+
     def greet(self, greeting: Greeting) -> Holdings:
+        """A refused transport still hands out what it has. It lists no uploads, so every client tries one."""
+        is_refused = self.is_refused()
         if len(greeting.wishes) > limits.WINDOW + 1:
             raise RefusedError(f"a client may ask for at most {limits.WINDOW + 1} bundles.")
         wishes = {wish.id: wish.revision for wish in greeting.wishes}
         for_client: list[Held] = []
         for shelved in self.to_client.bundles(ids=wishes):
-            if (held := shelved.describe(digest=False)).revision >= wishes[held.id]:
-                if len(for_client) < 2 and held.head_length <= SHORT:
-                    held.start = b"".join(
-                        shelved.read(0, held.length if held.length <= _WITH_GREETING else held.head_length)
-                    )
-                for_client.append(held)
+            with passing_over():
+                next(shelved.read(0, 1), None)
+                if (held := shelved.describe(digest=False)).revision >= wishes[held.id]:
+                    if len(for_client) < 2 and held.head_length <= SHORT:
+                        end = held.length if held.length <= _WITH_GREETING else held.head_length
+                        held.start = b"".join(shelved.read(0, end))
+                    for_client.append(held)
         slot = slot_of(greeting.secret)
         notice = b""
         with suppress(OSError):
             notice = disk.read_start(disk.find(self._notices, slot), limits.NOTICE_SIZE)
+        uploads = [] if is_refused else self.to_server.bundles(slot=slot)
         return Holdings(
             server=self.server,
             for_client=for_client,
-            from_client=[own.describe(digest=True) for own in self.to_server.bundles(slot=slot)],
+            from_client=[own.describe(digest=True) for own in uploads],
             notice=notice,
+            refused=is_refused,
         )
 
     def fetch(self, name: str, start: int, end: int) -> Iterator[bytes]:
         for shelved in self.to_client.bundles():
             if shelved.path.name == name:
-                yield from shelved.read(start, end)
+                with passing_over():
+                    yield from shelved.read(start, end)
 
     def hand(self, upload: Upload, chunks: Iterable[bytes]) -> None:
+        if self.is_refused():
+            raise DeadEndError
         slot = slot_of(upload.secret)
         chunks = ahead(chunks, after=4) if self._in_hand else chunks  # Sealing, beside writing.
         self.store(self.to_server, slot, upload.id, upload.start, upload.length, chunks)
@@ -193,6 +212,14 @@ class Shelf:
             disk.jot(self._turned_away, b"%d" % (self.turned_away() + 1))
 
 
+def _identity(home: Home, facts: dict[str, str]) -> tuple[str, str]:
+    """The transport's id, and its server's."""
+    try:
+        return ids.id_of("transport", bytes.fromhex(facts["public_key"])), facts["server"]
+    except (KeyError, ValueError) as error:
+        raise home.damage(home.facts_file) from error
+
+
 def _at_most(room: int, chunks: Iterable[bytes]) -> Iterator[bytes]:
     for chunk in chunks:
         yield chunk[:room]
@@ -209,7 +236,7 @@ def _files(folder: Path) -> list[Path]:
 
 
 def _keep(folder: Path, slot: str, data: bytes) -> None:
-    folder.mkdir(mode=0o700, exist_ok=True)
+    access.make_folder(folder)
     if len(os.listdir(folder)) >= _REMEMBERED_SLOTS:  # noqa: PTH208 (paths are slow to make)
         min(_files(folder), key=lambda path: path.stat().st_mtime).unlink()
     disk.jot(disk.find(folder, slot), data)

@@ -3,18 +3,23 @@
 import errno
 import os
 import stat
+import sys
 import tempfile
+import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from shared.errors import DiskFullError, StorageError
+from shared.errors import DiskFullError, InputError, StorageError
+from shared.storage import access
+from shared.storage.access import private as private
 
 _STRIDE = 4 * 1024 * 1024
+_BAD_SECTOR = errno.EIO, errno.EBADMSG, getattr(errno, "EUCLEAN", errno.EIO)
 _ADVICE = {
+    errno.EFBIG: "the disk cannot hold so large a file. Use another",
     errno.EROFS: "the disk is read-only. Unlock it and try again",
-    errno.EACCES: "permission denied. Check who owns it, and that it is not read-only",
     errno.EIO: "the disk failed or was pulled out. Put it back and try again",
 }
 
@@ -27,8 +32,53 @@ def explained(action: str) -> Iterator[None]:
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise DiskFullError(action) from error
-        cause = _ADVICE.get(error.errno or 0) or (error.strerror or str(error)).lower()
-        raise StorageError(f"cannot {action}: {cause}.") from error
+        raise StorageError(f"cannot {action}: {cause_of(error)}.") from error
+
+
+def cause_of(error: OSError) -> str:
+    if isinstance(error, PermissionError) and isinstance(error.filename, str | Path):
+        with suppress(OSError):
+            return access.why_denied(Path(error.filename2 or error.filename))
+    return _ADVICE.get(error.errno or 0) or (error.strerror or str(error)).lower()
+
+
+def is_bad_sector(error: OSError) -> bool:
+    windows_codes = 23, 1117, 1392  # A wrong checksum, a failed device, a corrupt file.
+    return error.errno in _BAD_SECTOR or getattr(error, "winerror", None) in windows_codes
+
+
+@contextmanager
+def unchanged(file: BinaryIO) -> Iterator[None]:
+    """Raises InputError if another program writes to the open file before the block ends."""
+
+    def state() -> object:
+        with suppress(OSError, AttributeError, ValueError):  # It is no real file.
+            if stat.S_ISREG((found := os.fstat(file.fileno())).st_mode):
+                return found.st_size, found.st_mtime_ns, found.st_ctime_ns
+        return None
+
+    before = state()
+    yield
+    if state() != before:
+        raise changed(file)
+
+
+def changed(file: BinaryIO) -> InputError:
+    name = name if isinstance(name := getattr(file, "name", None), str | Path) else "the file"
+    return InputError(
+        f"{name} changed while it was being read. Nothing was queued: try again once it has been saved."
+    )
+
+
+def flush(descriptor: int) -> None:
+    """To the disk itself. On macOS, `fsync` stops at the disk's cache."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with suppress(OSError):  # Not every file system can.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def find(folder: Path, name: str) -> Path:
@@ -45,7 +95,7 @@ def sync_folder(folder: Path) -> None:
     with suppress(PermissionError):  # Windows cannot open a folder.
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            flush(descriptor)
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.ENOTSUP):
                 raise
@@ -58,7 +108,7 @@ def sync_files(paths: Collection[Path]) -> None:
 
     def sync(path: Path) -> None:
         with open(path, "r+b", opener=private) as file:
-            os.fsync(file.fileno())
+            flush(file.fileno())
 
     if len(paths) <= 2:
         list(map(sync, paths))
@@ -78,13 +128,29 @@ def start_writing(file: BinaryIO, added: int) -> None:
 
 def jot(path: Path, data: bytes) -> None:
     """Writes a small private file that is not worth a flush: a crash may leave it empty."""
+    with suppress(OSError):
+        if not access.is_usable(path):  # As one that an earlier version left behind under `sudo`.
+            path.unlink()
     with open(path, "wb", opener=private) as file:
         file.write(data)
 
 
-def private(path: str, flags: int) -> int:
-    """An opener that makes files for their owner alone, follows no link, and waits for no pipe."""
-    return os.open(path, flags | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0), 0o600)
+def replace(new: Path, old: Path) -> None:
+    """On Windows it fails while anybody has either file open, as a virus scanner does for a moment."""
+    for _ in range(40 if sys.platform == "win32" else 0):
+        with suppress(PermissionError):
+            new.replace(old)
+            return
+        time.sleep(0.05)
+    new.replace(old)
+
+
+def delete(path: Path) -> None:
+    """On Windows an open file keeps its name until it is closed, so it first gets a hidden one."""
+    with suppress(FileNotFoundError):
+        if sys.platform == "win32":
+            path = path.rename(path.with_name(f".ddd-{os.urandom(8).hex()}"))
+        path.unlink()
 
 
 def read_start(path: Path, size: int) -> bytes:
@@ -103,8 +169,9 @@ def write_whole(path: Path, chunks: Iterable[bytes]) -> None:
             with os.fdopen(descriptor, "wb") as file:
                 file.writelines(chunks)
                 file.flush()
-                os.fsync(descriptor)
-            Path(temporary).replace(path)
+                flush(descriptor)
+            access.hand_over(Path(temporary))
+            replace(Path(temporary), path)
         finally:
             Path(temporary).unlink(missing_ok=True)
         sync_folder(path.parent)

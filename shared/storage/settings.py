@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
@@ -84,9 +85,15 @@ class Settings:
     @classmethod
     def of(cls, home: Home) -> "Settings":
         file, settings = home.file("ddd.toml"), cls()
-        if file.exists():
-            with disk.explained(f"read {file}"):
+        with disk.explained(f"read {file}"), suppress(FileNotFoundError):
+            try:
                 settings = cls.parse(disk.read_start(file, _LONGEST_FILE + 1), home.role, file)
+            except OSError as error:
+                if disk.is_bad_sector(error):
+                    raise InputError(
+                        f"the disk cannot read {file}. Delete it, and write it again."
+                    ) from error
+                raise
         for name in _names(home.role) if home.role == "server" else []:
             if typed := os.environ.get(variable := f"DDD_{name.upper()}"):
                 settings = replace(settings, **{name: _read(name, typed, variable)})
@@ -100,7 +107,7 @@ class Settings:
             table = tomllib.loads(decode(data).translate(_AS_MEANT))
         except (ValueError, RecursionError) as error:
             raise InputError(
-                f'{file} is not valid TOML: {error}. Write lines like limit = "10 MB".'
+                f'{file} is not valid TOML: {error}. Write lines like limit = "10 MB", or delete it.'
             ) from error
         for name in table:
             if name not in _names(role):

@@ -43,16 +43,18 @@ class Held(_message.Message):
     def __init__(self, name: _Optional[str] = ..., id: _Optional[str] = ..., revision: _Optional[int] = ..., slot: _Optional[str] = ..., length: _Optional[int] = ..., whole: bool = ..., digest: _Optional[bytes] = ..., head_length: _Optional[int] = ..., start: _Optional[bytes] = ...) -> None: ...
 
 class Holdings(_message.Message):
-    __slots__ = ("server", "for_client", "from_client", "notice")
+    __slots__ = ("server", "for_client", "from_client", "notice", "refused")
     SERVER_FIELD_NUMBER: _ClassVar[int]
     FOR_CLIENT_FIELD_NUMBER: _ClassVar[int]
     FROM_CLIENT_FIELD_NUMBER: _ClassVar[int]
     NOTICE_FIELD_NUMBER: _ClassVar[int]
+    REFUSED_FIELD_NUMBER: _ClassVar[int]
     server: str
     for_client: _containers.RepeatedCompositeFieldContainer[Held]
     from_client: _containers.RepeatedCompositeFieldContainer[Held]
     notice: bytes
-    def __init__(self, server: _Optional[str] = ..., for_client: _Optional[_Iterable[_Union[Held, _Mapping]]] = ..., from_client: _Optional[_Iterable[_Union[Held, _Mapping]]] = ..., notice: _Optional[bytes] = ...) -> None: ...
+    refused: bool
+    def __init__(self, server: _Optional[str] = ..., for_client: _Optional[_Iterable[_Union[Held, _Mapping]]] = ..., from_client: _Optional[_Iterable[_Union[Held, _Mapping]]] = ..., notice: _Optional[bytes] = ..., refused: bool = ...) -> None: ...
 
 class Range(_message.Message):
     __slots__ = ("name", "start", "end")

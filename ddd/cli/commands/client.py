@@ -18,7 +18,7 @@ def commands() -> None:
 
 @commands.command()
 @options.invite
-@click.option("--afresh", is_flag=True, help="Take a new id, and keep the messages.")
+@click.option("--afresh", is_flag=True, help="Take a new id, and keep the messages that can be read.")
 @options.home
 def join(invite: tuple[str, ...], afresh: bool, home: Path | None) -> None:
     """Join a server, offline, and print this client's id.
@@ -83,7 +83,7 @@ def status(client: "ddd.Client", as_json: bool) -> None:
         return
     print(f"client {found.id}")
     if found.refusal:
-        print(f"  refused: {found.refusal}")
+        print(f"  refused: {terminal.printable(found.refusal)}")
     messages.print_apps(found.apps, found.reports)
     for carrier in found.carriers:
         print(f"{'server' if carrier.direct else 'transport'} {carrier.id}: last seen {ago(carrier.seen_at)}")
@@ -92,11 +92,23 @@ def status(client: "ddd.Client", as_json: bool) -> None:
 
 
 @commands.command()
+@options.as_json
+@options.opens("Client")
+def queue(client: "ddd.Client", as_json: bool) -> None:
+    """List each message that waits: its app, number, name, size and age."""
+    from adm.messages.status import waiting
+    from bundle_client.client import node_of
+
+    node = node_of(client)
+    messages.print_queue(waiting(node.database, node.membership().peer.id), as_json)
+
+
+@commands.command()
 @options.seq
 @options.app
 @options.opens("Client")
 def cancel(client: "ddd.Client", seq: int, app: str) -> None:
-    """Withdraw a message that still waits, by the number that `send` printed."""
+    """Withdraw a message that still waits, by the number that `send` or `queue` printed."""
     messages.cancelled(seq, client.cancel(app, seq))
 
 

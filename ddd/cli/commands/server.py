@@ -19,19 +19,24 @@ def commands() -> None:
     """The end on the internet."""
 
 
-db = click.option("--db", metavar="URL", help="At first, SQLite in the home.")
+db = click.option("--db", metavar="URL", type=options.TEXT, help="At first, SQLite in the home.")
 client_id = click.option(
-    "--client", metavar="ID", required=True, help="As `ddd client join` printed it, or its name."
+    "--client",
+    metavar="ID",
+    type=options.TEXT,
+    required=True,
+    help="As `ddd client join` printed it, or its name.",
 )
 
 
 @commands.command()
-@click.option("--listen", metavar="HOST:PORT", help="At first, 0.0.0.0:7733.")
+@click.option("--listen", metavar="HOST:PORT", type=options.TEXT, help="At first, 0.0.0.0:7733.")
 @db
 @click.option("--web", metavar="HOST:PORT", help="Also serve the dashboard, and /metrics.")
 @options.home
 def run(listen: str | None, db: str | None, web: str | None, home: Path | None) -> None:
     """Serve transports, clients and apps. Makes the home, which remembers --listen and --db."""
+    from adm.storage.engines import binary_log_warning
     from bundle_server.server import node_of
     from shared.storage import settings
 
@@ -40,6 +45,8 @@ def run(listen: str | None, db: str | None, web: str | None, home: Path | None) 
         terminal.structure_logs(node_of(server).settings.log_format)
         for variable in settings.misspelt_variables():
             log.warning("%s is not a setting, and is ignored. Is it misspelt?", variable)
+        if warning := node_of(server).database.read(binary_log_warning):
+            log.warning("%s", warning, extra={"event": "binary_log"})
         web = web or node_of(server).settings.web
         dashboard = web and stack.enter_context(server.serve_dashboard(web))
         stack.enter_context(ddd.host_apps(server))
@@ -49,11 +56,12 @@ def run(listen: str | None, db: str | None, web: str | None, home: Path | None) 
             print(f"dashboard on http://{dashboard}/")
         log.info("server %s is ready.", server.id, extra={"event": "started", "listen": address})
         stack.callback(log.info, "stopping.", extra={"event": "stopping"})
+        stack.checks.append(node_of(server).raise_if_replaced)
 
 
 @commands.command()
 @click.option("--transport", is_flag=True, help="For transports, not clients.")
-@click.option("--address", metavar="HOST:PORT", help="Default: the one listened on.")
+@click.option("--address", metavar="HOST:PORT", type=options.TEXT, help="Default: the one listened on.")
 @click.option("--uses", metavar="N", type=int, help="Default: any number.")
 @options.home
 def invite(transport: bool, address: str | None, uses: int | None, home: Path | None) -> None:
@@ -96,12 +104,23 @@ def recv(server: "ddd.Server", app: str, out: Path, as_json: bool) -> None:
 
 
 @commands.command()
+@client_id
+@options.as_json
+@options.opens("Server")
+def queue(server: "ddd.Server", client: str, as_json: bool) -> None:
+    """List each message that waits for a client: its app, number, name, size and age."""
+    from bundle_server.server import node_of
+
+    messages.print_queue(node_of(server).waiting(client), as_json)
+
+
+@commands.command()
 @options.seq
 @client_id
 @options.app
 @options.opens("Server")
 def cancel(server: "ddd.Server", seq: int, client: str, app: str) -> None:
-    """Withdraw a message that still waits, by the number that `send` printed."""
+    """Withdraw a message that still waits, by the number that `send` or `queue` printed."""
     messages.cancelled(seq, server.cancel(client, app, seq))
 
 
@@ -129,6 +148,8 @@ def status(server: "ddd.Server", as_json: bool) -> None:
     for app in found.apps:
         way = f"adapter at {app.adapter}" if app.adapter else "has a token" if app.has_token else "no token"
         print(f"app {app.app}: {way}, {app.instances} listening, {app.unread} unread")
+        for line in [f"its key is {app.adapter_key}"] * bool(app.adapter_key) + app.warnings:
+            print(f"  {line}")
 
 
 def _called(identity: str, name: str | None) -> str:

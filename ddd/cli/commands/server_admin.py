@@ -23,12 +23,22 @@ def apps() -> None:
 
 @apps.command()
 @click.argument("app")
-@click.option("--adapter", metavar="HOST:PORT", help="Dial an adapter written for the Java server.")
-@click.option("--address", metavar="HOST:PORT", help="Where the app reaches this server.")
+@click.option(
+    "--adapter",
+    metavar="[tls://]HOST:PORT",
+    type=options.TEXT,
+    help="Dial an adapter written for the Java server.",
+)
+@click.option("--address", metavar="HOST:PORT", type=options.TEXT, help="Where the app reaches this server.")
 @options.opens("Server")
 def add(server: "ddd.Server", app: str, adapter: str | None, address: str | None) -> None:
     """Register an application server, and print its token. Any earlier token ends."""
     print(server.add_app(app, adapter=adapter, address=address))
+    if adapter:
+        from bundle_server.server import node_of
+        from bundle_server.services.adapters import greet
+
+        greet(node_of(server), app)
 
 
 @apps.command()
@@ -114,15 +124,16 @@ def backup(server: "ddd.Server", file: Path) -> None:
 @commands.command()
 @click.argument("file", type=options.PATH)
 @db
+@click.option("--keys-only", is_flag=True, help="Put back lost keys, and leave the database as it is.")
 @options.home
-def restore(file: Path, db: str | None, home: Path | None) -> None:
+def restore(file: Path, db: str | None, keys_only: bool, home: Path | None) -> None:
     """Put a backup into a new home, or into this server's own once it is stopped."""
-    with ddd.Server.restore(file, home, db=db) as server:
+    with ddd.Server.restore(file, home, db=db, keys_only=keys_only) as server:
         print(f"restored server {server.id}")
 
 
 @commands.command("move-db")
-@click.argument("url")
+@click.argument("url", type=options.TEXT)
 @options.home
 def move_db(url: str, home: Path | None) -> None:
     """Copy a stopped server's data to an empty database, and use that from now on."""

@@ -8,7 +8,7 @@ import ddd
 from ddd.cli import messages, options, terminal
 from shared.text.figures import ago, counted, size
 
-listen = click.option("--listen", metavar="HOST:PORT", help="Default: 0.0.0.0:7734.")
+listen = click.option("--listen", metavar="HOST:PORT", type=options.TEXT, help="Default: 0.0.0.0:7734.")
 
 
 @click.group()
@@ -35,8 +35,12 @@ def join(invite: tuple[str, ...], home: Path | None) -> None:
 @options.home
 def run(listen: str | None, sync_every: float, home: Path | None) -> None:
     """Serve clients, and sync with the server whenever it is in reach."""
+    from bundle_transport.transport import node_of
+
     with terminal.until_stopped() as stack:
-        address = stack.enter_context(ddd.Transport(home).serve(listen, sync_every=sync_every))
+        transport = ddd.Transport(home)
+        address = stack.enter_context(transport.serve(listen, sync_every=sync_every))
+        stack.checks.append(node_of(transport).shelf.is_refused)  # It raises once the home is not this one's.
         print(f"listening on {address}")
 
 
@@ -59,15 +63,16 @@ def status(as_json: bool, home: Path | None) -> None:
         messages.print_json(found)
         return
     print(f"transport {found.id}")
+    if found.refusal:
+        print(f"  cannot deliver: {found.refusal}")
     print(f"  carries {counted(found.to_server, 'bundle')} to the server and {found.to_client} to clients")
     print(f"  uses {size(found.bytes)} of {size(found.storage_limit)}")
     if found.turned_away:
         print(f"  has had no room for all of {counted(found.turned_away, 'bundle')}")
-    print(
-        f"  last reached the server {ago(found.synced_at)}"
-        if found.synced_at
-        else "  has not reached the server yet"
-    )
+    if not found.synced_at:
+        print("  has not reached the server yet")
+    elif not found.refusal:
+        print(f"  last reached the server {ago(found.synced_at)}")
 
 
 @commands.command("app")

@@ -14,6 +14,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from adm.storage import schema
 from bundle_server.records import registry
+from bundle_server.server import node_of
+from bundle_server.web import site
 from ddd import Application, RefusedError
 
 pytestmark = [pytest.mark.needs("chromium"), pytest.mark.sqlite]
@@ -162,3 +164,18 @@ def test_nothing_is_shown_or_changed_without_the_password_and_the_forms_token(
     assert guesses == [200] * 10 + [429]
     with pytest.raises(urllib.error.HTTPError, match="403"):
         urllib.request.urlopen(f"{url}login", b"password=another+password")
+
+
+def test_login_ends_after_twelve_hours_however_much_is_changed_meanwhile(world, client, bus, monkeypatch):
+    world.server.set_password("a good password")
+    browser, started = site.build(node_of(world.server), world.server).test_client(), time.time()
+
+    def post(path, **form):
+        with browser.session_transaction() as session:
+            token = session.setdefault("token", "a token")
+        return browser.post(path, data={"token": token, **form}).location
+
+    assert post("/login", password="a good password") == "/"
+    for hours, place in ((6, f"/clients/{client.id}"), (11.9, f"/clients/{client.id}"), (12.1, "/login")):
+        monkeypatch.setattr(time, "time", lambda hours=hours: started + hours * 3600)
+        assert post(f"/name/client/{client.id}", name=f"after {hours}") == place

@@ -12,12 +12,13 @@ from adm.bundles.party import Party
 from adm.bundles.sender import Sender
 from ddd import InputError
 from ddd.cli.commands.inspection import describe
-from experiments.harness.world import take
+from experiments.harness.world import endpoint_of, take
 from shared.codec.envelope import Head
 from shared.crypto import ids, sealing
 from shared.crypto.keys import KeyPair
 from shared.errors import BundleError, OutdatedError
 from shared.storage.settings import Settings
+from shared.stubs.uplink_pb2 import Inventory
 
 
 def all_bytes(folder):
@@ -141,3 +142,20 @@ def test_key_and_nonce_never_meet_a_second_plaintext(world, client):
     client.cancel("A", 1)
     with pytest.raises(OutdatedError):
         list(bundle.read(bundle.head_length, bundle.length))
+
+
+def test_offers_do_not_show_a_clients_row_number_or_link_it_across_carriers(world):
+    clients, carriers = [world.client() for _ in range(4)], [world.carrier() for _ in range(2)]
+    for carrier in carriers:
+        for client in clients:
+            carrier.visit(client)
+        carrier.visit(world.server)
+    for client in clients:
+        world.server.send(client.id, "A", b"one")
+    ends = [endpoint_of(world.server, carrier.id) for carrier in carriers]
+    offers = [end.take_stock(Inventory()).offers for end in ends]
+    numbers = {int(offer.name.split()[0]) for each in offers for offer in each}
+    assert len(numbers) == 8 and min(numbers) > 10**6
+    assert [offer.slot for offer in offers[0]] == sorted(offer.slot for offer in offers[0])
+    names = [offer.name for offer in offers[0]]
+    assert all(ends[0].download_all(names)) and not any(ends[1].download_all(names))
