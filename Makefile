@@ -8,7 +8,7 @@ SECONDS_OF_FUZZING ?= 600
 # The tests start hundreds of processes, each of which would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test fuzz screenshots lint stubs check-stubs apk test-android
+.PHONY: demo test fuzz screenshots lint stubs check-stubs apk test-android test-windows
 
 demo: .venv/has-product
 	$(BIN)/ddd demo
@@ -18,6 +18,12 @@ test: .venv/has-test examples/node/node_modules
 
 test-android: .venv/has-android
 	$(BIN)/pytest -n auto --dist loadfile tests/apk
+
+# Windows' own tests, and those of the others that need no Linux.
+WINDOWS_TESTS ?= tests/windows/test_on_windows.py tests/together/delivery/test_rules.py tests/bundle_transport tests/adm/messages/test_content.py
+
+test-windows: .venv/has-windows
+	$(BIN)/python -m tests.windows.wine -k "not mariadb" $(WINDOWS_TESTS)
 
 apk: .venv-apk/ready $(if $(filter 1,$(FETCH_SDK)),.venv-apk/has-buildozer)
 	.venv-apk/bin/python -m apk
