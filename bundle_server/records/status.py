@@ -1,7 +1,7 @@
 """What a server's operator can see."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sqlalchemy as sql
 
@@ -10,7 +10,7 @@ from adm.messages.status import AppStatus, Report
 from adm.storage import schema
 from adm.storage.schema import clients, invites, peers, routes, servers, transports
 from adm.storage.transaction import Transaction
-from bundle_server.records import listeners
+from bundle_server.records import adapters, listeners
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +56,10 @@ class KnownApp:
     """Those that are listening now."""
     unacknowledged: int
     unread: int
+    adapter_key: str | None = None
+    """The one that is pinned, as the common name of its certificate."""
+    warnings: list[str] = field(default_factory=list)
+    """What its adapter fails on, and the messages that were too large for it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,7 +116,11 @@ def _apps(tx: Transaction, streams: list[AppStatus]) -> list[KnownApp]:
     by_name: dict[str, list[AppStatus]] = defaultdict(list)
     for stream in streams:
         by_name[stream.app].append(stream)
-    rows = {row.app: (bool(row.token), row.adapter, row.quota) for row in tx.all(schema.apps)}
+    registered = tx.all(schema.apps)
+    rows = {row.app: (bool(row.token), row.adapter, row.quota) for row in registered}
+    dialled = {
+        r.app: (adapters.noted(tx, r, "key"), adapters.warnings(tx, r)) for r in registered if r.adapter
+    }
     return [
         KnownApp(
             name,
@@ -120,6 +128,7 @@ def _apps(tx: Transaction, streams: list[AppStatus]) -> list[KnownApp]:
             len(listeners.living(tx, name)),
             status.unacknowledged(by_name[name]),
             status.unread(by_name[name]),
+            *dialled.get(name, (None, [])),
         )
         for name in sorted(rows.keys() | by_name.keys())
     ]
