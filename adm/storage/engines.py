@@ -79,6 +79,7 @@ def sqlite(url: sql.URL) -> sql.Engine:
 def mysql(url: sql.URL) -> sql.Engine:
     """`failover=HOST:PORT,…` in the URL names other nodes of a cluster, to be tried in order."""
     others = [Address.parse(each) for each in str(url.query.get("failover", "")).split(",") if each]
+    accepted = b""  # The spelling of the password that has worked. A database may count failures.
     try:
         url.get_dialect()().create_connect_args(url)
     except (ValueError, TypeError):
@@ -117,7 +118,6 @@ def mysql(url: sql.URL) -> sql.Engine:
         connection, accepted = _connect_mysql(dialect, info, options | {"password": last}), last
         return connection
 
-    accepted = b""  # Tried first from then on, since a database may count failures.
     return engine
 
 

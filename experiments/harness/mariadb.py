@@ -1,4 +1,7 @@
-"""A real MariaDB, alone or as a node of a Galera cluster, on loopback and in a folder of its own."""
+"""A real MariaDB, alone or as a node of a Galera cluster, on loopback and in a folder of its own.
+
+With `_DDD_MYSQLD` set to the path of MySQL's `mysqld`, it is a MySQL instead. That has no Galera.
+"""
 
 import os
 import shutil
@@ -23,19 +26,23 @@ _PATH = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"])
 class MariaDB:
     def __init__(self, folder: Path, *options: str, like: "MariaDB | None" = None) -> None:
         """`like` is a stopped server, whose data this one starts with."""
-        server, installer = (shutil.which(name, path=_PATH) for name in ("mariadbd", "mariadb-install-db"))
-        if not server or not installer:
-            raise UnavailableError("the program `mariadbd`")
+        server, installer = _programs()
         self.folder, self.port = folder, reserve_port()
         self._process: subprocess.Popen[str] | None = None
-        basics = ["--no-defaults", f"--datadir={folder}", f"--tmpdir={folder}", "--innodb-log-file-size=64M"]
+        basics = ["--no-defaults", f"--datadir={folder}", f"--tmpdir={folder}"]
         basics += ["--user=root"] * (os.geteuid() == 0)
+        basics += ["--mysqlx=OFF" if server == installer else "--innodb-log-file-size=64M"]
         if like:
             shutil.copytree(like.folder, folder)
         else:
             folder.mkdir(parents=True)
-            install = [installer, *basics, "--auth-root-authentication-method=normal", "--skip-test-db"]
-            subprocess.run(install, check=True, capture_output=True)
+            if server == installer:
+                script = folder.with_name(f"{folder.name}.sql")
+                script.write_text("RENAME USER root@localhost TO root@'127.0.0.1';\n")
+                how = ["--initialize-insecure", f"--init-file={script}"]
+            else:
+                how = ["--auth-root-authentication-method=normal", "--skip-test-db"]
+            subprocess.run([installer, *basics, *how], check=True, capture_output=True)
         where = ["--bind-address=127.0.0.1", f"--port={self.port}", "--socket=socket", "--skip-name-resolve"]
         self.command = [server, *basics, *where, *options]
 
@@ -86,3 +93,13 @@ class MariaDB:
         """`kill -9`."""
         if self._process:
             stop(self._process)
+
+
+def _programs() -> tuple[str, str]:
+    """The server, and the program that makes its folder."""
+    mysqld = os.environ.get("_DDD_MYSQLD")
+    names = (mysqld, mysqld) if mysqld else ("mariadbd", "mariadb-install-db")
+    server, installer = (shutil.which(name, path=_PATH) for name in names)
+    if not server or not installer:
+        raise UnavailableError(f"the program `{names[0]}`")
+    return server, installer
