@@ -31,16 +31,6 @@ def connect(address: Address, certificate: str) -> Channel:
     return _Channel(grpc.secure_channel(f"dns:///{address}", credentials, options))
 
 
-def connect_plainly(address: str, largest_message: int) -> Channel:
-    """Without TLS or pings, to a server that is not ours."""
-    options = [
-        ("grpc.max_receive_message_length", largest_message),
-        ("grpc.enable_http_proxy", 0),
-        ("grpc.use_local_subchannel_pool", 1),  # So that the back-off is the caller's alone.
-    ]
-    return _Channel(grpc.insecure_channel(f"dns:///{address}", options))
-
-
 @contextmanager
 def listen(address: Address, identity: tls.Identity, handlers: Iterable[Handler]) -> Iterator[int]:
     options = [
