@@ -7,8 +7,8 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, TypeAlias
 
-from bundle_apps.kit.public_api import FullError, InputError, Message, Records, Store
-from bundle_apps.kit.workers import report
+from bundle_apps.kit.public_api import FullError, InputError, Message, Records, StorageError, Store
+from bundle_apps.kit.workers import cause_of, report
 
 if TYPE_CHECKING:
     from bundle_apps.kit.public_api import Client, Server
@@ -18,13 +18,34 @@ log = logging.getLogger("ddd")
 Handler: TypeAlias = Callable[[Message, Records], object]
 """Raises `InputError` for a message that can never be acted on, and `LaterError` for one that must wait."""
 
-_BATCH_SECONDS = 0.2
+_STINT_SECONDS, _LONGEST_STINT_SECONDS = 0.2, 2.0
 _REMEMBERED = 10_000
-BUGS = ArithmeticError, AssertionError, AttributeError, LookupError, RecursionError, TypeError, ValueError
 
 
 class LaterError(Exception):
     """The message stays unread, and its client's later ones wait behind it."""
+
+
+def stint() -> Callable[[], bool]:
+    """Gives a function that tells when a transaction has done enough, and should let other writers in.
+
+    That goes by processor time. By the clock alone, a loaded machine would spend each transaction on its
+    fixed costs, and so do less the more there is to do.
+    """
+    worked, began = time.thread_time(), time.monotonic()
+    return lambda: (
+        time.thread_time() - worked > _STINT_SECONDS or time.monotonic() - began > _LONGEST_STINT_SECONDS
+    )
+
+
+def attempt(store: Store, work: Callable[[Records], object]) -> Exception | None:
+    """Inside a `write`: does one item's work. If that raises, it alone is undone, and its error is given."""
+    try:
+        store.write(work)
+    except Exception as error:
+        store.read(lambda records: records.get(("handled",)))  # Raises if it is the database that failed.
+        return error
+    return None
 
 
 def drain(
@@ -33,16 +54,22 @@ def drain(
     app: str,
     handle: Handler,
     finish: Callable[[Records], bool] | None = None,
+    *,
+    in_order: bool = True,
 ) -> None:
     """Handles what has arrived. Any number of threads, processes and servers may do so at once.
 
     `finish` does some of the work that the messages have left behind, and returns whether that was all.
     Until it returns true, which may take several commits, they stay unread, and so their transports wait.
+    A message that fails is kept. With `in_order`, its client's later ones wait behind it.
     """
-    held: set[str] = set()
+    held: set[str] = set()  # Clients, and single messages.
+
+    def is_held(message: Message) -> bool:
+        return message.client in held or message.id in held
 
     def waiting() -> Iterator[Message]:
-        return (message for message in end.receive(app) if message.client not in held)
+        return (message for message in end.receive(app) if not is_held(message))
 
     def take(message: Message, records: Records) -> None:
         handle(message, records)
@@ -52,21 +79,23 @@ def drain(
             message.acknowledge()
 
     def take_some() -> None:
-        deadline = time.monotonic() + _BATCH_SECONDS
+        is_over = stint()
         for message in waiting():
-            try:
-                store.write(partial(take, message))
-            except InputError as error:
+            error = attempt(store, partial(take, message))
+            if isinstance(error, InputError):
                 log.warning("%s dropped message %s: %s", app, message.id, error, extra={"app": app})
                 message.acknowledge()
-            except (LaterError, FullError) as error:
+            elif isinstance(error, LaterError | FullError):
                 if isinstance(error, FullError):
                     report(f"{app} holds up client {message.client}: a quota has no room for an answer.")
                 held.add(message.client)
-            except BUGS as error:  # It must neither lose the message nor stop the other clients.
-                report(f"{app} cannot act on message {message.id}, and keeps it: {error!r}")
-                held.add(message.client)
-            if time.monotonic() > deadline:
+            elif isinstance(error, StorageError) and _is_lost(message):
+                report(str(error))
+                held.add(message.id)
+            elif error:
+                report(f"{app} cannot act on message {message.id}, and keeps it: {cause_of(error)}")
+                held.add(message.client if in_order else message.id)
+            if is_over():
                 return
 
     def batch(records: Records) -> None:
@@ -79,13 +108,23 @@ def drain(
             records.clear(("handled",))
 
     def defer(records: Records) -> None:
-        for message in (each for each in end.receive(app) if each.client in held):
+        for message in filter(is_held, end.receive(app)):
             message.defer()
 
     while next(waiting(), None):
         store.write(batch)
     if held:
         store.write(defer)
+
+
+def _is_lost(message: Message) -> bool:
+    """Reading a damaged message drops it, with a report. An attempt that failed has undone that."""
+    try:
+        for _ in message.chunks():
+            pass
+    except StorageError:
+        return True
+    return False
 
 
 def is_repeat(records: Records, message: Message, identity: str) -> bool:

@@ -1,7 +1,6 @@
 """Runs asyncio servers in a thread of their own."""
 
 import asyncio
-import os
 import socket
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -20,7 +19,9 @@ def spelt(place: Place) -> str:
 @contextmanager
 def listening(services: Sequence[tuple[Place, Callable[[], asyncio.BaseProtocol]]]) -> Iterator[list[Place]]:
     """Serves each protocol at its place. Gives the places, with any port 0 replaced by the real one."""
-    stop, loop = asyncio.Event(), asyncio.new_event_loop()
+    # Windows' default loop closes a listening socket for good when one caller hangs up too early.
+    loop = asyncio.SelectorEventLoop()
+    stop = asyncio.Event()
 
     async def serve() -> None:
         servers = [await loop.create_server(protocol, sock=bound) for bound, protocol in protocols.items()]
@@ -34,7 +35,7 @@ def listening(services: Sequence[tuple[Place, Callable[[], asyncio.BaseProtocol]
             runner.run(serve())
 
     with ExitStack() as stack:
-        stack.callback(lambda: loop.is_running() or loop.close())
+        stack.callback(lambda: None if loop.is_running() else loop.close())
         protocols = {stack.enter_context(_bound(place)): protocol for place, protocol in services}
         thread = threading.Thread(target=run, name="mail", daemon=True)
         thread.start()
@@ -51,7 +52,7 @@ def _bound(place: Place) -> socket.socket:
         bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Or each reply in parts waits 40 ms.
         return bound
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
+        cause = str(error.strerror).partition(" (while")[0] if (error.errno or 0) > 0 else "unknown host"
         raise InputError(
             f"cannot listen on {spelt(place)}: {cause.lower()}. Choose another address."
         ) from error

@@ -1,6 +1,6 @@
 """The public names of DDD's core, which are all that an app may use of it.
 
-`ddd` exports these, and the apps' own.
+`ddd` exports these and the apps' own, but not `parts`, which reads a file and notices if it changes.
 
 Each class is imported when it is first used, so that a program pays only for its own role.
 """
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from bundle_apps.kit.errors import *  # noqa: F403
 
 if TYPE_CHECKING:
-    from adm.messages.content import Outgoing
+    from adm.messages.content import Outgoing, parts
     from adm.messages.message import Message
     from adm.messages.store import Records, Store
     from bundle_client.client import Client, ClientStatus
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from shared.contact import Contact
 else:  # A type checker that saw this would let any misspelt name through.
     _MODULES = {
-        "adm.messages.content": ["Outgoing"],
+        "adm.messages.content": ["Outgoing", "parts"],
         "adm.messages.message": ["Message"],
         "adm.messages.store": ["Records", "Store"],
         "bundle_client.client": ["Client", "ClientStatus"],

@@ -49,7 +49,7 @@ def repeating(
                 if step():
                     continue
             except Exception as error:
-                report(str(error) if isinstance(error, Error) else repr(error))
+                report(cause_of(error))
             waking.wait(_IDLE_SECONDS)
             if not stopping.is_set():
                 waking.clear()
@@ -65,6 +65,10 @@ def repeating(
         deadline = time.monotonic() + _STOP_SECONDS
         for thread in threads:
             thread.join(deadline - time.monotonic())
+
+
+def cause_of(error: Exception) -> str:
+    return str(error) if isinstance(error, Error | OSError) else repr(error)
 
 
 _reported: dict[str, float] = {}

@@ -1,6 +1,7 @@
 """The page on which a note is written, and files are chosen."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from functools import partial
 
 from adm.messages.content import Outgoing
@@ -51,9 +52,8 @@ class ComposePage(Page):
 
     def _add(self, documents: Sequence[str]) -> None:
         def name(document: str) -> dict[str, str]:
-            file, its_name = self._shell.device.open_document(document)
-            file.close()
-            return {document: its_name}
+            with file_picker.opened(self._shell, document) as (__, its_name):
+                return {document: its_name}
 
         for document in documents:
             self._shell.do(partial(name, document), self._files.update)
@@ -79,11 +79,12 @@ class ComposePage(Page):
             if note.strip():
                 yield Outgoing(note.encode(errors="replace"), NOTE_NAME)
             for document in documents:
-                file, name = self._shell.device.open_document(document)
-                with file:
-                    yield Outgoing(file, name[-250:])
+                current.close()
+                file, name = current.enter_context(file_picker.opened(self._shell, document))
+                yield Outgoing(file, name[-250:])
 
         def progress(__: str, done: int, total: int) -> None:
             self._progress = done, total
 
-        self._client.send_all(NOTES, messages(), progress=progress)
+        with ExitStack() as current:  # The file that is being read, which a failure is then about.
+            self._client.send_all(NOTES, messages(), progress=progress)

@@ -51,7 +51,7 @@ class HomePage(Page):
             figure(status.confirmed, _("Delivered")),
         ]
         return [
-            *(self._refusal() or status_cards.first_obstacle(shell)),
+            *(shell.notices() or self._refusal() or status_cards.first_obstacle(shell)),
             Text(_("Your messages"), "muted"),
             Row(counts),
             *[Button(_("See what waits"), lambda: shell.show(OutboxPage(shell, self._client)), "quiet")]

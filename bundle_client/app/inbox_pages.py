@@ -4,12 +4,14 @@ import codecs
 import textwrap
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 from adm.messages.message import Message, row_of
 from bundle_client.app.mailbox import NOTE_NAME, NOTES
 from bundle_client.client import Client
+from shared.errors import DamagedError, InputError
 from shared.phone.language import words
 from shared.phone.language.words import _, ngettext
 from shared.phone.ui import status_cards
@@ -33,7 +35,8 @@ class _Entry:
     def of(cls, message: Message) -> "_Entry":
         text = None
         if (message.name or ".txt").lower().endswith(".txt"):
-            text = _as_text(next(message.chunks())[:_SHOWN_BYTES])
+            with suppress(InputError, DamagedError):  # It is listed, and fails when opened.
+                text = _as_text(next(message.chunks())[:_SHOWN_BYTES])
         fallback = f"message-{message.seq}{'' if text is None else '.txt'}"
         return cls(message, row_of(message).id, file_name(message.name, fallback), text)
 

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, suppress
 
 from adm.messages import message
 from adm.messages.end import DATABASE
@@ -14,7 +14,7 @@ from bundle_client.client import Client, node_of
 from bundle_client.syncing import Syncing
 from shared.codec.invite import Invite
 from shared.contact import Contact
-from shared.errors import ContactError, Error
+from shared.errors import ContactError, RefusedError
 from shared.phone import clock
 from shared.phone.device import Background
 from shared.phone.language.failures import Failure
@@ -56,7 +56,7 @@ class _Courier:
         self._choices = service.choices.read()
         self._newest = message.newest(self._node.database)
         self._changed_at, self._queued, self._wishes = 0, 0, 0
-        self._looking_until = 0.0
+        self._looking_until, self._is_shut_out = 0.0, False
         self._schedule, self._one_at_a_time = Schedule(), threading.Lock()
         self._sticks_asked, self._stick_is_in, self._stick_due_at = self._choices.sticks_asked, False, 0.0
 
@@ -76,6 +76,8 @@ class _Courier:
                 self._heed_the_screen()
                 if not self._heed_the_database():
                     return
+                for driver in drivers:
+                    driver.check()
                 for driver in drivers if wishes != self._wishes else []:
                     driver.post(Asked())
                 self._show([driver.machine for driver in drivers])
@@ -88,7 +90,10 @@ class _Courier:
             self._service.tell(trouble="")
 
     def _heed_the_database(self) -> bool:
-        changed_at = (self._client.home / DATABASE).stat().st_mtime_ns
+        try:
+            changed_at = (self._client.home / DATABASE).stat().st_mtime_ns
+        except FileNotFoundError:
+            return False
         if changed_at == self._changed_at:
             return True
         self._changed_at, status = changed_at, self._client.status()
@@ -98,8 +103,19 @@ class _Courier:
         for app, newest in message.newest(self._node.database).items():
             if newest > self._newest.get(app, 0):
                 self._newest[app] = newest
-                self._tell_of_arrival(app)
-        return self._node.membership().invite == self._invite
+                try:
+                    self._tell_of_arrival(app)
+                except OSError as error:  # Its messages wait, and the other apps must hear of theirs.
+                    log.warning("cannot tell %s of its messages: %s", app, error)
+        member, was_shut_out = self._node.membership(), self._is_shut_out
+        self._is_shut_out = bool(member.refusal and member.refusal.is_final)
+        if self._is_shut_out and not was_shut_out:  # Whoever uses only a mail app would never find out.
+            self._choices.apply_language(self._device)
+            with suppress(OSError):
+                self._device.notify(
+                    "DDD", _("The service no longer accepts this phone. Your messages are safe here.")
+                )
+        return member.invite == self._invite
 
     def _tell_of_arrival(self, app: str) -> None:
         if app != NOTES:
@@ -155,7 +171,8 @@ class _Courier:
                 with self._node.syncing(progress) as syncing:
                     crossed = how(syncing)
             except Exception as error:
-                is_told = isinstance(error, Error) and self._node.membership().refusal
+                refusal = isinstance(error, RefusedError) and self._node.membership().refusal
+                is_told = refusal and refusal.is_final
                 if not (is_told or (is_a_guess and isinstance(error, ContactError))):
                     self._looking_until = 0
                     service.fail(error)

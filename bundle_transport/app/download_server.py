@@ -6,21 +6,31 @@ that is in that code.
 
 import hmac
 import html
+import logging
+import os
 import shutil
 import threading
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
 from pathlib import Path
 from socketserver import TCPServer
 from string import Template
+from typing import BinaryIO
 
+from shared.errors import InputError
 from shared.phone.device import Background
 from shared.phone.language import words
 from shared.phone.language.words import _
 from shared.phone.running.service import Service
+from shared.storage import disk
 from shared.text.address import Address
+
+log = logging.getLogger("ddd")
 
 PACKAGE = "ddd-client.apk"
 
@@ -30,7 +40,37 @@ _MOST_WRONG_PATHS = 200
 def package(device: Background) -> Path | None:
     """One that the owner chose comes before the one that the app was built with."""
     chosen = device.home / PACKAGE
-    return chosen if chosen.is_file() else device.client_package()
+    if zipfile.is_zipfile(chosen):
+        return chosen
+    if chosen.exists():
+        log.warning("the app file that was chosen is damaged, and is not handed out. Choose it again.")
+    return device.client_package()
+
+
+def keep_package(file: BinaryIO, home: Path) -> None:
+    """Raises InputError, and keeps the one before, if the file changes meanwhile or is not whole."""
+
+    def blocks() -> Iterator[bytes]:
+        try:
+            with disk.unchanged(file):
+                yield from iter(partial(file.read, 2**18), b"")
+        except OSError as error:
+            raise InputError("the app file cannot be read.") from error
+
+    new = home / f"{PACKAGE}.new"
+    try:
+        disk.write_whole(new, blocks())
+        try:
+            with zipfile.ZipFile(new) as archive:
+                is_whole = archive.testzip() is None
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
+            is_whole = False
+        if not is_whole:
+            raise InputError("the app file is damaged, or has not been downloaded whole.")
+        with disk.explained(f"write in {home}"):
+            disk.replace(new, home / PACKAGE)
+    finally:
+        new.unlink(missing_ok=True)
 
 
 def render(url: str, invite: str, package_size: int | None) -> str:
@@ -76,7 +116,7 @@ def serving(service: Service, address: Address, code: str) -> Iterator[str]:
                 self.send_error(404)
             elif rest == PACKAGE and apk:
                 with apk.open("rb") as file, suppress(OSError):
-                    self._begin("application/vnd.android.package-archive", apk.stat().st_size)
+                    self._begin("application/vnd.android.package-archive", os.fstat(file.fileno()).st_size)
                     shutil.copyfileobj(file, self.wfile)
             else:
                 choices = service.choices.read()

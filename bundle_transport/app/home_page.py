@@ -1,7 +1,9 @@
 """The transport's home page: its switch, and what it carries."""
 
 from bundle_transport.app.share_app_page import ShareAppPage
+from bundle_transport.node import identity_in
 from bundle_transport.transport import Transport, TransportStatus, node_of
+from shared.errors import InputError, ReplacedError
 from shared.phone.device import Shared
 from shared.phone.language import words
 from shared.phone.language.failures import Failure
@@ -25,24 +27,36 @@ class HomePage(Page):
         return _("DDD Carrier")
 
     def look(self) -> None:
-        self._status = Transport(self._shell.device.home).status()
+        try:
+            transport = Transport(self._shell.device.home)
+        except InputError as error:  # It opened a moment ago, so the app starts over.
+            raise ReplacedError(str(error)) from error
+        identity_in(node_of(transport).home)
+        self._status = transport.status()
 
     def corner(self) -> Button:
         return settings.button(self._shell, self._settings)
 
     def body(self) -> Parts:
         shell, status, on = self._shell, self._status, self._shell.choices.on
-        starting = _("Waiting") if shell.obstacles else _("Starting…")
+        is_shut_out = bool(status.refusal) or shell.activity.trouble == Failure.SHUT_OUT.name
+        starting = (
+            _("Waiting") if shell.obstacles or is_shut_out or shell.activity.trouble else _("Starting…")
+        )
         label = _("Off") if not on else _("Carrying") if shell.activity.hosting else starting
-        is_shut_out = shell.activity.trouble == Failure.SHUT_OUT.name
+        again = Button(_("Use a new invitation"), shell.join_again, "primary")
+        warnings = shell.notices()
+        if is_shut_out:
+            warnings.append(Card([Text(Failure.SHUT_OUT.sentence()), again], "warning"))
+        elif on:
+            warnings += status_cards.first_obstacle(shell) + status_cards.activity(shell)
         synced = _("Has not reached the internet yet.")
         if status.synced_at:
             synced = _("Last reached the internet {when}.").format(when=words.when(status.synced_at))
         served = words.ngettext("Has served {n} person.", "Has served {n} people.", status.served)
         return [
             Switch(label, on, self._flip, large=True),
-            *(status_cards.first_obstacle(shell) + status_cards.activity(shell) if on else []),
-            *[Button(_("Use a new invitation"), shell.join_again)] * is_shut_out,
+            *warnings,
             Text(_("Parcels of messages on this phone"), "muted"),
             Row([figure(status.to_server, _("For the internet")), figure(status.to_client, _("For people"))]),
             self._storage(),

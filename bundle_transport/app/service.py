@@ -16,6 +16,7 @@ from shared.phone.radio.hosting import Hosting
 from shared.phone.radio.interface import News
 from shared.phone.radio.schedule import Schedule
 from shared.phone.running.service import Service
+from shared.storage.home import role_at
 from shared.storage.settings import Settings
 from shared.text.address import Address
 
@@ -45,15 +46,21 @@ class _Carrier:
             stack.enter_context(self._device.awake())  # A client may come at any moment.
             self._address = stack.enter_context(node.listening(listen))
             machine = Hosting(self._node.advert(self._address.port))
-            for radio in self._device.radios():
+            joined = self._membership()
+            for radio in [] if node.shelf.is_refused() else self._device.radios():  # It would waste meetings.
                 self._drivers.append(stack.enter_context(Driver(machine, radio, self._device.awake)))
             stack.enter_context(service.beside(self._sync_if_due))
-            invite = node.home.facts()["invite"]
-            while service.pause() and node.home.facts()["invite"] == invite:  # Or else it starts again.
+            while service.pause() and self._membership() == joined:  # Or else it starts again.
+                for driver in self._drivers:
+                    driver.check()
                 node.shelf.limit = Settings.of(node.home).storage_limit
                 hosts = [host for driver in self._drivers for host in driver.machine.hosts]
                 service.tell(hosting=any(driver.machine.is_up for driver in self._drivers))
                 self._share(hosts[0] if hosts else "")
+
+    def _membership(self) -> object:
+        home = self._node.home
+        return role_at(home.path) and (home.facts().get("invite"), self._node.shelf.is_refused())
 
     def _share(self, host: str) -> None:
         choices = self._service.choices.read()

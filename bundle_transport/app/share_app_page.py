@@ -15,7 +15,6 @@ from shared.phone.ui import file_picker, status_cards
 from shared.phone.ui.joining import InvitePage
 from shared.phone.ui.parts import Button, Card, Code, Part, Parts, Text
 from shared.phone.ui.shell import Page, Shell
-from shared.storage import disk
 
 
 class ShareAppPage(Page):
@@ -88,14 +87,13 @@ class ShareAppPage(Page):
         self._shell.soon(lambda: self._shell.choose(invite_to_pass=invite))
 
     def _keep(self, documents: Sequence[str]) -> None:
-        from bundle_transport.app.download_server import PACKAGE
+        from bundle_transport.app.download_server import keep_package
 
         def copy() -> str:
-            file, name = self._shell.device.open_document(documents[0])
-            with file:
+            with file_picker.opened(self._shell, documents[0]) as (file, name):
                 if not name.lower().endswith(".apk"):
                     return _("That is not an app file. Its name ends in .apk.")
-                disk.write_whole(self._shell.device.home / PACKAGE, iter(partial(file.read, 2**18), b""))
+                keep_package(file, self._shell.device.home)
             return _("That file is now the one that people get.")
 
         self._shell.do(copy, self._shell.say, slow=True)

@@ -29,7 +29,7 @@ def open_app(role: Role, home: Path | None, invite: tuple[str, ...], listen: str
         else:
             load("bundle_transport.app.service").run(device, stop, listen)
 
-    address = Address.parse(listen) if listen else None
+    address = None if listen is None else Address.parse(listen)
     device = Desktop(Home(role, home).path, service, listen=address, started_with=" ".join(invite))
     load("shared.phone.ui")
     if import_module("kivy.core.window").Window is None:

@@ -15,6 +15,7 @@ from typing import BinaryIO
 
 from shared.phone.device import Background, Internet, Mailbox, Obstacle, Shared
 from shared.phone.radio.interface import Radio
+from shared.storage import disk
 from shared.text.address import Address
 
 log = logging.getLogger("ddd")
@@ -89,8 +90,10 @@ class Desktop:
                 try:
                     file.writelines(chunks)
                     file.flush()
-                    os.fsync(file.fileno())
+                    disk.flush(file.fileno())
                 except BaseException:
+                    with suppress(OSError):
+                        file.close()  # Windows deletes no open file.
                     path.unlink()
                     raise
                 break
@@ -98,7 +101,10 @@ class Desktop:
 
     def view(self, document: str) -> bool:
         if sys.platform == "win32":
-            os.startfile(document)
+            try:
+                os.startfile(document)
+            except OSError:  # No program is registered for it.
+                return False
             return True
         return _start("open" if sys.platform == "darwin" else "xdg-open", document)
 

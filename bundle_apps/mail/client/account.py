@@ -62,7 +62,7 @@ class Account:
     def collect(self) -> None:
         """Files what has arrived."""
         for lane in envelopes.LANES:
-            handling.drain(self.client, self.store, lane, self._take)
+            handling.drain(self.client, self.store, lane, self._take, in_order=False)
 
     def read(self, work: Callable[[Folders], T]) -> T:
         return self.store.read(lambda records: work(Folders(records)))

@@ -29,6 +29,8 @@ def running(client: Client) -> Iterator[None]:
         nonlocal is_serving
         if account.get("on", False) != is_serving:
             servers.close()
+            if account.get("state") == "serving":  # Left by a service that was killed, and starting may fail.
+                account.set("state", "off")
             state = "off" if is_serving else start()
             is_serving = state == "serving"
             account.set("state", state)

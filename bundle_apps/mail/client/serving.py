@@ -3,7 +3,10 @@
 import ipaddress
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from bundle_apps.kit.listening import Place, listening, spelt
 from bundle_apps.kit.public_api import InputError
@@ -19,7 +22,10 @@ FIRST_PLACES = ("127.0.0.1", 1587), ("127.0.0.1", 1143)
 def serving(
     account: Account, for_smtp: Place | None = None, for_imap: Place | None = None
 ) -> Iterator[list[Place]]:
-    """Gives the places at which SMTP and IMAP listen. The account remembers them for the next time."""
+    """Gives the places at which SMTP and IMAP listen.
+
+    The account remembers them for the next time, unless another program serves it already.
+    """
     known = account.get("places", FIRST_PLACES)
     places = [given or (host, port) for given, (host, port) in zip((for_smtp, for_imap), known, strict=True)]
     for place in places:
@@ -32,8 +38,15 @@ def serving(
         smtp.protocol(submission, account.client.home, hostname="localhost", **login),
         connection.protocol(account),
     )
-    with listening(list(zip(places, protocols, strict=True))) as bound:
-        account.set("places", [list(place) for place in bound])
+    first = FileLock(account.client.home / "ddd-mail.lock", mode=0o600, thread_local=False)
+    with listening(list(zip(places, protocols, strict=True))) as bound, ExitStack() as stack:
+        with suppress(Timeout):
+            try:
+                stack.enter_context(first.acquire(blocking=False))
+            except PermissionError:  # It was left by `sudo`.
+                Path(first.lock_file).unlink()
+                stack.enter_context(first.acquire(blocking=False))
+            account.set("places", [list(place) for place in bound])
         yield bound
 
 

@@ -54,7 +54,7 @@ class MailPage(Page):
         if seen.state == "blocked":
             warning = _("Another app is in the way of email. Close it, or restart the phone.")
             return [Card([Text(warning)], "warning")]
-        if seen.state != "serving":
+        if seen.state != "serving" or not self._shell.activity.process:
             return [Text(_("Starting…"), "muted")]
         (sending, sending_port), (reading, reading_port) = seen.places
         where = _("{host}, port {port}")

@@ -1,11 +1,14 @@
 """Which client has which address."""
 
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 
 from bundle_apps.kit import handling
 from bundle_apps.kit.public_api import FullError, InputError, Records, Server
 from bundle_apps.mail.rules import addressing, envelopes
+
+_LIFE_SECONDS = 120  # Of a gateway that was killed.
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,7 +20,7 @@ class Directory:
 
     @property
     def domain(self) -> str | None:
-        """The domain that the gateway was last started with."""
+        """That of the newest gateway that runs, or else of the last one that ran."""
         return self.records.get(("terms",), {}).get("domain")  # type: ignore[no-any-return]
 
     def owner(self, name: str | None) -> str | None:
@@ -46,7 +49,7 @@ class Directory:
         name = addressing.typed_name(typed, self.domain)
         if not self.records.get(("address", name)):
             raise InputError(f"nobody has {self.spelt(name)}. `ddd mail address list` shows the addresses.")
-        self._give(name, client and self.server.find(client))
+        self._give(name, None if client is None else self.server.find(client))
         return self.spelt(name)
 
     def moved(self) -> list[str]:
@@ -64,13 +67,31 @@ class Directory:
         for name in self.moved():
             self.follow(name)
 
+    def note_gateway(self, identity: str, terms: dict[str, object] | None) -> None:
+        """A running gateway says its terms again and again, and None when it stops.
+
+        Clients get those of the one that started last. So one that was only tried out leaves nothing behind.
+        """
+        now = time.time()
+        running = {
+            name: each
+            for name, each in self.records.get(("gateways",), {}).items()
+            if abs(now - each["at"]) < _LIFE_SECONDS
+        }
+        if terms:
+            running[identity] = {"at": now, "terms": terms}
+        else:
+            running.pop(identity, None)
+        self.records.put(("gateways",), running)
+        if running:
+            self.set_terms(**[*running.values()][-1]["terms"])
+
     def set_terms(self, domain: str, largest: int) -> None:
         terms = {"domain": domain, "largest": largest}
         if self.records.get(("terms",)) != terms:
             self.records.put(("terms",), terms)
             for _, client in self.records.scan(("address",)):
                 self._tell(client)
-        self.follow_all()
 
     def _give(self, name: str, client: str | None) -> None:
         if before := self.records.get(("address", name)):

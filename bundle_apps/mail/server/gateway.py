@@ -1,12 +1,13 @@
 """Takes mail by SMTP for the domain's addresses, and sends clients' mail on."""
 
 import logging
+import secrets
 import ssl
 import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
 from bundle_apps.kit import handling, workers
@@ -36,7 +37,7 @@ class Gateway:
         self._store = server.store(envelopes.STORE)
         self._router = partial(Router, server, terms, self._store)
         self._directory = partial(Directory, server)
-        self._wake = threading.Event()
+        self._id, self._wake = secrets.token_hex(8), threading.Event()
         self._claimed: dict[str, float] = {}  # When each entry's claim was renewed.
         self._sending: dict[str, Entry] = {}
         self._choosing, self._followed_at = threading.Lock(), time.monotonic()
@@ -48,9 +49,11 @@ class Gateway:
         protocol = smtp.protocol(self, self._server.home, **options)
         with ExitStack() as stack:
             [bound] = stack.enter_context(listening([(place, protocol)]))
-            self._store.write(lambda records: self._directory(records).set_terms(terms.domain, terms.largest))
+            self._store.write(self._say_terms)
+            stack.callback(self._leave)
+            self._store.write(lambda records: self._directory(records).follow_all())
             self._store.write(queue.hurry)  # The operator may have mended what was wrong with the relay.
-            stack.enter_context(workers.repeating(self._renew_claims, self._follow_new_phones))
+            stack.enter_context(workers.repeating(self._renew_claims, self._keep_up))
             senders = [partial(self.send_one, lane) for lane in envelopes.LANES * _SENDERS_IN_A_LANE]
             stack.enter_context(workers.repeating(*senders, wake=self._wake))
             stack.enter_context(
@@ -67,7 +70,7 @@ class Gateway:
 
         for lane in envelopes.LANES:
             taken: list[str] = []
-            handling.drain(self._server, self._store, lane, take)
+            handling.drain(self._server, self._store, lane, take, in_order=False)
             if taken:
                 self._wake.set()
 
@@ -84,7 +87,8 @@ class Gateway:
         def claim(records: Records) -> Entry | None:
             entry = due(records)
             if entry and entry.held_for:
-                self._router(records).hand_over(entry)
+                if error := handling.attempt(self._store, lambda inner: self._router(inner).hand_over(entry)):
+                    self._act_on(records, entry, dict.fromkeys(entry.recipients, _local_failure(error)))
             elif entry:
                 queue.claim(records, entry)
             return entry
@@ -97,6 +101,9 @@ class Gateway:
         try:
             content = queue.content(self._store, entry)
             self._relay.send(self._terms.domain, entry, content, partial(self._settle, entry))
+        except Exception as error:
+            if self._claimed[entry.id] != float("inf"):
+                self._settle(entry, dict.fromkeys(entry.recipients, _local_failure(error)))
         finally:
             del self._claimed[entry.id], self._sending[entry.id]
         return True
@@ -128,7 +135,7 @@ class Gateway:
     def _settle(self, entry: Entry, replies: dict[str, str]) -> None:
         def settle(records: Records) -> None:
             self._claimed[entry.id] = float("inf")  # A renewal would undo the pause that is chosen here.
-            self._router(records).settle(entry, replies)
+            self._act_on(records, entry, replies)
 
         while True:
             try:
@@ -139,6 +146,20 @@ class Gateway:
                 time.sleep(5)
         for reply in sorted(set(replies.values())):
             log.info("mail %s: %s", entry.id, reply, extra={"event": "mail_relayed"})
+
+    def _act_on(self, records: Records, entry: Entry, replies: dict[str, str]) -> None:
+        """If even that fails, the mail waits for its next turn, but not for those who have it."""
+        if error := handling.attempt(self._store, lambda inner: self._router(inner).settle(entry, replies)):
+            left = [to for to, reply in replies.items() if not reply.startswith("2")]
+            queue.fail(records, entry, left, _local_failure(error))
+
+    def _say_terms(self, records: Records) -> None:
+        terms = {"domain": self._terms.domain, "largest": self._terms.largest}
+        self._directory(records).note_gateway(self._id, terms)
+
+    def _leave(self) -> None:
+        with suppress(StorageError):  # It lapses by itself.
+            self._store.write(lambda records: self._directory(records).note_gateway(self._id, None))
 
     def _renew_claims(self) -> None:
         def renew(identity: str, records: Records) -> None:
@@ -151,9 +172,16 @@ class Gateway:
         for identity in filter(is_old, list(self._claimed)):
             self._store.write(partial(renew, identity))
 
-    def _follow_new_phones(self) -> None:
+    def _keep_up(self) -> None:
         """`ddd server replace` knows nothing of mail, and the new phone must learn its address."""
         if time.monotonic() - self._followed_at > _FOLLOW_SECONDS:
             self._followed_at = time.monotonic()
+            self._store.write(self._say_terms)
             if self._store.read(lambda records: self._directory(records).moved()):
                 self._store.write(lambda records: self._directory(records).follow_all())
+
+
+def _local_failure(error: Exception) -> str:
+    """Logs it, and gives the reply that stands for it in the queue."""
+    workers.report(f"a mail cannot be sent on for now. See `ddd mail queue`: {workers.cause_of(error)}")
+    return f"451 4.3.0 The gateway failed on it: {workers.cause_of(error)}"[:900]

@@ -74,13 +74,19 @@ def first_due(records: Records, lane: str, busy_domains: Set[str]) -> Entry | No
     due = records.scan(("due", lane), last=(now,))
     after_clock_went_back = records.scan(("due", lane), first=(now + 2000 * LONGEST_PAUSE_SECONDS,))
     free = (key[1] for key, domains in chain(due, after_clock_went_back) if busy_domains.isdisjoint(domains))
-    return next((get(records, identity) for identity in free), None)
+    return next(filter(None, (get(records, identity) for identity in free)), None)
 
 
 def put_off(records: Records, entry: Entry, seconds: float) -> None:
     if before := get(records, entry.id):
         records.delete(("due", before.lane, before.due, before.id))
         _put(records, entry, seconds)
+
+
+def fail(records: Records, entry: Entry, recipients: list[str], trouble: str) -> None:
+    """Counts an attempt, and keeps the mail for those recipients."""
+    again = replace(entry, recipients=recipients, trouble=trouble, is_claimed=False)
+    put_off(records, replace(again, attempts=entry.attempts + 1), entry.pause())
 
 
 def claim(records: Records, entry: Entry) -> None:

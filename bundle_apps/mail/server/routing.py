@@ -4,6 +4,7 @@ import io
 import logging
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -98,8 +99,7 @@ class Router:
         if failed:
             self._bounce(known, failed, self._queued(entry))
         if later:
-            again = replace(known, recipients=list(later), trouble=max(later.values()), is_claimed=False)
-            queue.put_off(self._records, replace(again, attempts=known.attempts + 1), known.pause())
+            queue.fail(self._records, known, list(later), max(later.values()))
         else:
             queue.remove(self._records, known)
 
@@ -174,7 +174,9 @@ class Router:
         )
         if not entry.sender:
             return
-        header = Header.read(content()).raw
+        header = b""
+        with suppress(InputError):  # The mail cannot be read, which may be why it bounces.
+            header = Header.read(content()).raw
         text = bounces.bounce(self._terms.domain, entry.sender, failures, header, entry.arrived_at)
         bounce = Entry("", [entry.sender], len(text), entry.origin)
         if entry.origin:

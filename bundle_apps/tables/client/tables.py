@@ -5,6 +5,7 @@ from functools import partial
 from itertools import groupby, islice
 from operator import itemgetter
 from os import PathLike
+from os.path import expanduser
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args
 
@@ -40,6 +41,11 @@ class Tables:
 
     def settle(self) -> None:
         """Acts on what has arrived."""
+        self._renew_after_losses()
+        handling.drain(self._client, self._store, APP, partial(updates.take, self._client))
+        self._renew_after_losses()  # One of those messages may have been damaged.
+
+    def _renew_after_losses(self) -> None:
         restores = [self._client.id, [report.at for report in self._client.reports()]]
 
         def renew(records: Records) -> None:
@@ -49,7 +55,6 @@ class Tables:
 
         if self._store.read(lambda records: records.get(("restores",))) != restores:
             self._store.write(renew)
-        handling.drain(self._client, self._store, APP, partial(updates.take, self._client))
 
     def create(
         self, table: str, rights: Mapping[str, str | None] | None = None, columns: Iterable[str] = ()
@@ -118,7 +123,7 @@ class Tables:
         """With no predicate, it ends every follow and the cache, and the copy empties."""
 
         def unfollow(wishes: Wishes) -> None:
-            if wishes.follows.pop(_followed(wishes, str(where)), None) is None:
+            if wishes.follows.pop(_followed(wishes, values.predicate(str(where))), None) is None:
                 raise InputError("you do not follow that predicate. The status lists those that you do.")
 
         def forget(replica: Replica) -> None:
@@ -217,7 +222,7 @@ class Tables:
 
         values.table_name(table)
         options = importing.Options(key, encoding, decimal, sheet, header, tuple(text))
-        with importing.Sheet(Path(file).expanduser(), options) as rows:
+        with importing.Sheet(_path(file), options) as rows:
             return self._write(table, lambda replica: Edits(replica).queue(wanted(Edits(replica))))
 
     def export_file(
@@ -237,7 +242,7 @@ class Tables:
                 f"your copy has nothing of table {table} to export. Check its name, or follow it and sync."
             )
         columns = self._read(table, lambda replica: list(replica.state.description.columns))
-        exporting.write(Path(file).expanduser(), found, columns)
+        exporting.write(_path(file), found, columns)
         return found
 
     def _wish(self, table: str, change: Callable[[Wishes], object]) -> None:
@@ -262,6 +267,10 @@ class Tables:
         name = values.table_name(table)
         self.settle()
         return self._store.write(write)
+
+
+def _path(file: str | PathLike[str]) -> Path:
+    return Path(expanduser(file))  # noqa: PTH111 (Path's own raises for a name such as ~stock.csv)
 
 
 def _base(key: str, seen: bool | Row) -> tuple[str, int] | None:

@@ -3,11 +3,13 @@
 import json
 import time
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice
 from typing import Any
 
-from bundle_apps.kit.handling import successor
-from bundle_apps.kit.public_api import InputError, Records, Server
+from bundle_apps.kit.handling import attempt, successor
+from bundle_apps.kit.public_api import InputError, Records, Server, Store
+from bundle_apps.kit.workers import cause_of, report
 from bundle_apps.predicates.index import Index
 from bundle_apps.tables.rules import values, verdicts
 from bundle_apps.tables.server.jobs import MARK, Job, Jobs
@@ -120,11 +122,20 @@ class Ledger:
     def note_failure(self, key: str, writer: str, number: int) -> None:
         self.records.put(("failed", self.name, writer, key), number)
 
-    def alter_some(self, since: int) -> None:
+    def alter_some(self, store: Store, since: int) -> None:
+        def alter(some: list[tuple[str, Stored]], _: Records) -> None:
+            for key, __ in some:
+                self._alter_row(key, self.row(key), since, job)
+
+        def fails(some: list[tuple[str, Stored]]) -> Exception | None:
+            self._planned.clear()  # What a failed attempt had planned was undone with it.
+            return attempt(store, partial(alter, some))
+
         job = self.records.get(("altering", self.name, since))
         rows = list(islice(self.rows(job["after"]), STEP))
-        for key, row in rows:
-            self._alter_row(key, row, since, job)
+        for row in rows if fails(rows) else []:
+            if error := fails([row]):
+                report(f"row {row[0]!r} of table {self.name} keeps its old columns: {cause_of(error)}")
         if len(rows) == STEP:
             self.records.put(("altering", self.name, since), job | {"after": rows[-1][0]})
         else:

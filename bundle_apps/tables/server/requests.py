@@ -1,7 +1,6 @@
 """Acts on clients' requests, and does the work that they leave behind."""
 
 import math
-import time
 from functools import partial
 
 from bundle_apps.kit import handling, workers
@@ -13,7 +12,6 @@ from bundle_apps.tables.server.jobs import MARK, Job, Jobs
 from bundle_apps.tables.server.ledger import Ledger, tell_feeds
 from shared.stubs.tables_pb2 import ADMIN, WRITE, Answer, Outcome, Request, Update, Write
 
-_STEP_SECONDS = 0.2
 _STEP_SIZES = 1_000_000, 30_000, 1  # The smaller are for a reader whose quota is tight.
 _RETRY_SECONDS = 60
 _LARGEST_NUMBER = 2**62
@@ -45,11 +43,11 @@ def take(server: Server, store: Store, message: Message, records: Records) -> No
 
 def work(server: Server, store: Store, records: Records) -> bool:
     """Does some of what is due, and tells whether that was all."""
-    deadline, jobs = time.monotonic() + _STEP_SECONDS, Jobs(records)
-    while time.monotonic() < deadline:
+    is_over, jobs = handling.stint(), Jobs(records)
+    while not is_over():
         if altering := next(records.scan(("altering",)), None):
             table, since = altering[0]
-            Ledger(server, records, table).alter_some(since)
+            Ledger(server, records, table).alter_some(store, since)
         elif not (job := jobs.first_due()):
             return True
         elif trouble := _attempt(server, store, job):  # Meanwhile its changes gather, one for each row.
@@ -60,12 +58,9 @@ def work(server: Server, store: Store, records: Records) -> bool:
 
 def _attempt(server: Server, store: Store, job: Job) -> str | None:
     for size in _STEP_SIZES:
-        try:
-            return store.write(partial(_do, server, job, size))
-        except FullError:
-            continue
-        except handling.BUGS as error:
-            return repr(error)
+        error = handling.attempt(store, partial(_do, server, job, size))
+        if not isinstance(error, FullError):
+            return None if error is None else workers.cause_of(error)
     return "its quota, or the app's, has no room."
 
 

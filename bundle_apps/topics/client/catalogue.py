@@ -30,7 +30,7 @@ def named(device: Device, topic: str) -> tuple[bytes, bytes]:
     if slash and owner.strip().lower() != "me":
         known = device.facts.contact(owner) or device.facts.former_contact(owner)
         person = known or address_book.find(device, owner)
-        return person, topic_id(person, name)
+        return person, topic_id(person, address_book.checked_name(name, "topic"))
     if not device.facts.topic(identity := topic_id(device.me, name if slash else topic)).owner:
         raise InputError(
             f"you have no topic {topic[:80]!r} here. A contact's is named NAME/TOPIC, and a local one "
@@ -73,7 +73,10 @@ def remove_member(device: Device, topic: str, name: str) -> None:
 def set_filter(device: Device, topic: str, predicate: str, notify_above: int | None) -> None:
     owner, identity = named(device, topic)
     wish = Fact.Filter(topic=identity, person=device.me, notify_above=notify_above)
-    wish.predicate = predicate.encode(errors="replace").decode()
+    try:
+        wish.predicate = predicate.encode().decode()
+    except UnicodeError:
+        raise InputError("the predicate has bytes that are not UTF-8.") from None
     device.facts.state(Fact(filter=wish))
     device.records.put(("owner of", identity), owner)
     device.facts.owe([owner])

@@ -26,7 +26,7 @@ class Node:
         def take(message: Message, records: Records) -> None:
             self.relay(Device(records)).take(message)
 
-        handling.drain(self.client, self.store, frames.APP, take)
+        handling.drain(self.client, self.store, frames.APP, take, in_order=False)
         if self.store.read(lambda records: self.relay(Device(records)).is_owing()):
             self.store.write(lambda records: self.relay(Device(records)).flush())
 

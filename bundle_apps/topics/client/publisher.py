@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bundle_apps.kit import pieces
-from bundle_apps.kit.public_api import InputError, Outgoing
+from bundle_apps.kit.public_api import InputError, Outgoing, parts
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device, Draft, Peer
 from bundle_apps.topics.client.feeds import Feed
@@ -79,15 +79,4 @@ def _made(device: Device, topic: bytes, message: Outgoing, attributes: Mapping[s
 
 
 def _chunks(message: Outgoing) -> Iterator[bytes]:
-    content = message.content
-    if isinstance(content, str):
-        raise TypeError("an item is bytes, a pathlib.Path or a binary file; encode text first")
-    try:
-        if isinstance(content, os.PathLike):
-            with Path(content).open("rb") as file:
-                yield from pieces.split(file)
-        else:
-            yield from [content] if isinstance(content, bytes) else pieces.split(content)
-    except OSError as error:
-        what, cause = error.filename or "the item", (error.strerror or str(error)).lower()
-        raise InputError(f"cannot read {what}: {cause}. Nothing was published.") from error
+    return pieces.split(pieces.joined(part for part, _ in parts(message.content)))

@@ -151,7 +151,7 @@ class Topics:
     def retrieve(self, topic: str, item_id: str) -> None:
         """Asks for an item of which only a notice has come. The start of its id will do."""
         start = item_id.strip().lower()
-        found = [each for each in self.history(topic) if item_id and each.id.startswith(start)]
+        found = [each for each in self.history(topic) if start and each.id.startswith(start)]
         if len(found) != 1:
             advice = "`ddd topic items` lists them."
             raise InputError(f"{item_id[:40]!r} is not the id of one item in {topic}. {advice}")

@@ -95,9 +95,7 @@ class AddPage(Page):
         self._shell.redraw()
 
     def _paste(self) -> None:
-        from kivy.core.clipboard import Clipboard
-
-        self._set("_card", Clipboard.paste() or "")
+        self._set("_card", self._shell.paste())
 
     def _scan(self) -> None:
         def scanned(found: str | Obstacle) -> None:

@@ -1,10 +1,12 @@
 """The list of conversations, and one of them."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
+from bundle_apps.kit.public_api import InputError
 from bundle_apps.topics.client import conversations, service
 from bundle_apps.topics.client import item as items
 from bundle_apps.topics.client.conversations import Conversation
@@ -136,8 +138,7 @@ class ConversationPage(Page):
 
     def _send_files(self, documents: Sequence[str]) -> None:
         def send(document: str) -> None:
-            file, name = self._shell.device.open_document(document)
-            with file:
+            with file_picker.opened(self._shell, document) as (file, name):
                 self._conversation.write(self._topics, file, name[-250:])
 
         for document in documents:
@@ -154,5 +155,6 @@ class ConversationPage(Page):
 def _text(item: items.Item) -> str | None:
     """None for what is shown as a file."""
     if item.is_here and item.size <= _LONGEST_TEXT and (item.name or ".txt").lower().endswith(".txt"):
-        return "\n".join(item.read().decode("utf-8-sig", "replace").replace("\0", "").splitlines()[:60])
+        with suppress(InputError):
+            return "\n".join(item.read().decode("utf-8-sig", "replace").replace("\0", "").splitlines()[:60])
     return None

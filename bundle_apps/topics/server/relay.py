@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import IO
 
-from bundle_apps.kit import handling, pieces
+from bundle_apps.kit import handling, pieces, workers
 from bundle_apps.kit.public_api import FullError, InputError, Message, Records, Server, Store
 from bundle_apps.topics.rules import frames, people, sealing
 from bundle_apps.topics.rules.people import Devices
@@ -60,14 +60,21 @@ class Relay:
         """Delivers what was held for it, as far as it now can be."""
         for sender in spool.senders(self.records, device):
             for held in spool.waiting(self.records, device, sender):
-                verdict = self._verdict(device, held.person, sender)
-                if verdict is None:
-                    break
-                post, body = spool.opened(self.store, held)
-                keys = {device: held.key}
-                if verdict and self._deliver(post, sender, held.person, keys, body, held.expires_at):
-                    break
-                spool.remove(self.records, held)
+                if error := handling.attempt(self.store, partial(self._release, held)):
+                    if isinstance(error, handling.LaterError):
+                        break
+                    cause = workers.cause_of(error)
+                    workers.report(f"a post for device {device.hex()[:8]} is kept, and passed over: {cause}")
+
+    def _release(self, held: spool.Held, records: Records) -> None:
+        verdict = self._verdict(held.device, held.person, held.sender)
+        if verdict is None:
+            raise handling.LaterError
+        post, body = spool.opened(self.store, held)
+        keys = {held.device: held.key}
+        if verdict and self._deliver(post, held.sender, held.person, keys, body, held.expires_at):
+            raise handling.LaterError
+        spool.remove(records, held)
 
     def _register(self, upload: Upload, client: str) -> None:
         claimed = sealing.parsed(Hello, upload.hello.text)
@@ -193,7 +200,10 @@ def keep_up(server: Server, store: Store) -> None:
         Relay(server, store, records).release(device)
 
     for device in store.read(spool.receivers):
-        store.write(partial(look_after, device))
+        try:
+            store.write(partial(look_after, device))
+        except Exception as error:
+            workers.report(f"cannot look after device {device.hex()[:8]}: {workers.cause_of(error)}")
 
 
 def _expiry(post: Post) -> float | None:

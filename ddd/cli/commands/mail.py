@@ -9,6 +9,7 @@ import click
 
 import ddd
 from ddd.cli import messages, options, terminal
+from ddd.cli.commands import watching
 from ddd.cli.commands.server import client_id
 from shared.text.figures import ago, counted, size
 
@@ -38,7 +39,7 @@ def commands() -> None:
     type=click.Choice(["none", "starttls", "tls"], case_sensitive=False),
     help="Default: starttls with --relay-user or --relay-ca, else none.",
 )
-@click.option("--relay-user", metavar="USER", help="Log in at the relay.")
+@click.option("--relay-user", metavar="USER", type=options.TEXT, help="Log in at the relay.")
 @click.option("--relay-password-file", metavar="FILE", type=options.PATH, help="Holds that user's password.")
 @click.option(
     "--relay-ca", metavar="FILE", type=options.PATH, help="Trust these certificates, not the system's."
@@ -49,7 +50,10 @@ def commands() -> None:
     "--max-size", metavar="BYTES", type=click.IntRange(1000, 200_000_000), help="Default: 40000000."
 )
 @click.option(
-    "--rate", metavar="N", type=click.IntRange(1), help="Recipients an hour for a client. Default: 100."
+    "--rate",
+    metavar="N",
+    type=click.IntRange(1, 10**9),
+    help="Recipients an hour for a client. Default: 100.",
 )
 @options.home
 def gateway(domain: str, listen: str, relay: str, home: Path | None, **chosen: Any) -> None:
@@ -69,6 +73,8 @@ def gateway(domain: str, listen: str, relay: str, home: Path | None, **chosen: A
         raise click.UsageError("a login or --relay-ca needs --relay-security starttls or tls.")
     if chosen["key"] and not chosen["certificate"]:
         raise click.UsageError("--key needs --certificate.")
+    if not options.place(relay)[1]:
+        raise click.UsageError("--relay needs the relay's own port, such as 25 or 587, not 0.")
     limits = {"largest": chosen["max_size"], "rate": chosen["rate"]}
     given = {limit: value for limit, value in limits.items() if value}
     terms = Terms(addressing.typed_domain(domain), **given)
@@ -79,6 +85,7 @@ def gateway(domain: str, listen: str, relay: str, home: Path | None, **chosen: A
         server = stack.enter_context(ddd.Server(home))
         terminal.structure_logs(node_of(server).settings.log_format)
         bound = stack.enter_context(Gateway(server, terms, way_out).running(options.place(listen), tls))
+        watching.server(stack, server)
         print(f"listening on {listening.spelt(bound)}")
 
 
@@ -169,15 +176,16 @@ def list_addresses(as_json: bool, home: Path | None) -> None:
 @click.option("--imap", metavar="HOST:PORT", help="At first, 127.0.0.1:1143.")
 @options.home
 def serve(smtp: str | None, imap: str | None, home: Path | None) -> None:
-    """On a client: serve a mail app. The home remembers both addresses."""
+    """On a client: serve a mail app. The home remembers both addresses, unless it is served already."""
     from bundle_apps.kit.listening import spelt
     from bundle_apps.mail.client.account import Account
     from bundle_apps.mail.client.serving import serving
 
-    places = [options.place(typed) if typed else None for typed in (smtp, imap)]
+    places = [None if typed is None else options.place(typed) for typed in (smtp, imap)]
     with terminal.until_stopped() as stack:
         account = Account(stack.enter_context(ddd.Client(home)))
         for_smtp, for_imap = stack.enter_context(serving(account, *places))
+        watching.client(stack, account.client)
         print(f"listening on {spelt(for_smtp)} for SMTP, and {spelt(for_imap)} for IMAP")
 
 

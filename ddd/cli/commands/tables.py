@@ -89,6 +89,8 @@ def alter(
     """Change a table's rights or columns."""
     if not any((add_column, drop_column, rename_column, *rights.values())):
         raise click.UsageError("say what to change.")
+    if len(dict(rename_column)) < len(rename_column):
+        raise click.UsageError("one column is renamed twice.")
     with _opened(home, table) as tables:
         tables.alter(table, _rights(**rights), add=add_column, drop=drop_column, rename=dict(rename_column))
 
@@ -114,6 +116,8 @@ def drop(table: str, home: Path | None) -> None:
 @options.home
 def put(table: str, key: str, data: str, home: Path | None, **how: Any) -> None:
     """Write a whole row. - reads the JSON from standard input."""
+    if (how["visible_to"] or "").isspace():
+        raise click.UsageError("--visible-to has only spaces. To lift the limit, give ''.")
     with _opened(home, table) as tables:
         tables.put(table, key, _row(data), **how)
 
@@ -176,7 +180,7 @@ def claim(table: str, data: str, home: Path | None) -> None:
 
 
 @commands.command()
-@click.argument("client")
+@click.argument("client", type=options.TEXT)
 @data
 @options.home
 def vouch(client: str, data: str, home: Path | None) -> None:
@@ -241,7 +245,9 @@ def resolve(
 @commands.command("import")
 @table
 @file
-@click.option("--key", metavar="COLUMN", required=True, help="The column that tells the rows apart.")
+@click.option(
+    "--key", metavar="COLUMN", type=options.TEXT, required=True, help="The column that tells the rows apart."
+)
 @if_unchanged
 @click.option("--encoding", metavar="NAME", help="Of a CSV file, if it cannot be told.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it cannot be told.")

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import shutil
 import sys
 import tempfile
 import unicodedata
@@ -16,6 +15,7 @@ import click
 
 import ddd
 from ddd.cli import messages, options, terminal
+from ddd.cli.commands import watching
 from ddd.cli.terminal import printable
 from shared.text.figures import ago, counted, size
 
@@ -167,20 +167,26 @@ def set_filter(topics: "ddd.Topics", which: str, predicate: str, notify_above: i
 @topic.command()
 @which
 @options.files
-@click.option("--attr", "pairs", metavar="KEY=VALUE", multiple=True, help="For filters to match.")
+@click.option(
+    "--attr", "pairs", metavar="KEY=VALUE", type=options.TEXT, multiple=True, help="For filters to match."
+)
 @options.sending
 @options.home
 def publish(
     which: str, files: tuple[str, ...], pairs: tuple[str, ...], home: Path | None, **chosen: Any
 ) -> None:
     """Publish files, each as one item: all of them, or none. - is standard input."""
+    from adm.messages.content import parts
+
     attributes = dict(map(_attribute, pairs))
+    if len(attributes) < len(pairs):
+        raise click.UsageError("--attr gives one KEY twice.")
     with ExitStack() as stack:
         client = stack.enter_context(ddd.Client(home))
         items = list(messages.outgoing(files, **chosen))
         if "-" in files:  # The database must not wait for whoever is typing.
             spool = stack.enter_context(tempfile.TemporaryFile(dir=client.home))
-            shutil.copyfileobj(sys.stdin.buffer, spool)
+            spool.writelines(part for part, _ in parts(sys.stdin.buffer))
             spool.seek(0)
             items[files.index("-")] = ddd.Outgoing(cast(BinaryIO, spool), **chosen)
         for item in ddd.Topics(client).publish_all(which, items, attributes=attributes):
@@ -240,13 +246,21 @@ def items(topics: "ddd.Topics", which: str, as_json: bool) -> None:
 @_with_topics
 def retrieve(topics: "ddd.Topics", which: str, ids: tuple[str, ...]) -> None:
     """Ask for items of which only a notice has come."""
+    failure = None
     for each in ids:
-        topics.retrieve(which, each)
+        try:
+            topics.retrieve(which, each)
+        except ddd.InputError as error:
+            if failure and str(failure) != str(error):
+                log.error("%s", failure)
+            failure = error
+    if failure:
+        raise failure
 
 
 @topic.command()
 @which
-@click.option("--keep", metavar="N", type=click.IntRange(0), default=0, help="Keep the newest N.")
+@click.option("--keep", metavar="N", type=click.IntRange(0, 2**31 - 1), default=0, help="Keep the newest N.")
 @click.option("--unreceived", is_flag=True, help="Also your own items that a subscriber still lacks.")
 @_with_topics
 def forget(topics: "ddd.Topics", which: str, keep: int, unreceived: bool) -> None:
@@ -284,7 +298,8 @@ def serve(listen: str, home: Path | None) -> None:
     """Exchange items directly with contacts and your own devices on this network."""
     host, port = options.place(listen)
     with terminal.until_stopped() as stack:
-        topics = ddd.Topics(stack.enter_context(ddd.Client(home)))
+        topics = ddd.Topics(client := stack.enter_context(ddd.Client(home)))
+        watching.client(stack, client)
         print(f"listening on {host}:{stack.enter_context(topics.serve(host, port))}")
 
 

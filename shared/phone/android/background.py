@@ -1,9 +1,9 @@
 """Android, for the service's process."""
 
-import shutil
 import zipfile
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 
 import ifaddr  # noqa: F401  # It finds libc through classes in the APK, so on the main thread or not at all.
@@ -28,6 +28,7 @@ from shared.phone.android.wifi_direct import BROADCASTS, WifiDirect
 from shared.phone.device import Mailbox
 from shared.phone.radio.interface import Radio
 from shared.phone.radio.lan import LanRadio
+from shared.storage import disk
 
 CLIENT_ASSET = "assets/client.apk"
 _NEWS = 2  # The lasting notification is 1.
@@ -89,16 +90,15 @@ class AndroidBackground(AndroidDevice):
     def client_package(self) -> Path | None:
         own, copy = Path(self._context.getPackageCodePath()), self._files / "client.apk"
         # Compared for equality, as the phone's clock may be anywhere.
-        stamp, version = copy.with_suffix(".from"), f"{own} {own.stat().st_mtime_ns}"
+        stamp, version = copy.with_suffix(".from"), f"{own} {own.stat().st_mtime_ns}".encode()
         with zipfile.ZipFile(own) as package:
             if CLIENT_ASSET not in package.namelist():
                 return None
             is_whole = copy.exists() and copy.stat().st_size == package.getinfo(CLIENT_ASSET).file_size
-            if not (is_whole and stamp.exists() and stamp.read_text() == version):
-                with package.open(CLIENT_ASSET) as source, copy.with_suffix(".part").open("wb") as out:
-                    shutil.copyfileobj(source, out)
-                copy.with_suffix(".part").replace(copy)
-                stamp.write_text(version)
+            if not (is_whole and stamp.exists() and stamp.read_bytes() == version):
+                with package.open(CLIENT_ASSET) as source:  # Two phones may ask at once.
+                    disk.write_whole(copy, iter(partial(source.read, 2**18), b""))
+                stamp.write_bytes(version)
         return copy
 
     def _is_radio_usable(self) -> bool:

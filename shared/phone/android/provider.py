@@ -62,6 +62,10 @@ class _Body(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
+    def fileno(self) -> int:
+        """By this, `send` notices a file that is saved again while it is read."""
+        return self._descriptor
+
     def readinto(self, buffer: "WriteableBuffer") -> int:
         if not self._poll.poll(SILENCE_SECONDS * 1000):
             raise InputError("the body's writer fell silent without closing it. Nothing was sent.")

@@ -3,7 +3,17 @@
 import errno
 from enum import Enum, auto
 
-from shared.errors import ContactError, DiskFullError, Error, FullError, RefusedError, StorageError
+from shared.errors import (
+    ContactError,
+    DamagedError,
+    DeadEndError,
+    DiskFullError,
+    Error,
+    FullError,
+    RefusedError,
+    StorageError,
+    UnreadableError,
+)
 from shared.phone.language.words import _
 
 
@@ -18,6 +28,10 @@ class Failure(Enum):
     WRONG_STICK = auto()
     STICK_FAILED = auto()
     SHUT_OUT = auto()
+    DEAD_END = auto()
+    STICK_DAMAGED = auto()
+    DAMAGED = auto()
+    MESSAGE_LOST = auto()
     OTHER = auto()
 
     @classmethod
@@ -27,6 +41,9 @@ class Failure(Enum):
         if isinstance(error, DiskFullError) or getattr(error, "errno", None) == errno.ENOSPC:
             return cls.DISK_FULL
         kinds = {
+            DeadEndError: cls.DEAD_END,
+            DamagedError: cls.DAMAGED,
+            UnreadableError: cls.MESSAGE_LOST,
             FullError: cls.CARRIER_FULL,
             RefusedError: cls.REFUSED,
             ContactError: cls.BROKEN_OFF,
@@ -47,6 +64,14 @@ class Failure(Enum):
             Failure.WRONG_STICK: _("That stick belongs to another service. Use one from yours."),
             Failure.STICK_FAILED: _("The stick is full, locked or was pulled out. Nothing is lost."),
             Failure.SHUT_OUT: _("The service does not accept this carrier. Ask for a new invitation."),
+            Failure.DEAD_END: _(
+                "The service no longer accepts that carrier or stick. Your messages wait for another."
+            ),
+            Failure.STICK_DAMAGED: _(
+                "Part of that stick cannot be read. Nothing is lost. Tell whoever brought it."
+            ),
+            Failure.DAMAGED: _("A file that DDD needs is damaged."),
+            Failure.MESSAGE_LOST: _("A message was damaged on this phone, and is lost. Ask for it again."),
             Failure.OTHER: _(
                 "Something went wrong. If it goes on, save the log in Settings and ask for help."
             ),
@@ -59,3 +84,18 @@ class ExplainedError(Error):
     def __init__(self, failure: Failure, cause: object) -> None:
         super().__init__(str(cause))
         self.failure = failure
+
+
+class DocumentError(Error):
+    """One of the user's own files cannot be read whole. Its name is for the screen, and not for the log."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__("a chosen file could not be read, or changed meanwhile.")
+        self.name = name
+
+
+def sentence_for(error: Exception) -> str:
+    if isinstance(error, DocumentError):
+        sentence = _("“{name}” cannot be read, or is still being saved. Try again, or leave it out.")
+        return sentence.format(name=error.name[-80:])
+    return Failure.of(error).sentence()

@@ -50,6 +50,7 @@ class Driver(Generic[M]):
         self._events: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._run, name="radio", daemon=True)
         self._locks = ExitStack()
+        self._failure: Exception | None = None
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -62,7 +63,18 @@ class Driver(Generic[M]):
     def post(self, event: Event) -> None:
         self._events.put(event)
 
+    def check(self) -> None:
+        """Raises what has ended its thread, after which `machine` is no longer true."""
+        if self._failure:
+            raise self._failure
+
     def _run(self) -> None:
+        try:
+            self._drive()
+        except Exception as error:
+            self._failure = error
+
+    def _drive(self) -> None:
         with closing(self._radio), self._locks:
             self._radio.open(self.post)
             event: Event | None = Tick()

@@ -1,13 +1,14 @@
 """What the two apps' services have in common: they outlive failures, and tell the screen what they do."""
 
 import logging
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from shared.errors import Error
+from shared.errors import Error, ReplacedError
 from shared.phone import clock
 from shared.phone.device import Background
 from shared.phone.language.failures import Failure
@@ -27,7 +28,7 @@ class Service:
     def __init__(self, device: Background, stop: threading.Event) -> None:
         self.device, self.stop = device, stop
         self.choices = StateFile(device.home, Choices)
-        self.activity = Activity()
+        self.activity = Activity(process=os.getpid())
         self._shown, self._lock = StateFile(device.home, Activity), threading.Lock()
         self._wake = threading.Event()
         self._allowed = -1.0, False
@@ -35,17 +36,22 @@ class Service:
 
     def run(self, work: Callable[[], None]) -> None:
         """Once the app has joined, runs `work` again whenever it ends, until stopped."""
-        while not (self.stop.is_set() or self._has_joined()):
-            self.stop.wait(_IDLE_SECONDS)
         with log_files.kept(self.device.home, "service"):
             while not self.stop.is_set():
+                if not self._has_joined():
+                    self.stop.wait(_IDLE_SECONDS)
+                    continue
+                self.activity = Activity(process=os.getpid())
                 try:
                     work()
+                except ReplacedError:
+                    log.info("the home was deleted or replaced, and is opened again.")
+                    self.stop.wait(_IDLE_SECONDS)
                 except Exception as error:
+                    self.activity = Activity(process=os.getpid())
                     self.fail(error)
                     self._shown.write(self.activity)
                     self.stop.wait(_RETRY_SECONDS)
-                    self.tell(trouble="")
             self._shown.write(Activity())
 
     def pause(self) -> bool:

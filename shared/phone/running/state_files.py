@@ -2,6 +2,8 @@
 
 import dataclasses
 import json
+import os
+import sys
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -29,6 +31,7 @@ class Choices:
     on: bool = True
     share_code: str = ""  # While it is set, a transport serves its page under this path.
     invite_to_pass: str = ""
+    were_lost: bool = False  # Until the user has been told.
 
     def apply_language(self, device: Device) -> None:
         words.speak(self.language or device.language())
@@ -52,6 +55,15 @@ class Activity:
 
     hosting: bool = False
     share_url: str = ""
+    process: int = 0  # The service's, while it runs.
+
+    def is_current(self) -> bool:
+        """A service that is killed leaves its last word behind."""
+        if self.process > 0 and self.process != os.getpid() and sys.platform != "win32":
+            with suppress(OSError, OverflowError):
+                os.kill(self.process, 0)
+                return True
+        return self.process == os.getpid()
 
 
 Kept = TypeVar("Kept", Choices, Activity)
@@ -64,24 +76,33 @@ class StateFile(Generic[Kept]):
         self._path = home / f"ddd-{kind.__name__.lower()}.json"
         self._blank: Kept = kind()
         self._written: Kept | None = None
+        self._last: Kept | None = None
 
     def read(self) -> Kept:
-        """What is missing, damaged or unknown has its default."""
-        found: dict[str, Any] = {}
-        with suppress(OSError, ValueError, TypeError, RecursionError):
-            found = dict(json.loads(disk.read_start(self._path, 65536)))
+        """While the file is damaged or gone, what was last read stands. With none, it costs no money."""
         defaults = dataclasses.asdict(self._blank)
-        sound = {name: found[name] for name in defaults if type(found.get(name)) is type(defaults[name])}
-        return dataclasses.replace(self._blank, **sound)
+        try:
+            found = json.loads(disk.read_start(self._path, 65536)).items()
+            known: dict[str, Any] = {name: value for name, value in found if name in defaults}
+            if all(type(value) is type(defaults[name]) for name, value in known.items()):
+                self._last = dataclasses.replace(self._blank, **known)
+        except FileNotFoundError:
+            return self._last or self._blank
+        except (OSError, ValueError, AttributeError, RecursionError):
+            pass
+        if self._last is None and isinstance(self._blank, Choices):
+            return dataclasses.replace(self._blank, mobile_data=False, were_lost=True)
+        return self._last or self._blank
 
     def write(self, value: Kept) -> None:
-        if value == self._written:
+        if value == self._written and self._path.exists():
             return
         data = json.dumps(dataclasses.asdict(value)).encode()
         if isinstance(value, Choices):
             disk.write_whole(self._path, [data])
+            self._written = value
         else:
             with suppress(OSError):  # Not worth a flush, nor stopping for on a full disk.
                 disk.jot(self._path.with_suffix(".new"), data)
                 self._path.with_suffix(".new").replace(self._path)
-        self._written = value
+                self._written = value

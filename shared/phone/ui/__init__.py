@@ -3,6 +3,7 @@
 The UI thread does no I/O. It draws the last snapshot that a worker took, and hands every action to a worker.
 """
 
+import logging
 import os
 
 # Kivy reads these when it is first imported. It would otherwise take our arguments, logs and stderr.
@@ -12,8 +13,11 @@ os.environ.update(
 )
 if "ANDROID_ARGUMENT" not in os.environ:
     os.environ.setdefault("KIVY_CLIPBOARD", "sdl2")
-
+    os.environ.setdefault("KIVY_WINDOW", "sdl2")
 from kivy.config import Config
+
+# Kivy prints tracebacks for each helper that it lacks. We need none but the window, and say so ourselves.
+logging.getLogger("kivy").addFilter(lambda record: "Unable to find any valuable" not in str(record.msg))
 
 Config.set("kivy", "exit_on_escape", "0")
 Config.set("graphics", "multisamples", "0")

@@ -1,11 +1,15 @@
 """Choosing files or a folder: by Android's own picker, or on a desktop by a page."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import BinaryIO
+from urllib.parse import unquote
 
+from shared.errors import InputError
 from shared.phone.language import words
+from shared.phone.language.failures import DocumentError
 from shared.phone.language.words import _
 from shared.phone.ui.parts import Button, Field, Item, Part, Parts, Text
 from shared.phone.ui.shell import Page, Shell
@@ -26,6 +30,20 @@ def folder(shell: Shell, take: Callable[[str], object]) -> None:
         shell.do(lambda: shell.device.pick_folder(shell.later(take)))
     else:
         shell.show(BrowsePage(shell, take, wants_folder=True))
+
+
+@contextmanager
+def opened(shell: Shell, document: str) -> Iterator[tuple[BinaryIO, str]]:
+    """A file that the user picked, with its name. If it cannot be read whole, the failure names it."""
+    try:
+        file, name = shell.device.open_document(document)
+    except OSError as error:
+        raise DocumentError(Path(unquote(document)).name) from error
+    with file:
+        try:
+            yield file, name
+        except (InputError, OSError) as error:
+            raise DocumentError(name) from error
 
 
 class BrowsePage(Page):

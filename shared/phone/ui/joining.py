@@ -1,24 +1,36 @@
 """How either app joins a server: the pages that take an invite, and a shell that starts with them."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 
-from shared.errors import InputError
+from shared.errors import DamagedError, InputError, ReplacedError
 from shared.phone.device import Obstacle, Shared
+from shared.phone.language.failures import Failure, sentence_for
 from shared.phone.language.words import _
 from shared.phone.ui import settings, status_cards
 from shared.phone.ui.parts import Button, Card, Field, Part, Parts, Picture, Row, Text
 from shared.phone.ui.shell import Page, Shell
-from shared.storage.home import Role, role_at
+from shared.storage.home import Home, role_at
+from shared.storage.settings import Settings
+
+log = logging.getLogger("ddd")
 
 
 class JoiningShell(Shell):
     """Starts on the welcome page until the app has joined, and on its home page from then on."""
 
-    role: Role
+    _is_damaged = False
 
     def join(self, invite: str) -> None:
         """Runs in a worker."""
+        raise NotImplementedError
+
+    def mend(self, invite: str) -> None:
+        """Like `join`, for a damaged home. The service is stopped meanwhile."""
+        self.join(invite)
+
+    def cost_of_mending(self) -> str:
         raise NotImplementedError
 
     def home_page(self) -> Page:
@@ -26,11 +38,42 @@ class JoiningShell(Shell):
         raise NotImplementedError
 
     def start(self) -> Page:
-        if role_at(self.device.home) is None:
-            return WelcomePage(self, self.role, self.join, lambda: self.do(self.start, self.start_over))
-        page = self.home_page()
-        page.look()
+        self._is_damaged = False
+        try:
+            if role_at(self.device.home) is None:
+                return WelcomePage(self, self.role, self.join, self.start_again)
+            home = Home(self.role, self.device.home)
+            try:
+                Settings.of(home)
+            except InputError as error:
+                return StuckPage(self, error, reset=home.file("ddd.toml").unlink)
+            page = self.home_page()
+            page.look()
+        except Exception as error:
+            log.warning("%r", error)
+            return RepairPage(self) if isinstance(error, DamagedError) else StuckPage(self, error)
         return page
+
+    def start_again(self) -> None:
+        self.do(self.start, self.start_over)
+
+    def meet(self, error: Exception) -> None:
+        if isinstance(error, ReplacedError):
+            self.start_over(Page())
+            self.start_again()
+        else:
+            self._is_damaged |= isinstance(error, DamagedError)
+            super().meet(error)
+
+    def notices(self) -> list[Part]:
+        """For the top of a home page: what has happened to the home itself, with the way out."""
+        if self._is_damaged or self.activity.trouble == Failure.DAMAGED.name:
+            repair = Button(_("Repair"), lambda: self.show(RepairPage(self)), "primary")
+            return [Card([Text(Failure.DAMAGED.sentence()), repair], "warning")]
+        if self.choices.were_lost:
+            sentence = _("Your settings were lost, so mobile data is now off. Check them in Settings.")
+            return [Card([Text(sentence), Button(_("OK"), partial(self.choose, were_lost=False))], "warning")]
+        return []
 
     def take(self, shared: Shared) -> None:
         """What the home page has no use for may be a new invite."""
@@ -146,3 +189,50 @@ class WelcomePage(InvitePage):
         else:
             self._shell.say(_("Join first. Then share it again."))
         return True
+
+
+class RepairPage(InvitePage):
+    def __init__(self, shell: JoiningShell) -> None:
+        def mend(invite: str) -> None:
+            shell.device.stop_service()
+            shell.mend(invite)
+
+        super().__init__(shell, shell.role, mend, shell.start_again)
+        self._cost = shell.cost_of_mending
+
+    def title(self) -> str:
+        return _("Repair")
+
+    def corner(self) -> Button:
+        return settings.button(self._shell)
+
+    def introduction(self) -> Parts:
+        advice = _("To repair it, use your invitation again, or ask for a new one.")
+        return [Card([Text(Failure.DAMAGED.sentence()), Text(advice), Text(self._cost())], "warning")]
+
+    def verb(self) -> str:
+        return _("Repair")
+
+
+class StuckPage(Page):
+    """For a home that cannot be opened just now. `reset` deletes its settings, if they are why."""
+
+    def __init__(
+        self, shell: JoiningShell, error: Exception, reset: Callable[[], None] | None = None
+    ) -> None:
+        self._shell, self._error, self._reset = shell, error, reset
+
+    def corner(self) -> Button:
+        return settings.button(self._shell)
+
+    def body(self) -> Parts:
+        sentence = _("The settings cannot be read.") if self._reset else sentence_for(self._error)
+        cause = [Text(str(self._error)[:600], "muted")] * (not self._shell.device.is_phone)
+        return [Card([Text(sentence), *cause], "warning")]
+
+    def footer(self) -> Parts:
+        shell = self._shell
+        if self._reset:
+            reset = partial(shell.do, self._reset, lambda __: shell.start_again())
+            return [Button(_("Reset the settings"), reset, "primary")]
+        return [Button(_("Try again"), shell.start_again, "primary")]

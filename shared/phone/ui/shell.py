@@ -1,6 +1,7 @@
 """The window of either app: a stack of pages, and the workers that do all of their I/O."""
 
 import logging
+import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -18,11 +19,13 @@ from kivy.uix.scrollview import ScrollView
 
 from shared.phone.device import Foreground, Obstacle, Shared
 from shared.phone.language import scripts, words
-from shared.phone.language.failures import Failure
+from shared.phone.language.failures import sentence_for
 from shared.phone.running import log_files
 from shared.phone.running.state_files import Activity, Choices, StateFile
 from shared.phone.ui import parts, text_renderer, theme, widgets
 from shared.phone.ui.parts import Card, Parts, Text
+from shared.storage import access
+from shared.storage.home import Role
 
 log = logging.getLogger("ddd")
 
@@ -63,11 +66,12 @@ class Shell(App):
     """The window, as pages see it. A subclass gives `start` and `take`."""
 
     use_kivy_settings = False
+    role: Role
 
     def __init__(self, device: Foreground) -> None:
         super().__init__()
         self.device, self.pages = device, [Page()]
-        device.home.mkdir(mode=0o700, parents=True, exist_ok=True)
+        access.make_folder(device.home, is_home=True, is_secret=self.role != "transport")
         self._choices_file = StateFile(device.home, Choices)
         self.choices, self.activity = self._choices_file.read(), Activity()
         self.obstacles: list[Obstacle] = []
@@ -88,6 +92,10 @@ class Shell(App):
     def take(self, shared: Shared) -> None:
         """Gets what another app has handed over, if the page on top has no use for it."""
         raise NotImplementedError
+
+    def meet(self, error: Exception) -> None:
+        """Gets each failure of a worker, on the UI thread."""
+        self.say(sentence_for(error))
 
     def open(self) -> None:
         with log_files.kept(self.device.home, "screen"):
@@ -128,7 +136,9 @@ class Shell(App):
         self.say(words._("Copied."))
 
     def paste(self) -> str:
-        return Clipboard.paste() or ""
+        if not (text := Clipboard.paste() or ""):
+            self.say(words._("There is nothing to paste. Copy it first."))
+        return text
 
     def choose(self, **changes: Any) -> None:
         choices = self.choices = replace(self.choices, **changes)
@@ -153,7 +163,7 @@ class Shell(App):
             except Exception as error:
                 log.warning("%s", _cause(error))
                 self.soon(failed)
-                self.later(self.say)(Failure.of(error).sentence())
+                self.later(self.meet)(error)
             else:
                 self.later(then)(result)
 
@@ -175,7 +185,7 @@ class Shell(App):
     def build(self) -> BoxLayout:
         Window.softinput_mode = "below_target"
         Window.bind(on_keyboard=self._on_key)
-        Window.bind(on_drop_file=lambda _, path, *__: self._take(Shared(documents=[path.decode()])))
+        Window.bind(on_drop_file=lambda _, path, *__: self._take(Shared(documents=[os.fsdecode(path)])))
         return BoxLayout(orientation="vertical")
 
     def on_start(self) -> None:
@@ -209,17 +219,19 @@ class Shell(App):
         while self._awake.wait() and not self._stopped.is_set():
             page = self.pages[-1]
             try:
-                self.activity, self.obstacles = activity_file.read(), self.device.obstacles()
+                activity, self.obstacles = activity_file.read(), self.device.obstacles()
+                self.activity = activity if activity.is_current() else Activity()
                 self._is_dark = self.device.is_dark()
                 page.look()
                 if scripts.unprepared:
                     scripts.prepare("".join(wanted := set(scripts.unprepared)), text_renderer.OWN_FONT)
                     scripts.unprepared -= wanted
                     self.soon(self._render_texts_again)
+                last_failure = ""
             except Exception as error:
                 if _cause(error) != last_failure:
                     log.warning("%s", last_failure := _cause(error))
-                    self.later(self.say)(Failure.of(error).sentence())
+                    self.later(self.meet)(error)
             self.redraw()
             for _ in range(5):  # A new page need not wait.
                 if self.pages[-1] is page:

@@ -55,6 +55,6 @@ def activity(shell: Shell) -> list[Part]:
     labels |= dict.fromkeys(("receiving", "downloading"), _("Receiving…"))
     if now.doing in labels:
         return [progress(labels[now.doing], now.done, now.total)]
-    if now.trouble in Failure.__members__:
+    if now.trouble in Failure.__members__ and now.trouble != Failure.DAMAGED.name:  # That has its own card.
         return [Card([Text(Failure[now.trouble].sentence())], "warning")]
     return []

@@ -74,7 +74,7 @@ class Words(Drawn, Label):
         size, self.bold = _STYLES[self.part.style]
         self.font_size, self.halign = sp(size), "center" if self.part.centred else "left"
         self.color = self.colour or (self.theme.muted if size < 16 else self.theme.text)
-        self.text = self.part.text
+        self.text = self.part.text.encode(errors="replace").decode()  # A file's name may be any bytes.
 
 
 class Icon(Drawn):

@@ -5,6 +5,7 @@ import pytest
 from bundle_apps.tables import APP
 from bundle_apps.tables.rules import verdicts
 from bundle_apps.tables.server import requests
+from bundle_apps.tables.server.feed import Feed
 from ddd import Conflict, InputError, PendingError, RefusedError, Server, StorageError, TableServer
 from experiments.harness.processes import stop
 from shared.stubs.tables_pb2 import Request, Update, Write
@@ -290,3 +291,31 @@ def test_merge_built_on_a_refused_write_comes_back_and_can_be_kept(table_world, 
     ben.resolve("t", "k", "mine")
     table_world.tour()
     assert (list(ben.conflicts("t")), rows(ben)) == ([], {"k": {"a": 2, "b": 2}})
+
+
+def test_reader_who_cannot_be_served_holds_up_nobody(table_world, pair, rows, monkeypatch, caplog):
+    ana, ben = pair
+    do = Feed.do
+
+    def fail_for_ana(feed, *how):
+        if feed.client == ana.id:
+            raise InputError("a record is too large.")
+        do(feed, *how)
+
+    monkeypatch.setattr(Feed, "do", fail_for_ana)
+    table_world.office.put("t", "k", {"a": 2})
+    table_world.tour()
+    assert (rows(ben), f"cannot be sent to client {ana.id}" in caplog.text) == ({"k": {"a": 2}}, True)
+
+
+def test_row_that_cannot_be_altered_holds_up_no_other(table_world, pair, rows, monkeypatch, caplog):
+    ana, ben = pair
+    table_world.office.put("t", "bad", {"a": 0})
+    table_world.tour()
+    matchable = verdicts.matchable
+    with monkeypatch.context() as broken:
+        broken.setattr(verdicts, "matchable", lambda key, row: 1 / 0 if key == "bad" else matchable(key, row))
+        table_world.office.alter("t", rename={"a": "c"})
+    table_world.tour()
+    assert rows(ana) == rows(ben) == {"bad": {"a": 0}, "k": {"c": 1, "b": 1}}
+    assert "row 'bad' of table t" in caplog.text

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
@@ -53,7 +54,8 @@ def test_join_send_a_file_and_read_the_reply(site, server, window, hosts):
     log = (phone.folder / "Downloads" / "ddd-log.txt").read_text()
     assert ("exchanged with" in log, "2 new messages" in log, "报告" in log) == (True, True, False)
 
-    (bus.folder / "DDD.apk").write_bytes(photo)
+    with zipfile.ZipFile(apk := bus.folder / "DDD.apk", "w") as archive:
+        archive.writestr("classes.dex", photo)
     bus.touch("Share the app", "Choose the app file", "DDD.apk", "Add an invitation")
     bus.copy(for_clients).touch("Paste", "Add").find("Stop passing")
     url = bus.find("http://")["text"]
@@ -65,7 +67,7 @@ def test_join_send_a_file_and_read_the_reply(site, server, window, hosts):
         ).stdout
 
     package, invite = re.findall(r'<a href="(.*?)"', get(url).decode())
-    assert (get(package), invite, get(url[:-1])) == (photo, for_clients, b"")
+    assert (get(package), invite, get(url[:-1])) == (apk.read_bytes(), for_clients, b"")
     bus.touch("back")
     bus.until(lambda: get(url) == b"", "the page outlives its screen")
 

@@ -58,7 +58,7 @@ def of(file: BinaryIO) -> str:
 
 def checked(name: str) -> str:
     try:
-        b"\0".decode(name, "ignore")
+        b"\0".decode(name or "?", "ignore")
     except (LookupError, ValueError):
         raise InputError(f"there is no encoding {name!r}.") from None
     return name

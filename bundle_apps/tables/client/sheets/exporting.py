@@ -5,8 +5,8 @@ import io
 import os
 import re
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -33,20 +33,28 @@ def write(path: Path, reading: Reading, declared: list[str]) -> None:
 
     if kind == ".xlsx" and (len(reading) >= _LAST_ROW or len(columns) >= _LAST_COLUMN):
         raise InputError("the table has too many rows or columns for xlsx. Export it as CSV.")
+    # Not by `tempfile`: on Windows, the file would stay closed to every other user of a stick.
+    whole = path.parent / f".ddd-{os.urandom(8).hex()}"
     try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".ddd-") as folder:
-            with (whole := Path(folder) / "whole").open("wb") as file:
-                if kind == ".xlsx":
-                    _xlsx(file, lines())
-                else:
-                    _csv(file, lines(), is_ascii, "\t" if kind == ".tsv" else ",")
-                file.flush()
-                os.fsync(file.fileno())
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is a folder or a device. Name a file, such as rows.csv.")
+        with whole.open("xb") as file:
             if path.exists():
                 shutil.copymode(path, whole)
-            whole.replace(path)
+            if kind == ".xlsx":
+                _xlsx(file, lines())
+            else:
+                _csv(file, lines(), is_ascii, "\t" if kind == ".tsv" else ",")
+            file.flush()
+            os.fsync(file.fileno())
+        whole.replace(path)
     except OSError as error:
-        raise StorageError(f"cannot write {path}: {(error.strerror or str(error)).lower()}.") from None
+        cause = (error.strerror or str(error)).lower().rstrip(".")
+        advice = " If a spreadsheet program has it open, close that." * bool(error.filename2)
+        raise StorageError(f"cannot write {path}: {cause}.{advice}") from None
+    finally:
+        with suppress(OSError):
+            whole.unlink()
 
 
 def _survey(reading: Reading, declared: list[str]) -> tuple[list[str], str | None, bool]:

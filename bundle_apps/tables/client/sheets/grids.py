@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import re
+import tempfile
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -14,7 +15,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from bundle_apps.kit.public_api import InputError
+from bundle_apps.kit.public_api import InputError, parts
 from bundle_apps.tables.client.sheets import encoding, escapes
 
 Cell: TypeAlias = str | int | float | bool
@@ -41,9 +42,19 @@ class Grid:
 @contextmanager
 def opened(path: Path, named_encoding: str | None) -> Iterator[list[Grid]]:
     """A grid for each sheet, or for each separator. The format is told by content, not by name."""
+    with tempfile.TemporaryDirectory(prefix="ddd-import-", ignore_cleanup_errors=True) as folder:
+        copy = Path(folder, "copy")  # It is read many times, and each must see the same file.
+        with path.open("rb") as file, copy.open("wb") as out:
+            if not path.is_file():
+                raise InputError("it is a pipe or a device. Save it as a file first.")
+            out.writelines(part for part, _ in parts(file))
+        with _grids(copy, named_encoding) as grids:
+            yield grids
+
+
+@contextmanager
+def _grids(path: Path, named_encoding: str | None) -> Iterator[list[Grid]]:
     with path.open("rb") as file:
-        if not file.seekable():
-            raise InputError("it is a pipe, and must be read twice. Save it as a file first.")
         start = file.read(8)
         if start.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("it is an old .xls file, or has a password. Save it as xlsx or CSV, with none.")
@@ -52,7 +63,7 @@ def opened(path: Path, named_encoding: str | None) -> Iterator[list[Grid]]:
                 yield sheets
             return
         file.seek(0)
-        name = encoding.checked(named_encoding) if named_encoding else encoding.of(file)
+        name = encoding.of(file) if named_encoding is None else encoding.checked(named_encoding)
     with closing(_text(path, name)) as lines:
         hint = _HINT.fullmatch(next(lines, ""))
     separators = hint[1] if hint and hint[1] != '"' else _SEPARATORS
@@ -121,8 +132,8 @@ def _check_archive(path: Path) -> None:
     with zipfile.ZipFile(path) as archive:
         if "[Content_Types].xml" not in archive.namelist():
             raise InputError("it is not an xlsx file, but perhaps ods or zip. Save it as xlsx or CSV.")
-        parts = [each for each in archive.infolist() if each.filename.endswith((".xml", ".rels"))]
-    held = [each for each in parts if not re.search(r"worksheets/[^/]*$", each.filename)]
+        entries = [each for each in archive.infolist() if each.filename.endswith((".xml", ".rels"))]
+    held = [each for each in entries if not re.search(r"worksheets/[^/]*$", each.filename)]
     if sum(each.file_size for each in held) > _LARGEST_PART:
         raise InputError(f"its texts and styles take over {_LARGEST_PART:,} bytes. Save it as CSV.")
 
@@ -146,12 +157,12 @@ def _rows(sheet: Any) -> Any:
 def _padded(value: int, number_format: str) -> str | None:
     """As a format such as 00000 or "A-"000 shows it."""
     section = number_format.partition(";")[0]
-    parts = _FORMAT_PART.findall(section) if "00" in section and not _FORMAT_PART.sub("", section) else []
-    if (count := sum(bool(zero) for *_, zero in parts)) < 2:
+    found = _FORMAT_PART.findall(section) if "00" in section and not _FORMAT_PART.sub("", section) else []
+    if (count := sum(bool(zero) for *_, zero in found)) < 2:
         return None
     digits = f"{value:0{count}}"
     places = iter([digits[: len(digits) - count + 1], *digits[len(digits) - count + 1 :]])
-    return "".join(next(places) if zero else "".join(literal) for *literal, zero in parts)
+    return "".join(next(places) if zero else "".join(literal) for *literal, zero in found)
 
 
 def _cell(cell: Any) -> Cell:

@@ -5,8 +5,8 @@ device that it knows, made with the secret that the two share, among random ones
 and learns nothing from any. After that all is sealed letters, as through the relay.
 """
 
+import errno
 import hmac
-import logging
 import os
 import socket
 import tempfile
@@ -19,15 +19,14 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, TypeVar
 
-from bundle_apps.kit.public_api import Error, Records, Store
+from bundle_apps.kit import handling, workers
+from bundle_apps.kit.public_api import Records, Store
 from bundle_apps.topics.client.device import Device, Draft, Peer
 from bundle_apps.topics.client.sync.incoming import LetterReader
 from bundle_apps.topics.client.sync.outgoing import LetterWriter
 from bundle_apps.topics.rules import frames
 from bundle_apps.topics.rules.sealing import ForgedError
 from shared.stubs.topics_pb2 import Knock, Letter, Post, Ticket
-
-log = logging.getLogger("ddd")
 
 T = TypeVar("T")
 
@@ -139,6 +138,8 @@ class DirectLink:
             left = frames.body_size(letter)
             while left and (piece := self._file.read(min(left, 1024 * 1024))):
                 left -= body.write(piece)
+            if left:
+                raise ConnectionResetError
             body.seek(0)
             self._take(peer, ticket, letter, body)
 
@@ -161,9 +162,15 @@ class DirectLink:
 
     def _take(self, peer: Peer, ticket: Ticket, letter: Letter, body: IO[bytes]) -> None:
         def take(records: Records) -> None:
-            LetterReader(_check(Device(records), peer), peer, is_direct=True).take(ticket, letter, body)
+            LetterReader(Device(records), peer, is_direct=True).take(ticket, letter, body)
 
-        self._store.write(take)
+        def take_or_pass_over(records: Records) -> None:
+            device = _check(Device(records), peer)
+            if error := handling.attempt(self._store, take):
+                who = device.facts.called(peer.person)
+                workers.report(f"something that came from {who} was passed over: {workers.cause_of(error)}")
+
+        self._store.write(take_or_pass_over)
 
 
 def _known(device: Device) -> list[Peer]:
@@ -181,7 +188,8 @@ def use(store: Store, connection: socket.socket, spool: Path, work: Callable[[Di
     try:
         with connection, closing(DirectLink(store, connection, spool)) as link:
             work(link)
-    except (OSError, ForgedError):
-        pass  # It has only ended early.
-    except Error as error:
-        log.warning("%s", error)
+    except ForgedError:
+        pass  # It has only ended early, as with any failure of the network.
+    except Exception as error:
+        if not isinstance(error, OSError) or error.filename or error.errno == errno.ENOSPC:
+            workers.report(f"a direct exchange failed: {workers.cause_of(error)}")

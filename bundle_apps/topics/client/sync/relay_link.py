@@ -9,7 +9,7 @@ from functools import partial
 from itertools import groupby
 from typing import IO
 
-from bundle_apps.kit import pieces
+from bundle_apps.kit import handling, pieces, workers
 from bundle_apps.kit.public_api import Client, InputError, Message, Records, Store
 from bundle_apps.topics.client import feeds
 from bundle_apps.topics.client.device import Device, Draft, Peer
@@ -91,9 +91,11 @@ class RelayLink:
             records.delete(("last hello",))
         if not records.get(("last hello",)):
             self._say_hello()
-        for step in (self._facts, self._answers, self._asks, self._summaries):
+        for draft in self._facts():
+            self.send(draft)
+        for step in (self._answers, self._asks, self._summaries):
             for draft in step():
-                self.send(draft)
+                self._send_or_report(draft)
         if records.get(("hello is due",)):  # After the facts, or it would let in what they explain.
             self._say_hello()
 
@@ -117,6 +119,12 @@ class RelayLink:
             theirs = device.peers(note.author)
             asked = [peer for peer in theirs if peer.device == notice.note.signer] or theirs
             self.send(Draft.of(Letter(wants=[item]), *asked))
+
+    def _send_or_report(self, draft: Draft) -> None:
+        """For what will be asked for again. Every call flushes, so a failure would stop them all."""
+        if error := handling.attempt(self.store, lambda _: self.send(draft)):
+            what = f"item {feeds.item_id(draft.item.note).hex()[:12]}" if draft.item else "a letter"
+            self.device.report(f"{what} could not be passed on: {workers.cause_of(error)}")
 
     def _upload(self, upload: Upload) -> Upload:
         upload.device, upload.secret = self.device.keys.id, self.device.keys.secret("relay")
