@@ -69,7 +69,7 @@ class Client(End):
             if database:
                 database.close()
             raise DamagedError(f"{file} is missing or empty. {advice}")
-        self._node = Node(opened, database)
+        self._node, self._has_warned = Node(opened, database), False
         super().__init__(opened, self._node.database)
 
     @classmethod
@@ -136,7 +136,8 @@ class Client(End):
         numbers = queueing.queue(
             self._database, self.home, receiver, app, messages, progress, idempotency_key
         )
-        if refusal and refusal.is_final:
+        if refusal and refusal.is_final and not self._has_warned:
+            self._has_warned = True
             log.warning("this is queued, but cannot leave yet: %s", refusal.value)
         return numbers
 

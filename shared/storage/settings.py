@@ -104,7 +104,7 @@ class Settings:
         if len(data) > _LONGEST_FILE:
             raise InputError(f"{file} is longer than {_LONGEST_FILE} bytes. Is it the right file?")
         try:
-            table = tomllib.loads(decode(data).translate(_AS_MEANT))
+            table = _as_meant(decode(data))
         except (ValueError, RecursionError) as error:
             raise InputError(
                 f'{file} is not valid TOML: {error}. Write lines like limit = "10 MB", or delete it.'
@@ -126,6 +126,16 @@ def misspelt_variables() -> list[str]:
     return [
         f"DDD_{name}" for name in ours if name not in known and get_close_matches(name, known, cutoff=0.7)
     ]
+
+
+def _as_meant(text: str) -> dict[str, Any]:
+    """Undoes what a word processor has done, but not to a password that stands in plain quotes."""
+    try:
+        table = tomllib.loads(text)
+    except ValueError:
+        return tomllib.loads(text.translate(_AS_MEANT))
+    texts = {name: value for name, value in table.items() if isinstance(value, str) and name != "db"}
+    return table | {name: value.translate(_AS_MEANT) for name, value in texts.items()}
 
 
 def _names(role: Role) -> list[str]:

@@ -46,7 +46,7 @@ def jars(section: str) -> list[Path]:
     pinned = _JARS[section]
 
     def fetch(folder: Path) -> None:
-        _copy_from_maven(list(pinned), folder)
+        copy_from_maven(list(pinned), folder)
         for artifact, sha256 in pinned.items():
             path = folder / "{1}-{2}.{3}".format(*artifact.split(":"))
             with path.open("rb") as content:
@@ -81,7 +81,7 @@ def desktop_builds() -> Path:
     return cached("desktop-builds", install, wanted)
 
 
-def _copy_from_maven(artifacts: list[str], folder: Path) -> None:
+def copy_from_maven(artifacts: list[str], folder: Path) -> None:
     """As `apk.pins` does, but many at once: Maven takes seconds to start."""
     plugin = max((MAVEN_PLUGINS / "org/apache/maven/plugins/maven-dependency-plugin").glob("3.*")).name
     items = "".join(_ITEM.format(*artifact.split(":")) for artifact in artifacts)

@@ -37,7 +37,7 @@ _HERE = Path(__file__).parent
 @pytest.fixture(scope="module")
 def java():
     from apk.cache import cached
-    from tests.apk.robolectric.downloads import _copy_from_maven
+    from tests.apk.robolectric.downloads import copy_from_maven
 
     pinned = tomllib.loads((_HERE / "jars.toml").read_text())
 
@@ -45,7 +45,7 @@ def java():
         wanted = ("junit4", "junit5", "libmaven-dependency-plugin-java")
         if absent := missing({name: PACKAGES[name] for name in wanted}):
             pytest.skip(f"needs Debian's {', '.join(absent)}, to download grpc-java")
-        _copy_from_maven([f"{artifact}:jar" for artifact in pinned], folder)
+        copy_from_maven([f"{artifact}:jar" for artifact in pinned], folder)
         for artifact, sha256 in pinned.items():
             jar = folder / "{1}-{2}.jar".format(*artifact.split(":"))
             assert hashlib.sha256(jar.read_bytes()).hexdigest() == sha256, jar.name

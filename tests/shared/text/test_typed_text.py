@@ -91,3 +91,9 @@ def test_settings_open_as_editors_save_them(encoding, newline):
 def test_wrong_setting_is_named(text, named):
     with pytest.raises(InputError, match=named):
         Settings.parse(text.encode(), "client", Path("f"))
+
+
+def test_password_in_the_settings_keeps_its_curly_quotes_and_spaces():
+    url = "mysql://ddd:it’s\xa0“mine”@db/ddd"
+    found = Settings.parse(f'db = "{url}"\nclient_quota = "5\xa0MB"'.encode(), "server", Path("ddd.toml"))
+    assert (found.db, found.client_quota) == (url, 5_000_000)
