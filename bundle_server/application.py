@@ -106,9 +106,8 @@ class Application:
 
     def _connected(self) -> Link:
         if self._link is None:
-            link = Link(
-                self._address, "server", api.DESCRIPTOR.services_by_name["Application"], self._token.pin
-            )
+            service = api.DESCRIPTOR.services_by_name["Application"]
+            link = Link(self._address, "server", service, self._token.pin, may_use_proxy=True)
             link.metadata = {"authorization": f"Bearer {self._token}"}
             self._link = link
         return self._link

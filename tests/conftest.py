@@ -19,6 +19,15 @@ def _no_real_home(tmp_path, monkeypatch):
     monkeypatch.setenv("DDD_HOME", str(tmp_path / "default"))
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _no_real_proxy():
+    """Only the tests' own addresses are exempted, since pip may need it to install the released program."""
+    with pytest.MonkeyPatch.context() as patch:
+        exempt = os.environ.get("no_proxy", os.environ.get("NO_PROXY", ""))
+        patch.setenv("no_proxy", f"{exempt},localhost,127.0.0.1,127.0.0.0/8,::1,10.77.0.0/16".lstrip(","))
+        yield
+
+
 @pytest.fixture(autouse=True)
 def mix(request, monkeypatch):
     """Which programs meet in this test. `tests/mixes.py` has the choices."""

@@ -1,6 +1,7 @@
 """Several commands on one home at once, two carriers with one client's bundles at once, and a silent peer."""
 
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
 from experiments.harness.forking import Command
 from experiments.harness.proxy import Proxy
@@ -9,13 +10,11 @@ from experiments.results.trial import Trial
 
 
 def run(trial: Trial) -> None:
-    with rigged(trial) as rig:
+    with rigged(trial) as stalling, _silence(stalling), rigged(trial) as rig:
         rig.trip()
         for _ in range(1 if trial.quick else 5):
             _one_home(rig)
             _two_carriers(rig)
-    with rigged(trial) as rig:
-        _silence(rig)
 
 
 def _all_succeed(rig: Rig, commands: list[Command], claim: str) -> list[str]:
@@ -58,8 +57,9 @@ def _two_carriers(rig: Rig) -> None:
     rig.settle("afterwards")
 
 
-def _silence(rig: Rig) -> None:
-    """An upload and a download stall together, so that the timeout is waited out only once."""
+@contextmanager
+def _silence(rig: Rig) -> Iterator[None]:
+    """An upload and a download stall while the block runs, so that the timeout is waited out meanwhile."""
     with closing(Proxy(rig.addresses["transport"])) as up, closing(Proxy(rig.addresses["server"])) as down:
         rig.trip()
         rig.send_both_ways(3_000_000)
@@ -70,6 +70,7 @@ def _silence(rig: Rig) -> None:
             "an upload": rig.launch("client", *rig.syncing(up.address)),
             "a download": rig.launch("transport", "transport", "sync"),
         }
+        yield
         for way, sync in stalled.items():
             rig.fails_clearly(sync.wait(), "went silent", f"a peer that goes silent in the middle of {way}")
         down.allow(None)

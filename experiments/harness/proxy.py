@@ -13,9 +13,9 @@ from shared.text.address import Address
 class Proxy:
     """Counts every byte of TCP payload, in both directions and over all connections of a contact."""
 
-    def __init__(self, target: str, delay: float = 0) -> None:
-        """`delay` is in seconds, each way."""
-        self._delay = delay
+    def __init__(self, target: str, delay: float = 0, rate: float = 0) -> None:
+        """`delay` is in seconds, each way. `rate` is in bytes a second, and may be changed at any time."""
+        self._delay, self.rate = delay, rate
         # When each connection was made ("open") and, with a delay, when bytes arrived ("up" or "down").
         self.log: list[tuple[float, str, int]] = []
         self._target = Address.parse(target)
@@ -62,7 +62,9 @@ class Proxy:
 
     def _pump(self, source: socket.socket, sink: socket.socket) -> None:
         with suppress(OSError):
-            while data := source.recv(16384):
+            while data := source.recv(1024 if self.rate else 16384):
+                if rate := self.rate:
+                    time.sleep(len(data) / rate)
                 with self._lock:
                     allowed = data[: self._left]
                     self._left -= len(allowed)
@@ -72,6 +74,7 @@ class Proxy:
                         with self._lock:
                             self._drop_all()
                     return
+        with suppress(OSError):
             sink.shutdown(socket.SHUT_WR)
 
     def _drop_all(self) -> None:

@@ -1,23 +1,23 @@
 """The end of a link that calls."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from cryptography.exceptions import UnsupportedAlgorithm
 from google.protobuf.descriptor import ServiceDescriptor
 from google.protobuf.message import Message
 
-from shared.crypto import tls
-from shared.errors import ContactError, RefusedError
-from shared.link import tuning
-from shared.link.dialling import fetch_certificate
+from shared.errors import ContactError
+from shared.link import pulses, tuning
+from shared.link.dialling import Line
+from shared.link.liveness import Guard, Watch
 from shared.link.methods import methods_of, parsed
 from shared.link.stacks.choice import stack_for
 from shared.link.stacks.interface import Metadata
-from shared.link.statuses import Status, StatusError, cause_of, error_of
-from shared.link.streaming import Watchdog, chunked, pipelined
+from shared.link.statuses import Status, StatusError, error_of
+from shared.link.streaming import SMALLEST_CHUNK, chunked, pipelined
+from shared.stubs.carrier_pb2 import Range
 from shared.text.address import Address
 
 
@@ -28,40 +28,54 @@ class Link:
     """
 
     def __init__(
-        self, address: Address, peer: str, service: ServiceDescriptor, pin: bytes | None = None
+        self,
+        address: Address,
+        peer: str,
+        service: ServiceDescriptor,
+        pin: bytes | None = None,
+        *,
+        may_use_proxy: bool = False,
     ) -> None:
         self.peer = f"the {peer} at {address}"
         self.metadata: Metadata = {}
         self._methods = methods_of(service)
-        try:
-            certificate = fetch_certificate(address, tuning.CONNECT_SECONDS)
-            self.public_key = tls.public_key_of(certificate)
-        except (OSError, ValueError, UnsupportedAlgorithm) as error:
-            raise ContactError(
-                f"cannot reach {self.peer}: {cause_of(error)}. Check the address, or try again later."
-            ) from error
-        if pin not in (None, tls.pin_of(self.public_key)):
-            raise RefusedError(
-                f"{self.peer} does not have the key in the invite. Either it has lost its keys, and "
-                "everybody must join afresh from new invites, or something else answers at its address."
-            )
-        self._channel = stack_for("calling").connect(address, certificate)
+        self._line = Line(address, self.peer, pin, may_use_proxy=may_use_proxy)
+        self.public_key = self._line.public_key
+        self._channel = stack_for("calling").connect(self._line.connect, self._line.certificate)
+        self._pulses = pulses.CallerPulses(self._channel, self._line.tally)
+        self._watch, self._is_closed = Watch(self._pulses.send_if_owed), False
 
     def close(self) -> None:
+        self._is_closed = True
+        self._watch.close()
         self._channel.close()
 
     def call(self, method: str, request: Message, seconds: float | None = None) -> Any:
-        with self._calling(method, [request], seconds=seconds or tuning.SILENCE_SECONDS) as responses:
+        """`seconds` is how long the peer may think. The time that the bytes take does not count."""
+        with self._calling(method, [request], seconds or tuning.SILENCE_SECONDS) as responses:
             return _only(responses)
 
-    def download(self, method: str, request: Message) -> Iterator[bytes]:
-        watchdog = Watchdog()
-        with self._calling(method, [request], watchdog) as responses:
-            yield from pipelined((chunk.data for chunk in watchdog.watched(responses)), depth=6)
+    def download(self, method: str, wanted: Range) -> Iterator[bytes]:
+        """On a slow link the first release cancels it after each window or so. Then it asks for the rest."""
+        start = wanted.start
+        while True:
+            rest = Range(name=wanted.name, start=start, end=wanted.end)
+            try:
+                with self._calling(method, [rest], tuning.SILENCE_SECONDS) as responses:
+                    for data in pipelined((chunk.data for chunk in responses), depth=6):
+                        start += len(data)
+                        yield data
+                return
+            except ContactError as error:
+                is_cancelled = getattr(error.__cause__, "status", None) == Status.CANCELLED
+                if self._is_closed or not is_cancelled or not rest.start < start <= rest.end:
+                    raise
+                if start == rest.end:
+                    return
 
     def follow(self, method: str, request: Message) -> Iterator[Any]:
         """A stream that may rightly be silent for ever."""
-        with self._calling(method, [request]) as responses:
+        with self._calling(method, [request], None) as responses:
             yield from responses
 
     def upload(self, method: str, first: Any, blocks: Iterable[bytes], last: Message | None = None) -> Any:
@@ -76,9 +90,8 @@ class Link:
             except Exception as error:  # This runs in a thread of the stack's.
                 failures.append(error)
 
-        watchdog = Watchdog()
         try:
-            with self._calling(method, watchdog.watched(requests()), watchdog) as responses:
+            with self._calling(method, requests(), tuning.SILENCE_SECONDS) as responses:
                 return _only(responses)
         finally:
             if failures:
@@ -86,25 +99,37 @@ class Link:
 
     @contextmanager
     def _calling(
-        self,
-        name: str,
-        requests: Iterable[Message],
-        watchdog: Watchdog | None = None,
-        seconds: float | None = None,
+        self, name: str, requests: Iterable[Message], patience: float | None
     ) -> Iterator[Iterator[Any]]:
-        method, messages = self._methods[name], (request.SerializeToString() for request in requests)
+        method, sent = self._methods[name], 0
+        guard = Guard(self._line.tally.count, lambda: sent <= SMALLEST_CHUNK or self._pulses.are_coming)
+        guard.expect(patience)
+
+        def messages() -> Iterator[bytes]:
+            nonlocal sent
+            for request in requests:
+                message = request.SerializeToString()
+                if sent <= SMALLEST_CHUNK < sent + len(message):
+                    self._pulses.ask()
+                sent += len(message)
+                yield guard.sending(message)
+
+        def give_up() -> None:
+            call.cancel()
+            if guard.is_dead:
+                self._line.cut()  # Or the next call would wait on the same connection.
+
         try:
-            call = self._channel.start(method, messages, self.metadata, seconds)
+            call = self._channel.start(method, messages(), {**self.metadata, pulses.PULSING: "1"}, None)
             try:
-                with watchdog.guarding(call.cancel) if watchdog else nullcontext():
-                    yield (parsed(method.response, data) for data in call.responses())
+                with self._watch.guarding(guard, give_up):
+                    yield (parsed(method.response, data) for data in guard.received(call.responses()))
             finally:
                 call.cancel()
         except StatusError as error:
-            is_silent = watchdog and watchdog.fired and error.status == Status.CANCELLED
-            raise error_of(
-                StatusError(Status.DEADLINE_EXCEEDED) if is_silent else error, self.peer
-            ) from error
+            is_silent = guard.is_stalled or guard.is_dead
+            failure = StatusError(Status.DEADLINE_EXCEEDED) if is_silent else error
+            raise error_of(failure, self.peer) from failure
 
 
 def _only(responses: Iterator[Any]) -> Any:

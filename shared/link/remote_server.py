@@ -1,13 +1,12 @@
 """The server, as a transport or a client that syncs directly reaches it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
 from shared.codec.invite import Invite
 from shared.crypto import tls
-from shared.errors import Error
+from shared.errors import ContactError, Error, RefusedError
 from shared.link.calling import Link
 from shared.stubs.carrier_pb2 import Range
 from shared.stubs.uplink_pb2 import (
@@ -39,15 +38,25 @@ class RemoteServer:
     def __init__(self, invite: Invite, moved_to: str | None = None) -> None:
         """Tries where the server has said that it is going first, and then where it was."""
         self.moved_to = moved_to or ""
-        with suppress(Error):
-            if moved_to:
+        failure = None
+        if moved_to and moved_to != str(invite.address):
+            try:
                 self._connect(replace(invite, address=Address.parse(moved_to)))
                 return
-        self._connect(invite)
+            except Error as error:
+                failure = error
+        try:
+            self._connect(invite)
+        except Error as error:
+            # Another key at one address proves nothing, while the server may be at the other.
+            if failure is None or (isinstance(failure, RefusedError) and isinstance(error, RefusedError)):
+                raise
+            raise ContactError(f"{failure} At its old address: {error}") from error
 
     def _connect(self, invite: Invite) -> None:
         self.invite = invite  # With the address that worked.
-        self._link = Link(invite.address, "server", DESCRIPTOR.services_by_name["Uplink"], invite.pin)
+        service = DESCRIPTOR.services_by_name["Uplink"]
+        self._link = Link(invite.address, "server", service, invite.pin, may_use_proxy=True)
 
     def close(self) -> None:
         self._link.close()

@@ -91,10 +91,8 @@ def error_of(failure: StatusError, peer: str) -> Error:
     return ContactError(f"{what}. What crossed is kept: try again.")
 
 
-def cause_of(error: Exception) -> str:
+def cause_of(error: OSError) -> str:
     """Why a connection or a port could not be opened."""
     if isinstance(error, TimeoutError):
         return "it does not answer"
-    if isinstance(error, OSError) and type(error).__module__ != "ssl":
-        return (error.strerror or str(error)).lower()
-    return "it does not speak DDD's TLS"
+    return error.strerror.lower() if error.strerror else str(error)

@@ -1,63 +1,34 @@
-"""What both ends do to a stream of data: cut it into chunks, and give up on it when it falls silent."""
+"""How both ends cut a stream of data into chunks."""
 
-import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import TypeVar
+from collections.abc import Iterable, Iterator
 
 from shared.link import tuning
 from shared.pipeline import ahead
 
-T = TypeVar("T")
-
-_CHUNK, _LARGEST_CHUNK = 64 * 1024, 1024 * 1024
+SMALLEST_CHUNK, _CHUNK, _LARGEST_CHUNK = 16 * 1024, 64 * 1024, 1024 * 1024
 _STEADY = 3 * 1024 * 1024
-
-
-class Watchdog:
-    """Cancels a streaming call once it has made no progress for too long."""
-
-    def __init__(self) -> None:
-        self.fired = False
-        self._last = time.monotonic()
-
-    def watched(self, items: Iterable[T]) -> Iterator[T]:
-        for item in items:
-            self._last = time.monotonic()
-            yield item
-            self._last = time.monotonic()
-
-    @contextmanager
-    def guarding(self, cancel: Callable[[], object]) -> Iterator[None]:
-        done, seconds = threading.Event(), tuning.SILENCE_SECONDS
-
-        def guard() -> None:
-            while not done.wait(self._last + seconds - time.monotonic()):
-                if time.monotonic() - self._last >= seconds:
-                    self.fired = True
-                    cancel()
-                    return
-
-        threading.Thread(target=guard, name="watchdog", daemon=True).start()
-        try:
-            yield
-        finally:
-            done.set()
+_CHUNK_SECONDS = 2
 
 
 def chunked(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """A broken link loses the chunk that was crossing, and small ones are slow. So they grow as it goes."""
+    """A broken link loses the chunk that was crossing, and small ones are slow. So they grow as it goes.
+
+    They also stay small while the link is slow, since the first release waits only 30 seconds for each.
+    """
 
     def grown() -> Iterator[bytes]:
-        sent, waiting, size = 0, list[bytes](), 0
+        began, sent, waiting, size = time.monotonic(), 0, list[bytes](), 0
         for block in blocks:
-            if sent < _STEADY:
-                yield from (block[at : at + _CHUNK] for at in range(0, len(block), _CHUNK))
+            rate = (sent - tuning.WINDOW) / max(time.monotonic() - began, 0.001)
+            most = min(rate * _CHUNK_SECONDS, _LARGEST_CHUNK)
+            if not waiting and (sent < _STEADY or most < len(block)):
+                step = _CHUNK if most >= _CHUNK else SMALLEST_CHUNK
+                yield from (block[at : at + step] for at in range(0, len(block), step))
                 sent += len(block)
                 continue
             waiting.append(block)
-            if (size := size + len(block)) >= min(sent // 16, _LARGEST_CHUNK):
+            if (size := size + len(block)) >= min(sent // 16, most):
                 yield b"".join(waiting)
                 sent, waiting, size = sent + size, [], 0
         yield from [b"".join(waiting)] if waiting else []
@@ -67,4 +38,4 @@ def chunked(blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 def pipelined(chunks: Iterable[bytes], depth: int = 2) -> Iterator[bytes]:
     """Once a transfer has proved long, its next chunks are made or read while this one is used."""
-    return ahead(chunks, after=_STEADY // _CHUNK, depth=depth)
+    return ahead(chunks, after=tuning.WINDOW // SMALLEST_CHUNK + _STEADY // _CHUNK, depth=depth)

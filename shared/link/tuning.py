@@ -2,12 +2,18 @@
 
 from shared.rules import limits
 
-CONNECT_SECONDS = 10.0
-SILENCE_SECONDS = 30.0
+CONNECT_SECONDS = 15.0
+HANDSHAKE_SECONDS = 120.0
+SILENCE_SECONDS = 40.0
+"""With round trips of 2 seconds, TCP has repeated a lost packet three times by then."""
+SLOWEST = 1500
+"""The bytes a second that are reckoned with, for a peer that does not say what has reached it."""
 
-# Calls that wait for news have no deadline. Pings notice that the other end has gone.
+# Calls that wait for news may be silent. Pings make the other end say something, and any byte is an answer.
 PING_SECONDS = 30.0
 PING_ANSWER_SECONDS = 60.0
+STACK_PING_SECONDS = 3600.0
+"""What grpcio is told instead. It wants the ping's own answer, which waits behind all the data."""
 
 IDLE_SECONDS = 600.0
 """A server closes a connection that has had no call for so long."""

@@ -33,5 +33,12 @@ class Address:
         except ValueError:
             return False
 
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback or self.is_wildcard
+        except ValueError:
+            return f".{self.host}".lower().rstrip(".").endswith(".localhost")
+
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"

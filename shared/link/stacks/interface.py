@@ -10,6 +10,7 @@ from typing import Protocol, TypeAlias
 
 from shared.crypto.tls import Identity
 from shared.link.methods import Method
+from shared.link.sockets import Counted, Traffic
 from shared.text.address import Address
 
 Metadata: TypeAlias = Mapping[str, bytes | str]
@@ -45,6 +46,9 @@ class Caller(Protocol):
     def is_waiting(self) -> bool:
         """False once the call is cancelled, cut or past its deadline."""
 
+    def traffic(self) -> Traffic:
+        """On its connection, so far."""
+
     def cancel(self) -> None:
         """From any thread. It wakes a handler that waits to read or to send."""
 
@@ -57,8 +61,8 @@ class Handler:
 
 
 class Stack(Protocol):
-    def connect(self, address: Address, certificate: str) -> Channel:
-        """Each connection that the channel ever makes is to the holder of `certificate`."""
+    def connect(self, dial: Callable[[], Counted], certificate: str) -> Channel:
+        """Each connection comes from `dial`, which may block, and must be to the holder of `certificate`."""
 
     def listen(
         self, address: Address, identity: Identity, handlers: Iterable[Handler]

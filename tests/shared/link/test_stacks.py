@@ -5,7 +5,7 @@ import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 from functools import partial
 from itertools import repeat
 from pathlib import Path
@@ -21,42 +21,28 @@ from shared import errors
 from shared.crypto import tls
 from shared.errors import ContactError, FullError, InputError, RefusedError
 from shared.link import tuning
-from shared.link.answering import first_and_data, serving, streamed
-from shared.link.calling import Link
+from shared.link.answering import streamed
 from shared.link.dialling import unchecked_context
-from shared.stubs.carrier_pb2 import DESCRIPTOR, Chunk, Greeting, Holdings, Range, Receipt, Upload
-from shared.text.address import Address
+from shared.link.statuses import StatusError
+from shared.stubs.carrier_pb2 import Chunk, Greeting, Range, Receipt, Upload
 from tests.mixes import STACKS
+from tests.shared.link.ends import (
+    BLOCK,
+    BROKE,
+    IDENTITY,
+    IN_HAND,
+    SILENT,
+    Sink,
+    Source,
+    Waiter,
+    echo,
+    greet,
+    is_answered,
+    linked,
+    served,
+)
 
 pytestmark = pytest.mark.network(*STACKS)
-
-
-CARRIER = DESCRIPTOR.services_by_name["Carrier"]
-IDENTITY = tls.Identity.generate()
-BLOCK = os.urandom(64 * 1024)
-IN_HAND = 5 * len(BLOCK)  # Beside the window: those that are being made, sent, put together and read.
-BROKE, SILENT = r"broke\. What crossed is kept", r"went silent\. What crossed is kept"
-
-
-def echo(request, caller):
-    return Holdings(notice=request.secret)
-
-
-def served(at="127.0.0.1:0", identity=IDENTITY, **methods):
-    return serving(Address.parse(str(at)), identity, {CARRIER: SimpleNamespace(**{"Greet": echo} | methods)})
-
-
-def linked(address, pin=None):
-    return closing(Link(Address.parse(str(address)), "peer", CARRIER, pin))
-
-
-def greet(link, secret=b"hello", seconds=None):
-    return link.call("Greet", Greeting(secret=secret), seconds).notice
-
-
-def is_answered(link):
-    with suppress(ContactError, FullError):
-        return greet(link) == b"hello"
 
 
 def connections_to(port):
@@ -65,93 +51,6 @@ def connections_to(port):
         row.split() for name in ("tcp", "tcp6") for row in Path("/proc/net", name).read_text().splitlines()
     ]
     return sum(row[1].endswith(f":{port:04X}") and row[3] in ("01", "08") for row in rows)
-
-
-@pytest.fixture
-def stack(capfd, caplog, until):
-    """Whatever a test does, its links and servers leave no thread behind, and print and log nothing."""
-    before = set(threading.enumerate())
-    with ExitStack() as made:
-        yield made
-    assert until(lambda: not set(threading.enumerate()) - before)
-    assert capfd.readouterr().err == ""
-    assert [each.getMessage() for each in caplog.get_records("call") + caplog.records] == []
-
-
-@pytest.fixture
-def connect(stack):
-    """Serves those methods, and links to them. With `allow`, through a proxy that carries so many bytes."""
-
-    def make(allow=None, silently=False, **methods):
-        address = stack.enter_context(served(**methods))
-        if allow:
-            proxy = stack.enter_context(closing(Proxy(str(address))))
-            proxy.allow(allow, silently=silently)
-            address = proxy.address
-        return stack.enter_context(linked(address))
-
-    return make
-
-
-@pytest.fixture
-def tune(monkeypatch):
-    return lambda **values: [monkeypatch.setattr(tuning, name, value) for name, value in values.items()]
-
-
-class Sink:
-    """A `Hand` that notes what it got, and how the upload ended."""
-
-    def __init__(self):
-        self.data, self.endings = bytearray(), []
-
-    def __call__(self, requests, caller):
-        try:
-            for chunk in first_and_data(requests)[1]:
-                self.data += chunk
-        except ContactError:
-            self.endings.append("cut")
-            raise
-        self.endings.append("whole")
-        return Receipt()
-
-
-class Waiter:
-    """A `Greet` or `Fetch` that has nothing to say, for as long as its caller waits."""
-
-    def __init__(self):
-        self.came, self.left = [], []
-
-    def greet(self, request, caller):
-        self.came.append(request)
-        while caller.is_waiting():
-            time.sleep(0.01)
-        self.left.append(request)
-        return Holdings()
-
-    def fetch(self, request, caller):
-        yield Chunk(data=b"first")
-        yield from [Chunk(data=BLOCK)] * request.end
-        self.greet(request, caller)
-
-
-class Source:
-    """Blocks without end, which it counts."""
-
-    def __init__(self):
-        self.size, self.is_closed = 0, False
-
-    def __iter__(self):
-        try:
-            while True:
-                self.size += len(BLOCK)
-                yield BLOCK
-        finally:
-            self.is_closed = True
-
-    def settled(self):
-        while (before := self.size) == 0 or time.sleep(0.25) or self.size != before:
-            time.sleep(0.01)
-        return self.size
 
 
 def test_calls_of_every_shape_carry_their_data_and_metadata(connect):
@@ -283,7 +182,7 @@ def test_pings_keep_a_silent_call_and_end_it_at_both_ends_when_the_link_dies(con
     healthy, dying = Waiter(), Waiter()
     with closing(connect(Fetch=healthy.fetch).follow("Fetch", Range())) as following:
         next(following)
-        with pytest.raises(ContactError, match=BROKE):
+        with pytest.raises(ContactError, match=SILENT):
             list(connect(allow=100_000, silently=True, Fetch=dying.fetch).follow("Fetch", Range(end=2)))
         until(lambda: dying.left)
         time.sleep(0.3)
@@ -307,7 +206,8 @@ def test_upload_that_is_not_read_stops_at_the_window_and_an_early_answer_stands(
     assert tuning.WINDOW <= sizes[0] <= tuning.WINDOW + IN_HAND
 
 
-def test_deadline_ends_a_call_at_both_ends(connect, until):
+def test_peer_that_thinks_too_long_is_given_up_at_both_ends(connect, tune, until):
+    tune(SILENCE_SECONDS=2)
     waiter = Waiter()
     link = connect(Greet=waiter.greet, Fetch=lambda *_: [])
     assert list(link.download("Fetch", Range())) == []
@@ -324,8 +224,8 @@ def test_server_keeps_a_deadline_though_no_word_of_it_comes(connect, until):
         return waiter.greet(request, caller)
 
     link = connect(allow=30_000, silently=True, Greet=answer_at_length, Fetch=lambda *_: [Chunk(data=BLOCK)])
-    with pytest.raises(ContactError, match=SILENT):
-        greet(link, seconds=0.6)
+    with pytest.raises(StatusError, match="DEADLINE_EXCEEDED"):  # As the first release calls.
+        list(link._channel.start(link._methods["Greet"], [b""], {}, 0.6).responses())
     assert until(lambda: waiter.left)
 
 

@@ -17,6 +17,7 @@ from h2.errors import ErrorCodes
 from h2.exceptions import ProtocolError
 
 from shared.link import tuning
+from shared.link.sockets import Tally, Traffic
 from shared.link.stacks.interface import Handler, Metadata
 from shared.link.stacks.on_grpclib.loop import Loop
 from shared.link.statuses import Status, StatusError
@@ -210,6 +211,10 @@ class Incoming(OpenCall):
     """A call that this end answers."""
 
     metadata: Metadata
+    tally: Tally
+
+    def traffic(self) -> Traffic:
+        return self.tally.count()
 
     def is_waiting(self) -> bool:
         return not self._is_over

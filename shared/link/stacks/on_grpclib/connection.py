@@ -89,6 +89,8 @@ class _Events(EventsProcessor):
                 call.take_end()
             case events.ResponseReceived() if call and (code := _http_status(event)) != "200":
                 call.end(Status.UNIMPLEMENTED if code == "404" else Status.UNKNOWN)
+            case events.PingAckReceived():
+                self._owner.ping_later()
             case events.ConnectionTerminated():
                 self._owner.retire()
             case _ if type(event) in self.processors and not isinstance(event, events.DataReceived):
@@ -99,23 +101,19 @@ class Connection(H2Protocol, AbstractHandler):
     """One TLS connection and its calls: to the holder of a certificate, or from anybody to a server."""
 
     def __init__(self, loop: Loop, *, certificate: bytes = b"", server: Accepting | None = None) -> None:
-        config = Configuration(
-            _keepalive_time=tuning.PING_SECONDS,
-            _keepalive_timeout=tuning.PING_ANSWER_SECONDS,
-            _http2_max_pings_without_data=0,
-            _http2_min_sent_ping_interval_without_data=tuning.PING_SECONDS / 2,
-        )
         h2_config = H2Configuration(not server, header_encoding="latin-1", validate_inbound_headers=False)
-        super().__init__(self, config, h2_config)
+        super().__init__(self, Configuration(), h2_config)
         self.calls: dict[Stream, OpenCall] = {}
         self.takes_calls = False
         self.dropped = asyncio.Event()
         self._loop, self._certificate, self._server = loop, certificate, server
         self._idle: asyncio.TimerHandle | None = None
         self._unread = 0
+        self._next_ping: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._wire = _Wire(cast(asyncio.Transport, transport), self.drop)
+        self.peer = transport.get_extra_info("peername")
         self.h2 = _H2(self.h2_config)
         self.connection = protocol.Connection(self.h2, self._wire, config=self.config)
         self.processor = _Events(self)
@@ -135,7 +133,7 @@ class Connection(H2Protocol, AbstractHandler):
         self.h2.max_inbound_frame_size = _FRAME
         self.h2.initiate_connection()
         self._keep_open()
-        self.connection.initialize()
+        self.ping_later()
         self._loop.at_close.add(self.drop)
         self.takes_calls = True
         self._rest()
@@ -143,7 +141,6 @@ class Connection(H2Protocol, AbstractHandler):
     def data_received(self, data: bytes) -> None:
         if self.dropped.is_set():
             return
-        self.connection.ping_ack_process()  # On a slow link, the answer to a ping waits behind the data.
         before = self._wire.written
         super().data_received(data)
         self._keep_open()
@@ -182,6 +179,12 @@ class Connection(H2Protocol, AbstractHandler):
         self.connection.stream_close_waiter.set()
         self._rest()
 
+    def ping_later(self) -> None:
+        """One at a time. Several would bunch up behind slow data, and grpcio hangs up on that."""
+        if self._next_ping:
+            self._next_ping.cancel()
+        self._next_ping = asyncio.get_running_loop().call_later(tuning.PING_SECONDS, self._ping)
+
     def retire(self) -> None:
         """Its calls go on. A server asks the caller to make no more, and the caller closes after the last."""
         if self._server and self.takes_calls:
@@ -195,10 +198,19 @@ class Connection(H2Protocol, AbstractHandler):
             self.takes_calls = False
             self._loop.at_close.discard(self.drop)
             self._wire.close()
+            if self._next_ping:
+                self._next_ping.cancel()
             for call in list(self.calls.values()):
                 call.end(Status.UNAVAILABLE)
             self._rest()
             asyncio.get_running_loop().call_soon(self.connection.close)  # It may be amid its events now.
+
+    def _ping(self) -> None:
+        if self.calls:
+            self.h2.ping(bytes(8))
+            self.connection.flush()
+        elif not self.dropped.is_set():
+            self.ping_later()
 
     def _keep_open(self) -> None:
         if self.h2.inbound_flow_control_window < _ENDLESS // 2 and not self.dropped.is_set():

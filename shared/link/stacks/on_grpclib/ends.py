@@ -2,13 +2,13 @@
 
 import asyncio
 import os
-import socket
 import ssl
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from weakref import WeakSet
 
@@ -24,6 +24,7 @@ from shared.crypto import tls
 from shared.link import tuning
 from shared.link.dialling import unchecked_context
 from shared.link.methods import Method
+from shared.link.sockets import Counted, Listener, Tally, bound
 from shared.link.stacks.interface import Call, Channel, Handler, Metadata
 from shared.link.stacks.on_grpclib.calls import CONTENT_TYPE, Headers, Incoming, Outgoing
 from shared.link.stacks.on_grpclib.connection import Connection
@@ -32,18 +33,16 @@ from shared.link.statuses import Status, StatusError
 from shared.storage import disk
 from shared.text.address import Address
 
-_HANDSHAKE_SECONDS = 120  # As long as grpcio's server waits.
 
-
-def connect(address: Address, certificate: str) -> Channel:
-    return _Channel(address, certificate)
+def connect(dial: Callable[[], Counted], certificate: str) -> Channel:
+    return _Channel(dial, certificate)
 
 
 @contextmanager
 def listen(address: Address, identity: tls.Identity, handlers: Iterable[Handler]) -> Iterator[int]:
     context = _context_of(identity)
     with ExitStack() as stack:
-        sockets = [stack.enter_context(each) for each in _bound(address)]
+        sockets = [stack.enter_context(each) for each in bound(address)]
         workers = stack.enter_context(ThreadPoolExecutor(tuning.WORKERS, "rpc"))
         server = _Server(stack.enter_context(closing(Loop())), handlers, workers)
         server.loop.run(server.start(sockets, context))
@@ -63,25 +62,32 @@ def _context_of(identity: tls.Identity) -> ssl.SSLContext:
     return context
 
 
-def _bound(address: Address) -> list[socket.socket]:
-    """As grpcio binds: a wildcard for IPv4 and IPv6 alike, and a name at all of its addresses that work."""
-    if address.is_wildcard and socket.has_dualstack_ipv6():
-        return [socket.create_server(("::", address.port), family=socket.AF_INET6, dualstack_ipv6=True)]
-    sockets, port, failures = [], address.port, []
-    for family, *_, place in socket.getaddrinfo(address.host, port, type=socket.SOCK_STREAM):
-        try:
-            sockets.append(socket.create_server((place[0], port, *place[2:]), family=family))
-            port = sockets[0].getsockname()[1]
-        except OSError as error:
-            failures.append(error)
-    if not sockets:
-        raise failures[0]
-    return sockets
+async def _dialled(dial: Callable[[], Counted]) -> Counted:
+    """In a thread that nothing waits for, so that a channel closes at once."""
+    outcome = Future[Counted]()
+
+    def run() -> None:
+        if outcome.set_running_or_notify_cancel():
+            try:
+                outcome.set_result(dial())
+            except OSError as error:
+                outcome.set_exception(error)
+
+    def discard(done: Future[Counted]) -> None:
+        if not done.cancelled() and not done.exception():
+            done.result().close()
+
+    threading.Thread(target=run, name="dial", daemon=True).start()
+    try:
+        return await asyncio.wrap_future(outcome)
+    except asyncio.CancelledError:
+        outcome.add_done_callback(discard)
+        raise
 
 
 class _Channel:
-    def __init__(self, address: Address, certificate: str) -> None:
-        self._address, self._certificate = address, ssl.PEM_cert_to_DER_cert(certificate)
+    def __init__(self, dial: Callable[[], Counted], certificate: str) -> None:
+        self._dial, self._certificate = dial, ssl.PEM_cert_to_DER_cert(certificate)
         self._connection: Connection | None = None
         self._connecting = asyncio.Lock()
         self._loop = Loop()
@@ -106,14 +112,13 @@ class _Channel:
     async def _connected(self) -> Connection:
         async with self._connecting:
             if not (self._connection and self._connection.takes_calls):
-                async with asyncio.timeout(2 * tuning.CONNECT_SECONDS):  # As long as grpcio waits.
-                    _, self._connection = await asyncio.get_running_loop().create_connection(
-                        lambda: Connection(self._loop, certificate=self._certificate),
-                        self._address.host,
-                        self._address.port,
-                        ssl=unchecked_context(),  # The connection checks the certificate itself.
-                        server_hostname=tls.HOST_NAME,
-                    )
+                _, self._connection = await asyncio.get_running_loop().create_connection(
+                    lambda: Connection(self._loop, certificate=self._certificate),
+                    sock=await _dialled(self._dial),
+                    ssl=unchecked_context(),  # The connection checks the certificate itself.
+                    server_hostname=tls.HOST_NAME,
+                    ssl_handshake_timeout=tuning.HANDSHAKE_SECONDS,
+                )
             if not self._connection.takes_calls:
                 raise ConnectionAbortedError
             return self._connection
@@ -127,14 +132,14 @@ class _Server:
         self._listeners: list[asyncio.Server] = []
         self._connections = WeakSet[Connection]()
 
-    async def start(self, sockets: Iterable[socket.socket], context: ssl.SSLContext) -> None:
+    async def start(self, sockets: Iterable[Listener], context: ssl.SSLContext) -> None:
         for each in sockets:
             listener = await asyncio.get_running_loop().create_server(
-                self._greet,
+                partial(self._greet, each),
                 sock=each,
                 backlog=tuning.MOST_CALLS,
                 ssl=context,
-                ssl_handshake_timeout=_HANDSHAKE_SECONDS,
+                ssl_handshake_timeout=tuning.HANDSHAKE_SECONDS,
             )
             self._listeners.append(listener)
 
@@ -151,12 +156,13 @@ class _Server:
                 for connection in connections:
                     await connection.dropped.wait()
 
-    def _greet(self) -> Connection:
-        self._connections.add(connection := Connection(self.loop, server=self._accept))
+    def _greet(self, listener: Listener) -> Connection:
+        self._connections.add(connection := Connection(self.loop, server=partial(self._accept, listener)))
         return connection
 
-    def _accept(self, connection: Connection, stream: Stream, headers: Headers) -> None:
+    def _accept(self, listener: Listener, connection: Connection, stream: Stream, headers: Headers) -> None:
         call, handler = Incoming(self.loop), self._handlers.get(dict(headers).get(":path", ""))
+        call.tally = listener.tallies.get(connection.peer, Tally())
         call.attach(connection, stream)
         try:
             call.metadata, deadline = dict(decode_metadata(headers)), Deadline.from_headers(headers)
