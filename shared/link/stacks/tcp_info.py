@@ -46,7 +46,8 @@ class Arrivals:
     def _read(self, descriptor: int) -> bool:
         # Borrowed, not duplicated: to close a duplicate of a database's file would give up its locks.
         with suppress(OSError, ValueError):
-            borrowed = socket.socket(fileno=descriptor)
+            # With that flag, Python leaves its mode alone, even if a default timeout has been set.
+            borrowed = socket.socket(type=socket.SOCK_STREAM | socket.SOCK_NONBLOCK, fileno=descriptor)
             try:
                 if borrowed.family in (socket.AF_INET, socket.AF_INET6):
                     host, port, *_ = borrowed.getpeername()
