@@ -10,10 +10,12 @@ from apk.pins import download, unpacked
 from apk.system import ROOT, run
 
 # C, Python and the manifest find these by name. Of the libraries, R8 keeps what these use, and fails if
-# any of that is missing.
+# any of that is missing. The system finds the members of enums and parcels by name too.
 _RULES = """
 -keep class org.ddd.**, org.jnius.**, org.kivy.**, org.libsdl.**, org.renpy.** { *; }
 -keep class !**.ScanContract, com.google.zxing.client.android.**, com.journeyapps.** { *; }
+-keepclassmembers enum * { public static **[] values(); public static ** valueOf(java.lang.String); }
+-keepclassmembers class * implements android.os.Parcelable { public static final ** CREATOR; }
 -dontwarn androidx.annotation.**
 -keepattributes EnclosingMethod, InnerClasses, LineNumberTable, SourceFile
 -dontobfuscate
