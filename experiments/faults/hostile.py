@@ -20,7 +20,7 @@ from shared.codec.envelope import Bundle, Head
 from shared.codec.invite import Invite
 from shared.crypto import ids, tls
 from shared.crypto.keys import KeyPair
-from shared.link.dialling import fetch_certificate
+from shared.link.dialling import Line
 from shared.link.remote_server import RemoteServer
 from shared.rules import limits
 from shared.stubs.carrier_pb2 import Greeting, Upload
@@ -123,9 +123,9 @@ def _server(rig: Rig) -> closing[RemoteServer]:
 
 def _pose_as_the_transport(rig: Rig) -> None:
     rig.send("server")
-    certificate = fetch_certificate(Address.parse(rig.addresses["transport"]), 10)
+    key = Line(Address.parse(rig.addresses["transport"]), "it", None, may_use_proxy=False).public_key
     with _server(rig) as server:
-        posing = mock.Mock(public_key=tls.public_key_of(certificate), sign=tls.Identity.generate().sign)
+        posing = mock.Mock(public_key=key, sign=tls.Identity.generate().sign)
         with _is_refused(rig, "an invited transport cannot sign in under another's id"):
             server.sign_in(posing)
         server.sign_in(tls.Identity.generate())
@@ -165,7 +165,8 @@ def _bomb(rig: Rig) -> None:
     rig.join("client", "bomber")
     for number, claimed in enumerate((250_000_000, limits.ADU_SIZE)):
         body = Body(claimed, len(bomb), True, 0, bytes(32), bomb)
-        with Client(rig.folder / "bomber") as bomber, mock.patch.object(Body, "of", return_value=body):
+        lying = mock.patch.multiple(Body, of=mock.Mock(return_value=body), is_intact=True)
+        with Client(rig.folder / "bomber") as bomber, lying:
             if number:
                 bomber.cancel("bomb", number)
             bomber.send("bomb", b"")

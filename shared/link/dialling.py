@@ -126,12 +126,6 @@ def unchecked_context() -> ssl.SSLContext:
     return context
 
 
-def fetch_certificate(address: Address, timeout: float) -> str:
-    """Unchecked, and by the direct way."""
-    with socket.create_connection((address.host, address.port), timeout) as connection:
-        return _certificate_on(connection)
-
-
 def _connected(family: int, place: Any, proxy: Proxy | None, target: Address) -> socket.socket:
     with ExitStack() as made:
         connection = made.enter_context(socket.socket(family))
