@@ -9,7 +9,7 @@ from adm.storage.schema import outgoing
 from bundle_client import membership
 from bundle_client.agent import Agent
 from shared.codec.envelope import Head
-from shared.contact import Contact, Uplink, one_line
+from shared.contact import Contact, Uplink, not_stored, one_line
 from shared.crypto import ids
 from shared.errors import CutError, RefusedError
 from shared.progress import Progress
@@ -52,6 +52,8 @@ class DirectCarrier:
         verdict = self._uplink.deliver(start[: head.length], head.length, chain([start[head.length :]], rest))
         if verdict.outcome == Verdict.REFUSED:
             raise RefusedError(f"the server refused this client's bundle: {one_line(verdict.reason)}.")
+        if verdict.outcome == Verdict.OUTCOME_UNSPECIFIED:
+            raise not_stored(verdict)
         self._notice = verdict.notice
 
 

@@ -17,6 +17,7 @@ from shared.text.figures import size
 if TYPE_CHECKING:
     from shared.codec.invite import Invite
 
+_MOST_NAMED = 5
 _AFRESH = "with `ddd client join INVITE`; the messages that wait are kept."
 
 
@@ -72,14 +73,16 @@ def current(tx: Transaction) -> Membership:
 
 
 def refusal_text(tx: Transaction, member: Membership) -> str | None:
-    if member.refusal is not Refusal.OVER_QUOTA or not (held := status.foremost(tx, member.peer.id)):
+    """The server does not say which app's message it holds back, so each that it may be is named."""
+    if member.refusal is not Refusal.OVER_QUOTA:
         return member.refusal and member.refusal.value
-    first = max(held, key=lambda message: message.size)
-    named = f"{first.name}, " if first.name else ""
-    return (
-        f"{member.refusal.value} Held back is message {first.seq} of app {first.app} ({named}"
-        f"{size(first.size)}), which this cancels: `ddd client cancel --app {first.app} {first.seq}`."
-    )
+    held = [each for each in status.foremost(tx, member.peer.id) if each.in_flight]
+    named = [
+        f"message {each.seq} of app {each.app} ({f'{each.name}, ' * bool(each.name)}{size(each.size)}), "
+        f"which `ddd client cancel --app {each.app} {each.seq}` cancels"
+        for each in sorted(held, key=lambda each: -each.size)[:_MOST_NAMED]
+    ]
+    return member.refusal.value + f" Held back is {', or else '.join(named)}." * bool(named)
 
 
 def set_refusal(tx: Transaction, peer: Peer, refusal: Refusal | None) -> None:

@@ -88,14 +88,14 @@ class Endpoint:
         bundle = self._offered(peer, name)
         if bundle is None:
             raise OutdatedError
-        with _confined(peer):
+        with self._confined(peer and peer.client):
             yield from bundle.read(start, end)
             return
         raise OutdatedError
 
     def download_all(self, names: Sequence[str]) -> list[bytes]:
         def read(peer: Peer | None, name: str) -> bytes:
-            with suppress(OutdatedError), _confined(peer):
+            with suppress(OutdatedError), self._confined(peer and peer.client):
                 if (bundle := self._offered(peer, name)) and bundle.length <= SHORT:
                     return b"".join(bundle.read(0, bundle.length))
             return b""
@@ -133,7 +133,7 @@ class Endpoint:
     def _stock(self, party: Party, held: list[Held], thrifty: bool) -> tuple[list[Held], Orders.Offer | None]:
         """What the transport should keep of what it holds for one client, and what it should get."""
         # If it is outdated, another visitor has just brought news of this client.
-        with suppress(OutdatedError), _confined(party.peer):
+        with suppress(OutdatedError), self._confined(party.peer.client):
             return self._offer(party, self._sender(party).transfer(held, thrifty=thrifty))
         return held, None
 
@@ -158,14 +158,13 @@ class Endpoint:
         """Opens the header. Gives the client's id, if it has one, and the job of storing its bundle."""
 
         def take() -> Verdict:
-            try:
-                begin = head.length if start is None else start
-                return self._take(head, sender, header, begin, rest(begin))
-            except BundleError as error:
-                return self._refusal(error)
-            except DamagedError as error:
-                log.error("%s", error)
-                return Verdict()  # The transport keeps the bundle, and goes on with other clients'.
+            with self._confined(ids.id_of("client", sender)):
+                try:
+                    begin = head.length if start is None else start
+                    return self._take(head, sender, header, begin, rest(begin))
+                except BundleError as error:
+                    return self._refusal(error)
+            return Verdict(reason="its database is damaged")  # With no outcome, the visitor keeps the bundle.
 
         try:
             head = Head.parse(data)
@@ -260,20 +259,26 @@ class Endpoint:
         )
         return notice.seal(self.keys.sealing, peer.public_key)
 
+    @contextmanager
+    def _confined(self, client: str | None) -> Iterator[None]:
+        """A bad sector under one client's messages ends only this block, and shows in the status."""
+
+        def report(text: str, tx: Transaction) -> None:
+            if (peer := peers.find(tx, client or "")) and not tx.one(schema.reports, peer=peer.id, text=text):
+                peers.report(tx, peer, text)
+
+        try:
+            yield
+        except DamagedError as error:
+            log.error("client %s cannot be served: %s", client, error)
+            with suppress(DamagedError):
+                self.database.write(partial(report, f"it cannot be served: {error}"))
+
     def _party(self, peer: Peer, address: str = "") -> Party:
         return Party(self.database, self.keys.sealing, peer, is_server=True, address=address)
 
     def _sender(self, party: Party) -> Sender:
         return Sender(party, self.transport, self.settings)
-
-
-@contextmanager
-def _confined(peer: Peer | None) -> Iterator[None]:
-    """A bad sector under one client's messages ends only this block."""
-    try:
-        yield
-    except DamagedError as error:
-        log.error("client %s gets nothing: %s", peer and peer.client, error)
 
 
 def _check_count(items: Sized) -> None:

@@ -67,7 +67,7 @@ class Server(End):
         from bundle_server.home import backups
 
         backups.restore(expanded(file), Home("server", home), db, keys_only=keys_only)
-        return cls.create(home, db=db) if keys_only else cls(home)
+        return cls(home)
 
     @classmethod
     def move_database(cls, db: str, home: PathLike | None = None) -> Self:

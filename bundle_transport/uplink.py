@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from shared import contact
 from shared.contact import BYTES_AT_ONCE, MOST_AT_ONCE, SHORT, Meter, Uplink
-from shared.errors import BundleError, CutError, DiskFullError, FullError, OutdatedError, StorageError
+from shared.errors import BundleError, CutError, DiskFullError, Error, FullError, OutdatedError, StorageError
 from shared.progress import Progress, reported
 from shared.shelf.rack import Shelved, passing_over
 from shared.shelf.shelf import Shelf
@@ -41,7 +41,7 @@ class Visit:
         self._forwarded: list[Shelved] = []  # Cut uploads, kept only in case their clients go on with them.
         self.sent, self.received = Meter(), Meter()
         self.sighting = b""
-        self._failure: StorageError | None = None  # To store one client's bundle. The others go first.
+        self._failure: Error | None = None  # With one client's bundle. It is raised after the others'.
         self._failures = 0
 
     def run(self) -> None:
@@ -110,7 +110,8 @@ class Visit:
             self._forwarded.append(upload)
             return
         elif verdict.outcome not in (Verdict.STORED, Verdict.WANTED, Verdict.ANSWERED):
-            return  # Nothing is deleted on a verdict that this version does not know.
+            self._failure = contact.not_stored(verdict)
+            return
         upload.delete_unless_changed()
 
     def _download(self, *, thrifty: bool) -> bool:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
 from shared.crypto import ids
+from shared.errors import ContactError
 from shared.progress import Progress, reported
 from shared.stubs.carrier_pb2 import Greeting, Holdings, Upload
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
@@ -73,6 +74,12 @@ class Meter:
 def one_line(said: str) -> str:
     """A peer's words, made safe for a terminal."""
     return "".join(character if character.isprintable() else " " for character in said[:300])
+
+
+def not_stored(verdict: Verdict) -> ContactError:
+    """For a verdict with no outcome that this version knows."""
+    cause = one_line(verdict.reason) or "it gives no cause"
+    return ContactError(f"the server could not store a bundle: {cause}. Nothing is lost: tell its operator.")
 
 
 def slot_of(secret: bytes) -> str:

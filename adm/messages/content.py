@@ -18,8 +18,6 @@ from shared.storage import disk
 
 Content: TypeAlias = bytes | os.PathLike[str] | BinaryIO
 
-# A file's time is coarse on some disks, and lags behind writes to mapped memory. So while that time is
-# recent, it may not show a change, and the file is read twice.
 _YOUNG_SECONDS = 60
 
 
@@ -62,14 +60,18 @@ def parts(content: Content) -> Iterator[tuple[bytes, int]]:
             total = status.st_size if status else len(content) if isinstance(content, bytes) else 0
             with disk.unchanged(file):
                 start, check, part = file.tell() if status else 0, 0, _fill(file)
-                is_young = status is not None and abs(time.time() - status.st_mtime) < _YOUNG_SECONDS
                 is_long = len(part) == limits.ADU_SIZE  # A shorter one came in a single read.
                 while True:
                     yield part, total
-                    check = zlib.crc32(part, check) if is_young else 0
+                    check = zlib.crc32(part, check) if status and is_long else 0
                     if len(part) < limits.ADU_SIZE or not (part := _fill(file)):
                         break
-                if is_young and is_long and _checksum(file, start) != check:
+                if (
+                    status
+                    and is_long
+                    and _may_hide_a_change(file, status)
+                    and _checksum(file, start) != check
+                ):
                     raise disk.changed(file)
         except OSError as error:
             what = os.fspath(content) if isinstance(content, os.PathLike) else "the message"
@@ -96,6 +98,12 @@ def _open(content: Content, stack: ExitStack) -> tuple[BinaryIO, os.stat_result 
     except (OSError, AttributeError, ValueError):  # It is no real file.
         return file, None
     return file, status if stat.S_ISREG(status.st_mode) and file.seekable() else None
+
+
+def _may_hide_a_change(file: BinaryIO, before: os.stat_result) -> bool:
+    """A file's time is coarse on some disks, lags behind writes to mapped memory, and can be set back."""
+    is_young = abs(time.time() - before.st_mtime) < _YOUNG_SECONDS
+    return is_young or os.fstat(file.fileno()).st_ctime_ns != before.st_ctime_ns
 
 
 def _checksum(file: BinaryIO, start: int) -> int:

@@ -58,7 +58,7 @@ def save(source: Source[S], folder: Path, progress: Progress | None) -> Iterator
     """
     with disk.explained(f"write to {folder}"):
         if folder.exists() and not folder.is_dir():
-            raise InputError(f"{folder} is a file. Name a folder.")
+            raise InputError(f"cannot write to {folder}: it is a file. Name a folder.")
         folder.mkdir(parents=True, exist_ok=True)
     failures: dict[str, StorageError] = {}
     for batch in _batches(source.waiting()):

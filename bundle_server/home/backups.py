@@ -76,11 +76,11 @@ def restore(file: Path, home: Home, db: str | None, *, keys_only: bool) -> None:
                 # And these may have left since.
                 tx.run(sql.update(schema.outgoing).values(packed=schema.outgoing.c.adu))
             keys = ServerKeys.load(saved["keys"])
+            if keys_only:
+                setup.put_back_keys(home, keys, db)
+                return
             if setup.stored_keys(home) not in (None, keys):
                 raise InputError(f"{home.path} is the home of another server. Name another folder.")
-            if keys_only:
-                home.store_keys(keys.dump())
-                return
             with closing(_open_target(home, db)) as target:
                 _make_way(target, keys, home)
                 home.store_keys(keys.dump())

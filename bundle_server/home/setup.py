@@ -55,7 +55,8 @@ def make_home(home: Home, db: str | None) -> None:
             _refuse_to_guess(home)
         database = stack.enter_context(closing(_open(home, wanted)))
         if owner(database) is None:
-            if home.exists:
+            # Deleting the facts lets a server start again on its own database, but on no other.
+            if home.exists or (home.known() and database.name != _last_name(home)):
                 _refuse_to_strand(home, database)
                 stack.enter_context(home.alone())  # A server that is running would go on with the old one.
             elif not home.keys_file.exists():  # Else they were copied in, or left by a start that failed.
@@ -77,6 +78,18 @@ def open_home(home: Home, at: Path | str | None = None) -> tuple[ServerKeys, Dat
     return keys, database
 
 
+def put_back_keys(home: Home, keys: ServerKeys, db: str | None) -> None:
+    """Only the keys of the home's database, since any others would shut the right ones out."""
+    at = location(home, db)
+    if isinstance(at, Path) and not at.exists():
+        raise InputError(f"{home.path} has no database. Name the server's home, or its database with --db.")
+    with closing(_open(home, at)) as database:
+        if owner(database) != keys.id:
+            raise InputError(f"that backup is not of the server whose database is {database.name}.")
+        home.store_keys(keys.dump())
+        remember(home, database, db)
+
+
 def owner(database: Database) -> str | None:
     row = database.read(lambda tx: tx.one(servers))
     return row.id if row else None
@@ -86,6 +99,10 @@ def stored_keys(home: Home) -> ServerKeys | None:
     with suppress(KeyError, ValueError):
         return ServerKeys.load(home.keys())
     return None
+
+
+def _last_name(home: Home) -> str:
+    return home.known().get("last_used") or name_of(parse_url(remembered(home)))
 
 
 def _open(home: Home, at: Path | str) -> Database:
@@ -103,7 +120,7 @@ def _refuse_to_guess(home: Home) -> None:
     """For a home that has keys and no facts. Serving the wrong database would report its messages lost."""
     if (own := home.file(DATABASE)).exists():
         with closing(_open(home, own)) as database:
-            if database.read(lambda tx: tx.one(clients)) or not home.facts_file.exists():
+            if database.read(lambda tx: tx.one(clients)):
                 return
     raise DamagedError(
         f"{home.facts_file} is missing or damaged, and it named this server's database. Name that again with "
@@ -113,7 +130,7 @@ def _refuse_to_guess(home: Home) -> None:
 
 def _refuse_to_strand(home: Home, new: Database) -> None:
     """The same data at a new address is welcome. An empty one would leave behind what waits in the old."""
-    old_name = home.facts().get("last_used")
+    old_name = home.known().get("last_used")
     if old_name == new.name:
         _check(home, new)
     if not old_name or old_name == name_of(parse_url(remembered(home))):

@@ -54,7 +54,7 @@ def unchanged(file: BinaryIO) -> Iterator[None]:
     def state() -> object:
         with suppress(OSError, AttributeError, ValueError):  # It is no real file.
             if stat.S_ISREG((found := os.fstat(file.fileno())).st_mode):
-                return found.st_size, found.st_mtime_ns, found.st_ctime_ns
+                return found.st_size, found.st_mtime_ns
         return None
 
     before = state()

@@ -95,7 +95,7 @@ class Home:
         """Makes the folder, and keeps other processes from setting it up at the same time."""
         with disk.explained(f"make a home in {self.path}"):
             if self.path.exists() and not self.path.is_dir():
-                raise InputError(f"{self.path} is a file. Name a folder.")
+                raise InputError(f"cannot make a home in {self.path}: it is a file. Name a folder.")
             access.make_folder(self.path, is_home=True, is_secret=self.role != "transport")
         # FAT has no owners, and a folder with other things in it is not ours to lock up.
         with suppress(OSError):
@@ -152,7 +152,9 @@ class Home:
                 if (facts := _facts_in(self.facts_file)) and facts != _spare_in(self.path):
                     self._write(facts, _SPARE)
             except DamagedError:
-                log.warning("%s was damaged. Its spare copy is used.", self.facts_file)
+                log.warning(
+                    "%s was damaged. Its spare copy is used, as this version last saw it.", self.facts_file
+                )
                 self._write(_spare_in(self.path), _FACTS)
 
     def _write(self, facts: dict[str, str], *names: str) -> None:

@@ -6,7 +6,7 @@ from contextlib import nullcontext
 
 import pytest
 
-from ddd import Client, Server, StorageError, Transport
+from ddd import Client, InputError, Server, StorageError, Transport
 from experiments.harness.world import World, configure, scratch_folder, take
 from tests.bad_disk import as_that_user, bad_sector, give_away
 from tests.command_line import ddd
@@ -241,6 +241,30 @@ def test_server_never_forgets_its_database(elsewhere, fault):
     with pytest.raises(StorageError, match="run --db URL"):
         Server.create(home)
     assert clients_of(Server.create(home, db=url)) == clients_of(Server(home)) == 1
+
+
+def test_server_without_its_facts_takes_neither_an_empty_database_nor_the_one_that_it_began_with(tmp_path):
+    Server.create(home := tmp_path / "server").close()
+    with World(tmp_path, url := f"sqlite:///{tmp_path}/real.sqlite") as world:
+        world.carrier().round_trip(world.client())
+    (home / "ddd-home.json").unlink()
+    with pytest.raises(InputError, match=r"messages are in .*real\.sqlite"):
+        Server.create(home, db=f"sqlite:///{tmp_path}/typo.sqlite")
+    (home / "ddd-home.spare").unlink()
+    with pytest.raises(StorageError, match="run --db URL"):
+        Server.create(home)
+    assert clients_of(Server.create(home, db=url)) == 1
+
+
+def test_keys_of_another_server_are_not_put_back(village, tmp_path):
+    village.stop()
+    (keys := village.homes["server"] / "ddd-keys.json").write_bytes(b"")
+    with Server.create(tmp_path / "other") as other:
+        other.backup(tmp_path / "wrong")
+    for backup, home in ((tmp_path / "wrong", keys.parent), (village.backup, tmp_path / "typo")):
+        with pytest.raises(InputError, match=r"not of the server|has no database"):
+            Server.restore(backup, home, keys_only=True)
+    assert (keys.read_bytes(), (tmp_path / "typo/ddd-keys.json").exists()) == (b"", False)
 
 
 def test_server_whose_settings_were_emptied_says_which_database_it_had(tmp_path):

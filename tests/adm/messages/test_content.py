@@ -22,6 +22,9 @@ def overwrite(path):
 
 
 def overwrite_and_keep_the_time(path):
+    if os.name == "nt":
+        overwrite(path)  # Windows keeps no time of change that a program cannot set.
+        return
     before = path.stat()
     overwrite(path)
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
@@ -59,6 +62,13 @@ def test_change_through_mapped_memory_is_noticed_though_it_leaves_the_time(clien
         mapped[:1] = b"1"
         with pytest.raises(InputError, match="changed while"):
             client.send_all("A", [Outgoing(path)], progress=saving(lambda: mapped.write(b"2")))
+
+
+@pytest.mark.sqlite
+def test_file_that_only_gets_another_name_or_other_rights_is_sent(client, path):
+    os.utime(path, (1e9, 1e9))
+    client.send_all("A", [Outgoing(path)], progress=saving(lambda: os.link(path, path.with_name("link"))))
+    assert client.status().unacknowledged == 1
 
 
 @pytest.mark.sqlite

@@ -48,6 +48,9 @@ def test_quota_warnings_name_the_message_and_the_command_that_cancels_it(world, 
     assert "at message 2 of app videos" in caplog.text
     synced = ddd("client", "sync", "--via", bus.home, "--home", client.home)
     assert "message 2 of app videos (wedding.mp4, 600.0 kB)" in synced.err
+    client.send("photos", os.urandom(900_000))
+    assert "photos" not in client.status().refusal
+    client.cancel("photos", 1)
     assert ddd(*synced.advice()[0][1:], "--home", client.home).status == 0
     bus.round_trip(client)
     assert (client.status().refusal, client.status().unacknowledged) == (None, 0)

@@ -7,7 +7,7 @@ import zlib
 import pytest
 
 from adm.messages import saving
-from ddd import StorageError, Transport
+from ddd import ContactError, StorageError, Transport
 from experiments.harness.world import World, scratch_folder, take
 from tests.bad_disk import as_that_user, bad_sector, give_away
 
@@ -126,7 +126,7 @@ def test_arrived_message_that_has_rotted_is_reported_and_the_later_ones_are_save
 
 @pytest.mark.sqlite
 @pytest.mark.parametrize("size", [60_000, 200_000])
-def test_bad_page_under_one_clients_message_stops_no_other_client(world, pair, bus, size, caplog):
+def test_bad_page_under_one_clients_message_stops_no_other_client(world, pair, bus, size):
     spoilt, sound = queue_both_ways(world, pair, size)
     world.server.close()
     page = (world.server.home / "ddd.sqlite").read_bytes().index(spoilt[25_000:25_010]) // 16384 * 16384
@@ -135,7 +135,26 @@ def test_bad_page_under_one_clients_message_stops_no_other_client(world, pair, b
         raw.write(bytes(16384))
     bus.visit(world.server).visit(pair[1])
     assert take(pair[1], "A") == [sound]
-    assert f"client {pair[0].id} gets nothing" in caplog.text
+    bus.visit(world.server)
+    assert [
+        [("is damaged" in report.text) for report in each.reports] for each in world.server.status().clients
+    ] == [[True], []]
+
+
+@pytest.mark.sqlite
+@pytest.mark.parametrize("size", [100, 200_000])
+def test_bundle_that_a_damaged_server_cannot_store_is_kept_and_its_carrier_told(world, client, bus, size):
+    client.send("A", os.urandom(size))
+    bus.visit(client)
+    query = "SELECT rootpage FROM sqlite_master WHERE name = 'inbox_adus'"
+    page = world.server._database.read(lambda tx: tx.command(query))
+    world.server.close()
+    with (world.server.home / "ddd.sqlite").open("r+b") as raw:
+        raw.seek((page - 1) * 16384)
+        raw.write(bytes(16384))
+    with pytest.raises(ContactError, match="could not store a bundle: its database is damaged"):
+        bus.visit(world.server)
+    assert len(bus.to_server) == 1
 
 
 def test_name_that_the_disk_refuses_is_replaced_by_a_plain_one(world, client, bus, tmp_path):
