@@ -82,7 +82,8 @@ def refusal_text(tx: Transaction, member: Membership) -> str | None:
         f"which `ddd client cancel --app {each.app} {each.seq}` cancels"
         for each in sorted(held, key=lambda each: -each.size)[:_MOST_NAMED]
     ]
-    return member.refusal.value + f" Held back is {', or else '.join(named)}." * bool(named)
+    which = f" Held back is {', or else '.join(named)}." if named else ""
+    return f"{member.refusal.value}{which}"
 
 
 def set_refusal(tx: Transaction, peer: Peer, refusal: Refusal | None) -> None:

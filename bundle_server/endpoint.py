@@ -88,14 +88,14 @@ class Endpoint:
         bundle = self._offered(peer, name)
         if bundle is None:
             raise OutdatedError
-        with self._confined(peer and peer.client):
+        with self._confined(peer.client if peer else ""):
             yield from bundle.read(start, end)
             return
         raise OutdatedError
 
     def download_all(self, names: Sequence[str]) -> list[bytes]:
         def read(peer: Peer | None, name: str) -> bytes:
-            with suppress(OutdatedError), self._confined(peer and peer.client):
+            with suppress(OutdatedError), self._confined(peer.client if peer else ""):
                 if (bundle := self._offered(peer, name)) and bundle.length <= SHORT:
                     return b"".join(bundle.read(0, bundle.length))
             return b""
@@ -260,11 +260,11 @@ class Endpoint:
         return notice.seal(self.keys.sealing, peer.public_key)
 
     @contextmanager
-    def _confined(self, client: str | None) -> Iterator[None]:
+    def _confined(self, client: str) -> Iterator[None]:
         """A bad sector under one client's messages ends only this block, and shows in the status."""
 
         def report(text: str, tx: Transaction) -> None:
-            if (peer := peers.find(tx, client or "")) and not tx.one(schema.reports, peer=peer.id, text=text):
+            if (peer := peers.find(tx, client)) and not tx.one(schema.reports, peer=peer.id, text=text):
                 peers.report(tx, peer, text)
 
         try:

@@ -1,17 +1,22 @@
+import gc
 import os
 import shutil
 import subprocess
 import time
-from contextlib import closing, nullcontext
+from contextlib import closing
 from importlib.util import find_spec
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
-from experiments.harness.processes import Site
-from experiments.harness.world import World, scratch_folder
+from adm.storage import migrations, schema
+from experiments.harness.forking import ForkingSite
+from experiments.harness.world import World, roomy_memory
 from experiments.results.trial import UnavailableError
 from tests import mixes
+
+_TABLES = "SELECT name, sql FROM sqlite_master ORDER BY rowid"
 
 
 @pytest.fixture(autouse=True)
@@ -34,6 +39,39 @@ def mix(request, monkeypatch):
     chosen = getattr(request, "param", mixes.Mix())
     chosen.apply(monkeypatch)
     return chosen
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _quick_homes():
+    """Alembic takes longer than most tests. So a new SQLite file gets what it ran for the first one."""
+    statements, upgrade = [], migrations.upgrade
+
+    def replay(connection, to="head"):
+        if connection.dialect.name != "sqlite" or to != "head" or connection.exec_driver_sql(_TABLES).first():
+            upgrade(connection, to)
+        elif statements:
+            for statement in statements:
+                connection.exec_driver_sql(statement)
+        else:
+            upgrade(connection, to)
+            made = [
+                sql for name, sql in connection.exec_driver_sql(_TABLES) if not name.startswith("sqlite_")
+            ]
+            statements[:] = [*made, f"INSERT INTO alembic_version VALUES ('{schema.REVISION}')"]
+
+    with mock.patch.object(migrations, "upgrade", replay):
+        yield
+
+
+def pytest_configure():
+    """Flushing to a disk, and looking for garbage among the imports, only slow the tests down."""
+    if memory := roomy_memory():
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(memory))
+    gc.set_threshold(20_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_addoption(parser):
@@ -97,10 +135,8 @@ def db(request):
 
 
 @pytest.fixture
-def world(request, tmp_path, db):
-    """In memory for the apps whose tests make thousands of commits."""
-    is_busy = request.path.parent.name in ("tables", "topics")
-    with scratch_folder() if is_busy else nullcontext(tmp_path) as folder, World(folder, db) as made:
+def world(tmp_path, db):
+    with World(tmp_path, db) as made:
         yield made
 
 
@@ -132,7 +168,7 @@ def until():
 
 @pytest.fixture
 def site(tmp_path):
-    with Site(tmp_path) as made:
+    with ForkingSite(tmp_path) as made:
         yield made
 
 

@@ -3,14 +3,17 @@
 A command then takes a tenth of the time, and a kill at a random moment hits its work and not its start-up.
 """
 
+import ctypes
 import multiprocessing
 import os
 import runpy
 import sys
+from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 from subprocess import CompletedProcess
 
-from experiments.harness.processes import COMMAND, PATIENCE
+from experiments.harness.processes import COMMAND, PATIENCE, Site
 from experiments.models.checker import BreachError
 
 # The fork server passes over a name that it cannot import, in silence. A test checks that all exist.
@@ -19,6 +22,7 @@ PRELOADED = [
     *("bundle_client.client", "bundle_client.syncing", "bundle_client.remote_transport"),
     *("bundle_server.server", "bundle_server.serving", "bundle_transport.transport"),
     *("shared.link.remote_server", "shared.link.discovery", "shared.link.stacks.on_grpclib"),
+    *("bundle_apps.tables.client.tables", "bundle_apps.topics.client.topics", "zeroconf"),
     *("filelock", "pathvalidate", "sqlalchemy.dialects.sqlite", "sqlite3", "ctypes", "cryptography.x509"),
     *("grpc._channel", "grpc._server"),
 ]
@@ -49,6 +53,29 @@ class Command:
         self.process.join()
 
 
+class ForkingSite(Site):
+    """A `Site` whose short commands are forked. Benchmarks use a plain one, to count the time of starting."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self._numbers = count(1)
+
+    def launch(
+        self, home: str | None, *words: object, log: Path | None = None, prefix: Sequence[str] = ()
+    ) -> Command:
+        """Starts a command, and does not wait for it."""
+        out = self.folder / f"command-{next(self._numbers)}.out"
+        err = log or out.with_suffix(".err")
+        return Command(self.words(home, words, prefix), self.folder, self.environment, out, err)
+
+    def attempt(
+        self, home: str | None, *words: object, stdin: bytes = b"", prefix: Sequence[str] = ()
+    ) -> CompletedProcess[str]:
+        if stdin:
+            return super().attempt(home, *words, stdin=stdin, prefix=prefix)
+        return self.launch(home, *words, prefix=prefix).wait()
+
+
 def _run(line: list[str], folder: Path, env: dict[str, str], out: Path, err: Path) -> None:
     os.chdir(folder)
     for name in os.environ.keys() - env.keys() - {"GRPC_VERBOSITY"}:
@@ -56,7 +83,11 @@ def _run(line: list[str], folder: Path, env: dict[str, str], out: Path, err: Pat
     os.environ.update(env)
     for descriptor, path in ((1, out), (2, err)):
         os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND), descriptor)
-    if tuple(line[: len(COMMAND)]) != COMMAND:  # Another version of `ddd` cannot use these imports.
-        os.execv(line[0], line)
+    if line[:3] == ["ip", "netns", "exec"]:
+        with Path("/run/netns", line[3]).open("rb") as namespace:
+            if ctypes.CDLL(None).setns(namespace.fileno(), 0) == 0:
+                line = line[4:]
+    if tuple(line[: len(COMMAND)]) != COMMAND:  # Another program cannot use these imports.
+        os.execvp(line[0], line)
     sys.argv = ["ddd", *line[len(COMMAND) :]]
     runpy.run_module("ddd", run_name="__main__")

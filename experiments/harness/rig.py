@@ -7,25 +7,23 @@ import subprocess
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import count
 from pathlib import Path
 from subprocess import CompletedProcess
 from typing import Any
 
-from experiments.harness.forking import Command
+from experiments.harness.forking import ForkingSite
 from experiments.harness.ports import reserve_port
-from experiments.harness.processes import PROGRAMS, Site, running, stop, wait_until
+from experiments.harness.processes import PROGRAMS, running, stop, wait_until
 from experiments.models.checker import BreachError, Checker
 from experiments.results.trial import Trial, UnavailableError
 
 
-class Rig(Site):
+class Rig(ForkingSite):
     """Each role's home is named after the role. So is the checker's stream of what that role sends."""
 
     def __init__(self, trial: Trial) -> None:
         super().__init__(trial.folder())
         self.trial, self.checker = trial, Checker()
-        self._numbers = count(1)
         self._gaps: set[str] = set()  # The streams in which a receiver reported missed messages.
         self._running: dict[str, Callable[[], None]] = {}  # How to kill each.
         self.addresses: dict[str, str] = {}
@@ -54,19 +52,6 @@ class Rig(Site):
     def kill(self, role: str) -> None:
         if kill := self._running.pop(role, None):
             kill()
-
-    def launch(self, home: str | None, *words: object, log: Path | None = None) -> Command:
-        """Starts a command, and does not wait for it."""
-        out = self.folder / f"command-{next(self._numbers)}.out"
-        err = log or out.with_suffix(".err")
-        return Command(self.words(home, words), self.folder, self.environment, out, err)
-
-    def attempt(
-        self, home: str | None, *words: object, stdin: bytes = b"", prefix: Sequence[str] = ()
-    ) -> CompletedProcess[str]:
-        if stdin or prefix:
-            return super().attempt(home, *words, stdin=stdin, prefix=prefix)
-        return self.launch(home, *words).wait()
 
     def new_file(self, size: int) -> tuple[Path, bytes]:
         number = next(self._numbers)

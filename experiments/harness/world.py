@@ -125,12 +125,16 @@ class SimulatedCarrier:
         return [shelved.path for shelved in self.shelf.to_client.bundles()]
 
 
+def roomy_memory() -> Path | None:
+    memory = Path("/dev/shm")
+    is_roomy = memory.is_dir() and shutil.disk_usage(memory).free > 4_000_000_000
+    return memory if is_roomy else None
+
+
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """A temporary folder, in memory if there is room: flushing to a disk only slows a simulation down."""
-    memory = Path("/dev/shm")
-    roomy = memory.is_dir() and shutil.disk_usage(memory).free > 4_000_000_000
-    with tempfile.TemporaryDirectory(prefix="ddd-", dir=memory if roomy else None) as folder:
+    with tempfile.TemporaryDirectory(prefix="ddd-", dir=roomy_memory()) as folder:
         yield Path(folder)
 
 

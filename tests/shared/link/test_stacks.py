@@ -271,7 +271,7 @@ def test_cut_keeps_what_crossed_but_for_a_window(connect, until, way):
 def test_upload_that_ends_between_two_messages_never_looks_finished(stack, until, how):
     def one_block_and_then(end):
         yield BLOCK
-        until(lambda: sink.data)
+        until(lambda: len(sink.data) == len(BLOCK))
         sink.data.clear()
         end()
         until(lambda: len(sink.endings) > turn)

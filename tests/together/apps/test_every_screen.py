@@ -88,7 +88,9 @@ def test_client(site, server, window, hosts, language, album):
     )
     site.listening(gateway, "server")
     site.run("transport", "transport", "sync", prefix=hosts["transport"])
-    phone.touch("back", _("Exchange"), _("Email"), _("Use my mail app")).find("ana@example.org")
+    phone.touch("back", _("Exchange"))  # The page moves as that goes on, so a touch may miss.
+    phone.until(lambda: _("Use my mail app") in phone.touch(_("Email")).texts())
+    phone.touch(_("Use my mail app")).find("ana@example.org")
     album("mail", phone)
     password = phone.texts()[phone.texts().index(_("Password (touch to copy)")) + 1]
     imap = [
