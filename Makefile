@@ -8,13 +8,16 @@ SECONDS_OF_FUZZING ?= 600
 # The tests start hundreds of processes, each of which would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test fuzz screenshots lint stubs check-stubs apk test-android test-windows
+.PHONY: demo test fuzz screenshots lint stubs check-stubs apk test-android test-windows test-benchmarks
 
 demo: .venv/has-product
 	$(BIN)/ddd demo
 
 test: .venv/has-test examples/node/node_modules
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal $(TESTS)
+
+test-benchmarks: .venv/has-test
+	$(BIN)/pytest -n auto --dist worksteal tests/experiments/test_speed.py
 
 test-android: .venv/has-android
 	$(BIN)/pytest -n auto --dist loadfile tests/apk

@@ -13,6 +13,8 @@ from ddd.cli.commands.inspection import describe
 LONG_APP = "org.example." + "long" * 22  # Its manifest lines have to be wrapped.
 VIDEO, TEXT = os.urandom(600_000), b"a line of text\n" * 5000
 
+pytestmark = pytest.mark.sqlite  # A bundle is the same from either database.
+
 READ_JAR = """
 import java.io.*;
 import java.util.jar.*;
