@@ -3,28 +3,37 @@
 import logging
 import os
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import click
 
 import ddd
 from ddd.cli import options, terminal
-from ddd.cli.commands import bundle, client, mail, server_admin, tables, topics, transport
 from shared.storage import disk
+
+# Each group's module in `commands`, and its name there.
+_GROUPS = {name: (name, "commands") for name in ("client", "transport", "bundle", "mail")}
+_GROUPS |= {"server": ("server_admin", "commands"), "table": ("tables", "commands")}
+_GROUPS |= {name: ("topics", name) for name in ("contact", "device", "topic")}
+
+
+class _Lazy(click.Group):
+    """A command does not pay for importing the other groups."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted({*self.commands, *_GROUPS})
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        # click's "Did you mean" looks among those that are loaded.
+        for name in [cmd_name] if cmd_name in _GROUPS else [] if cmd_name in self.commands else _GROUPS:
+            module, attribute = _GROUPS[name]
+            self.commands[name] = getattr(import_module(f"ddd.cli.commands.{module}"), attribute)
+        return self.commands.get(cmd_name)
 
 
 @click.group(
-    commands={
-        "client": client.commands,
-        "transport": transport.commands,
-        "server": server_admin.commands,
-        "bundle": bundle.commands,
-        "mail": mail.commands,
-        "contact": topics.contact,
-        "device": topics.device,
-        "topic": topics.topic,
-        "table": tables.commands,
-    },
+    cls=_Lazy,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="ddd", message="ddd %(version)s")

@@ -4,7 +4,6 @@ import errno
 import os
 import stat
 import sys
-import tempfile
 import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -164,14 +163,14 @@ def read_start(path: Path, size: int) -> bytes:
 def write_whole(path: Path, chunks: Iterable[bytes]) -> None:
     """After a crash the file is either as it was or complete. Only its owner can read it."""
     with explained(f"write {path}"):
-        descriptor, temporary = tempfile.mkstemp(dir=path.parent, prefix=".ddd-")
+        temporary = path.with_name(f".ddd-{os.urandom(8).hex()}")
         try:
-            with os.fdopen(descriptor, "wb") as file:
+            with open(temporary, "xb", opener=private) as file:
                 file.writelines(chunks)
                 file.flush()
-                flush(descriptor)
-            access.hand_over(Path(temporary))
-            replace(Path(temporary), path)
+                flush(file.fileno())
+            replace(temporary, path)
         finally:
-            Path(temporary).unlink(missing_ok=True)
+            with suppress(OSError):
+                temporary.unlink()
         sync_folder(path.parent)

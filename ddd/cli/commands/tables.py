@@ -15,7 +15,6 @@ import ddd
 from ddd.cli import messages, options
 from ddd.cli.options import Command
 from ddd.cli.terminal import printable
-from shared.crypto.ids import parse_id
 from shared.text.figures import ago, counted, size
 from shared.text.text_files import decode
 
@@ -319,6 +318,8 @@ def _opened(home: Path | None, table: str | None = None) -> "Iterator[ddd.Tables
 def _rights(
     member: tuple[str, ...], reader: tuple[str, ...], admin: tuple[str, ...], remove: tuple[str, ...] = ()
 ) -> dict[str, str | None]:
+    from shared.crypto.ids import parse_id
+
     named = (reader, "read"), (member, "write"), (admin, "admin"), (remove, None)
     pairs = [
         (who.lower() if who.lower() == "everyone" else parse_id(who), right)

@@ -31,7 +31,8 @@ MAY_BE_EMPTY = {("name", "name"), ("send", "name"), ("run", "web")}
 
 
 def commands(group, words=()):
-    for name, command in group.commands.items():
+    for name in group.list_commands(None):
+        command = group.get_command(None, name)
         if isinstance(command, click.Group):
             yield from commands(command, (*words, name))
         elif name != "app":  # That opens a window.
