@@ -121,7 +121,7 @@ class Shell(App):
     def start_over(self, page: Page) -> None:
         for left in self.pages:
             left.leave()
-        self.pages = [page]
+        self.pages, self._said = [page], ""
         self.redraw()
 
     def say(self, sentence: str) -> None:
