@@ -48,13 +48,17 @@ def test_file_that_is_saved_while_it_is_imported_is_not(client, saved_meanwhile)
     assert tables.import_file("t", file, "k") == 600
 
 
-@pytest.mark.parametrize("command", ["mail serve", "mail gateway"])
+@pytest.mark.parametrize("command", ["mail serve", "mail gateway", "topic serve"])
 def test_program_ends_when_its_home_is_deleted(world, client, site, command):
     home, here = world.server.home if "gateway" in command else client.home, "127.0.0.1:0"
     with socket.socket() as relay:
         relay.bind(("127.0.0.1", 0))
         gateway = "--domain", "a.test", "--listen", here, "--relay", f"127.0.0.1:{relay.getsockname()[1]}"
-        options = gateway if "gateway" in command else ("--smtp", here, "--imap", here)
+        options = {
+            "mail serve": ("--smtp", here, "--imap", here),
+            "mail gateway": gateway,
+            "topic serve": ("--listen", here),
+        }[command]
         site.listening(process := site.spawn(str(home), *command.split(), *options), str(home))
         shutil.rmtree(home)
         assert process.wait(60) == 1

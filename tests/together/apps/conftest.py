@@ -119,6 +119,9 @@ class Window:
         )
         return self
 
+    def copied(self):
+        return subprocess.check_output(["xclip", "-o", "-sel", "clip"], env=self._environment, text=True)
+
     def obstruct(self, *obstacles):
         self._state.with_suffix(".phone").write_text(" ".join(obstacles))
 

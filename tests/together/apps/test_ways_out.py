@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from ddd import Client, Transport
+from ddd import Client, Topics, Transport
 
 pytestmark = pytest.mark.needs("Xvfb", "xdotool", "xclip", "ip", "root")
 
@@ -30,6 +30,9 @@ def test_client_with_a_cut_database_and_no_xclip_is_repaired_on_its_screen(site,
     (phone.folder / "gone.txt").unlink()
     phone.touch("Send").find("“gone.txt” cannot be read")
     phone.touch("gone.txt", "Send").until(lambda: phone.figure("Waiting here") == "1")
+    phone.touch("People", "My card", "Copy").find("Copied.")
+    with Client(home) as client:
+        assert phone.copied() == Topics(client).card()
     assert "Traceback" not in phone.log.read_text()
 
     shutil.rmtree(home)
