@@ -10,8 +10,9 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 def reported(
     chunks: Iterable[bytes], progress: Progress | None, doing: str, done: int, total: int
 ) -> Iterator[bytes]:
+    """Tells before it hands a chunk on: a peer that has the last may answer, and nobody ask for more."""
     for chunk in chunks:
-        yield chunk
         done += len(chunk)
         if progress:
             progress(doing, done, total)
+        yield chunk

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 
 import pytest
 
@@ -81,6 +82,20 @@ def test_stick_that_is_pulled_out_in_a_sync_is_not_called_synced(world, client, 
     client.sync(stick.home)
     with pytest.raises((InputError, StorageError)):
         stick.sync(progress=lambda *_: shutil.rmtree(stick.home, ignore_errors=True))
+
+
+def test_upload_has_reported_its_end_before_the_server_has_it(world, client, stick):
+    client.send("A", os.urandom(200_000))
+    client.sync(stick.home)
+    arrived = []
+
+    def progress(doing, done, _):
+        if doing == "uploading" and done > 200_000:
+            time.sleep(0.5)
+            arrived.append(len(list(world.server.receive("A"))))
+
+    stick.sync(progress=progress)
+    assert (arrived, len(take(world.server, "A"))) == ([0], 1)
 
 
 def test_revoked_client_is_warned_when_it_sends(world, client, bus):
