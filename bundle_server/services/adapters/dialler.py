@@ -80,16 +80,16 @@ def greet(node: Node, app: str) -> None:
         disk.write_whole(file, [identity_of(node.keys).certificate.encode()])
         log.info("the certificate that this server shows to adapters is in %s.", file)
     try:
-        with closing(_link_to(node, row, threading.Event(), _GREETING_SECONDS)) as link:
+        with closing(_link_to(node, row, threading.Event(), is_greeting=True)) as link:
             link.open()
     except ContactError as error:
         log.warning("the adapter at %s failed: %s A running server keeps trying it.", row.adapter, error)
 
 
-def _link_to(node: Node, row: AppRow, stop: threading.Event, patience: float | None = None) -> Link:
+def _link_to(node: Node, row: AppRow, stop: threading.Event, *, is_greeting: bool = False) -> Link:
     def check(key: str) -> None:
         pinned = node.database.read(lambda tx: adapters.noted(tx, row, "key"))
-        if pinned is None:
+        if pinned is None or is_greeting:  # The operator is told, though a running server pinned it first.
             pinned = node.database.write(lambda tx: adapters.pin(tx, row, key))
             text = "the adapter of app %s has the key %s. From now on, no other is trusted."
             log.info(text, row.app, pinned, extra={"event": "adapter_pinned", "app": row.app})
@@ -99,6 +99,7 @@ def _link_to(node: Node, row: AppRow, stop: threading.Event, patience: float | N
                 f"`ddd server app add {row.app} --adapter {row.adapter}` again."
             )
 
+    patience = _GREETING_SECONDS if is_greeting else None
     return Link(Place.parse(str(row.adapter)), identity_of(node.keys), check, stop, patience)
 
 

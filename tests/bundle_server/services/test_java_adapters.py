@@ -24,7 +24,8 @@ from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption,
 
 import ddd
 from apk.system import PACKAGES, missing
-from bundle_server.services.adapters import link
+from bundle_server.server import node_of
+from bundle_server.services.adapters import greet, link
 from experiments.harness.ports import reserve_port
 from experiments.harness.processes import stop
 from experiments.harness.world import take
@@ -137,6 +138,17 @@ def test_message_past_four_mebibytes_is_named_and_saved_and_holds_up_nothing(
     assert base64.b64decode(shown) == ssl.PEM_cert_to_DER_cert(
         Path(added.stderr.split()[10][:-1]).read_text()
     )
+
+
+def test_operator_is_told_the_key_that_a_running_server_pinned_first(world, address, adapter, until, caplog):
+    caplog.set_level("INFO", "ddd")
+    key = adapter.make_key()
+    adapter.start()
+    world.server.add_app("A", adapter=f"tls://{adapter.address}")
+    until(lambda: f"has the key {key}" in caplog.text)
+    caplog.clear()
+    greet(node_of(world.server), "A")
+    assert f"has the key {key}" in caplog.text
 
 
 def test_small_messages_that_together_pass_a_lower_limit_all_arrive(
