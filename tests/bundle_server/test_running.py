@@ -29,6 +29,7 @@ HEALTH = health_pb2.DESCRIPTOR.services_by_name["Health"]
 @pytest.mark.network
 def test_operators_guide_gets_from_nothing_to_an_answer(site, mariadb, until):
     """All but the installation, which `.ci/check-install` covers. Only the ports differ."""
+    mariadb.run("DROP DATABASE IF EXISTS village", "DROP USER IF EXISTS village@'127.0.0.1'")
     guide = (ROOT / "docs/server.md").read_text().replace("0.0.0.0", "127.0.0.1")
     for documented, free in ((3306, mariadb.port), (7733, reserve_port()), (8080, 0)):
         guide = guide.replace(f":{documented}", f":{free}")
