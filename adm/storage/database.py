@@ -51,6 +51,8 @@ class Database:
         self._patience = 0.0  # A wrong address should show at once.
         try:
             self._migrate()
+            if self.is_embedded:
+                self._trim()
         except BaseException:
             self.close()
             raise
@@ -217,3 +219,18 @@ class Database:
         from adm.storage import migrations  # Alembic takes longer to import than most commands take to run.
 
         self.write(lambda tx: migrations.upgrade(tx.connection))
+
+    def _trim(self) -> None:
+        """SQLite shortens its file after a commit. A crash just before would leave deleted data in it."""
+
+        def has_tail(tx: Transaction) -> bool:
+            used: int = tx.command("PRAGMA page_count") * tx.command("PRAGMA page_size")
+            return Path(self.name).stat().st_size > used
+
+        def free_a_page(tx: Transaction) -> None:
+            tx.command("CREATE TABLE trimming (nothing_kept)")
+            tx.command("DROP TABLE trimming")
+
+        with suppress(StorageError):  # A full or locked disk can still be read.
+            if self.read(has_tail):
+                self.write(free_a_page)

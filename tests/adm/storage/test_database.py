@@ -34,6 +34,16 @@ def test_first_migration_makes_the_released_schema_to_the_letter(tmp_path):
     assert statements(tmp_path / "new") == statements(shutil.copy(released, tmp_path / "released"))
 
 
+def test_deleted_data_that_a_crash_left_at_the_end_of_the_file_is_erased(tmp_path):
+    """As after a kill between SQLite's emptying its journal and its shortening the database."""
+    Database(file := tmp_path / "db").close()
+    size = file.stat().st_size
+    with file.open("ab") as opened:
+        opened.write(b"a secret" * 16384)
+    Database(file).close()
+    assert (file.stat().st_size, b"a secret" in file.read_bytes()) == (size, False)
+
+
 def test_current_database_costs_no_alembic_import(client):
     script = "import sys, ddd; ddd.Client(sys.argv[1]).status(); print('alembic' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script, client.home], text=True) == "False\n"
