@@ -75,7 +75,7 @@ def pytest_collection_finish():
 
 
 def pytest_addoption(parser):
-    parser.addoption("--every-mix", action="store_true", help="run each network test in every mix: for hours")
+    parser.addoption("--every-mix", action="store_true", help="run each network test in every mix: slow")
 
 
 def pytest_generate_tests(metafunc):
