@@ -23,14 +23,19 @@ def has_ink(picture, x, y):
     return len(picture.convert("L").crop((x - 150, y - 12, x + 150, y + 12)).getcolors()) > 20
 
 
-def camera_frame(text, path):
-    """A QR code, as Robolectric's camera would give it: 640 by 480, in NV21."""
-    code, frame = io.BytesIO(), Image.new("L", (640, 480), "white")
+def camera_frames(text, folder):
+    """A QR code, as Robolectric's camera would give it: 640 by 480, in NV21.
+
+    The hand turns, as a real one does. ZXing misses one code in fifty at any one exact angle.
+    """
+    code = io.BytesIO()
     segno.make(text, error="L").save(code, "png", scale=3)
-    picture = Image.open(code)
-    frame.paste(picture, ((640 - picture.width) // 2, (480 - picture.height) // 2))
-    path.write_bytes(frame.tobytes() + b"\x80" * (640 * 480 // 2))
-    return str(path)
+    for angle in (0, 10, 20, 90):
+        picture = Image.open(code).convert("L").rotate(angle, Image.BILINEAR, expand=True, fillcolor="white")
+        frame = Image.new("L", (640, 480), "white")
+        frame.paste(picture, ((640 - picture.width) // 2, (480 - picture.height) // 2))
+        (path := folder / f"frame-{angle}").write_bytes(frame.tobytes() + b"\x80" * (640 * 480 // 2))
+        yield str(path)
 
 
 @pytest.mark.parametrize("role", ROLES)
@@ -69,7 +74,7 @@ def test_app_opens_shows_its_licences_and_joins_by_its_scanner(phone, role, worl
             user.open_scanner(str(tmp_path / "Scanner.png")) == "Point the camera at the invitation's code."
         )
         assert has_ink(Image.open(tmp_path / "Scanner.png"), WIDTH // 2, HEIGHT - 12)
-        user.show_to_camera(camera_frame(getattr(world, f"{role}_invite"), tmp_path / "frame"))
+        user.show_to_camera(list(camera_frames(getattr(world, f"{role}_invite"), tmp_path)))
         shows(HOME_PAGES[role])
         assert role_at(handset.home) == role
         assert until(system.started_services) == ["org.ddd.android.LastingService"]

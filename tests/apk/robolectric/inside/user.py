@@ -1,5 +1,6 @@
 """Whoever holds the phone: opens the app, reads its screen, answers prompts and points the camera."""
 
+import random
 import sys
 from concurrent.futures import Future
 
@@ -63,12 +64,14 @@ class User:
         on_main_thread(lambda: _draw(self._scanner.getWindow().getDecorView(), picture))
         return str(cast("android.widget.TextView", self._view("zxing_status_view")).getText())
 
-    def show_to_camera(self, frame):
-        """Until the scanner has read it, and then hands its result to the app. `frame` is a file of NV21."""
+    def show_to_camera(self, frames):
+        """Shows those files of NV21 until the scanner has read one, and hands its result to the app."""
         camera = self._preview.getCameraInstance().getCameraManager().getCamera()
-        data = autoclass("java.nio.file.Files").readAllBytes(autoclass("java.io.File")(frame).toPath())
+        files, file = autoclass("java.nio.file.Files"), autoclass("java.io.File")
+        shown = [files.readAllBytes(file(frame).toPath()) for frame in frames]
 
         def is_read():
+            data = random.choice(shown)  # The scanner skips frames while busy, so turns could fall in step.
             on_main_thread(lambda: shadow(camera).invokePreviewCallback(data))
             Android.settle()
             return self._scanner.isFinishing()
