@@ -1,6 +1,7 @@
 """Received messages, as apps read them."""
 
 import re
+import zlib
 from collections.abc import Iterable, Iterator
 from functools import partial
 
@@ -124,9 +125,8 @@ def chunks(database: Database, row: UnreadRow, offset: int = 0) -> Iterator[byte
             data = jar.inflate(adu.data, limits.ADU_SIZE) if adu.deflated else adu.data
         except BundleError:
             data = None
-        if data is None or len(data) != min(
-            limits.ADU_SIZE, row.size - (number - row.first) * limits.ADU_SIZE
-        ):
+        size = min(limits.ADU_SIZE, row.size - (number - row.first) * limits.ADU_SIZE)
+        if data is None or len(data) != size or adu.crc not in (None, zlib.crc32(data)):
             raise _lost(database, row)
         yield data[skipped:]
         skipped = 0

@@ -121,9 +121,8 @@ class _Stream:
         if self._first is None:
             self._first, self._name = adu.id, adu.label.name
         self._size += adu.body.size
-        self._adus.append(
-            {"stream": self._id, "adu": adu.id, "deflated": adu.body.deflated, "data": adu.body.data}
-        )
+        stored = {"deflated": adu.body.deflated, "data": adu.body.data, "crc": adu.body.crc}
+        self._adus.append({"stream": self._id, "adu": adu.id, **stored})
         if adu.label.last:
             place = {
                 "stream": self._id,

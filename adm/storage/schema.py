@@ -13,7 +13,7 @@ from adm.storage import record_keys
 from adm.storage.columns import App, Bulk, Id, Serial, Small, table
 from shared.rules.windows import Stamp
 
-REVISION = "0001"
+REVISION = "0002"
 
 
 class PeerRow:
@@ -114,6 +114,7 @@ class OutboxRow:
     key: int | None  # A hash of the key by which a later message supersedes this one.
     name: str | None
     body: int | None  # If it shares its ADUs with other messages: whose they are.
+    secret: bytes | None  # Its pieces' keys come from this. A message from format 1 gets one when needed.
 
 
 class BodyRow:
@@ -132,6 +133,14 @@ class OutboxAduRow:
     deflated: bool
     sha256: bytes
     data: Bulk
+
+
+class SealRow:
+    """What sealing a piece has given, so that it can be listed unread. It is kept by the piece's last ADU."""
+
+    message: int
+    part: int
+    seal: bytes
 
 
 class IncomingRow:
@@ -175,6 +184,7 @@ class InboxAduRow:
     adu: int
     deflated: bool
     data: Bulk
+    crc: int | None  # None if it arrived before DDD kept one.
 
 
 class ReportRow:
@@ -264,6 +274,8 @@ class RouteRow:
     transport: Id
     peer: int
     seen_at: float
+    period: float | None  # The seconds from one of its returns from the client to the next, if known.
+    is_spared: bool | None  # Its last bundle was offered without the large pieces.
 
 
 class ListenerRow:
@@ -324,6 +336,7 @@ outbox = table(
 )
 bodies = table("bodies", BodyRow, "id")
 outbox_adus = table("outbox_adus", OutboxAduRow, "message part")
+seals = table("seals", SealRow, "message part")
 incoming = table(
     "incoming",
     IncomingRow,

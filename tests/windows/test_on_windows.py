@@ -105,6 +105,16 @@ def test_restore_waits_until_the_server_has_stopped():
     Server.restore("backup", "server").close()
 
 
+def test_database_is_not_moved_under_a_server():
+    words = "server", "move-db", "sqlite:///moved.sqlite", "--home", "server"
+    with Server.create("server") as server, server.serve("127.0.0.1:0"):
+        with pytest.raises(AssertionError, match="is in use"):
+            ddd(*words)
+        assert not Path("moved.sqlite").exists()
+    ddd(*words)
+    assert Path("moved.sqlite").exists()
+
+
 def test_backup_on_a_share_is_restored_and_replaced(roles):
     file = Path(os.environ.get("DDD_TEST_SHARE") or pytest.skip("needs DDD_TEST_SHARE"), "été #1.backup")
     for _ in range(2):

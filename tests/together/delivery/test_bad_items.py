@@ -113,13 +113,15 @@ def test_waiting_message_that_has_rotted_is_reported_and_the_later_ones_go(world
 
 
 @pytest.mark.sqlite
+@pytest.mark.parametrize("is_deflated", [True, False])
 def test_arrived_message_that_has_rotted_is_reported_and_the_later_ones_are_saved(
-    world, client, bus, tmp_path
+    world, client, bus, tmp_path, is_deflated
 ):
-    for content in (text := b"".join(b"line %d\n" % n for n in range(500)), b"later"):
+    first = b"".join(b"line %d\n" % n for n in range(500)) if is_deflated else os.urandom(1000)
+    for content in (first, b"later"):
         world.server.send(client.id, "A", content)
     bus.visit(world.server).visit(client)
-    overwrite(client, zlib.compress(text, 4, wbits=-15)[:20], b"\xff" * 20)
+    overwrite(client, (zlib.compress(first, 4, wbits=-15) if is_deflated else first)[:20], b"\xff" * 20)
     assert [path.read_bytes() for _, path in client.save("A", tmp_path / "out")] == [b"later"]
     assert "message 1 of app A was damaged" in client.reports()[0].text
 
