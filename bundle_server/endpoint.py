@@ -26,7 +26,7 @@ from shared.codec.header import Header, Notice, Reason
 from shared.contact import MOST_AT_ONCE, SHORT
 from shared.crypto import ids
 from shared.errors import BundleError, DamagedError, FullError, OutdatedError, RefusedError
-from shared.stubs.carrier_pb2 import Held
+from shared.stubs.carrier_pb2 import Held, Lack
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
 log = logging.getLogger("ddd")
@@ -66,13 +66,17 @@ class Endpoint:
         reached, address = self.database.write(
             lambda tx: (routes.reached_by(tx, self.transport), _address(tx))
         )
+        only = set(inventory.only.slots) if inventory.HasField("only") else None
         by_slot: dict[str, list[Held]] = defaultdict(list)
         for held in inventory.held:
             by_slot[held.slot].append(held)
         quick: list[tuple[str, Callable[[], tuple[list[Held], Orders.Offer | None]]]] = []
         slow = quick.copy()
         for party in (self._party(peer, address) for peer in reached):
-            held_for_it = by_slot[party.names.slot(self.transport)]
+            slot = party.names.slot(self.transport)
+            if only is not None and slot not in only:
+                continue
+            held_for_it = by_slot[slot]
             job = party.peer.client, partial(self._stock, party, held_for_it, inventory.thrifty)
             # Checking a large copy means making it again, which no transaction should wait for.
             (slow if any(held.length > SHORT for held in held_for_it) else quick).append(job)
@@ -105,6 +109,9 @@ class Endpoint:
         return self.database.together(
             [(peer.client if peer else "", partial(read, peer, name)) for peer, name in named]
         )
+
+    def download_pieces(self, lacks: Sequence[Lack]) -> Iterator[bytes]:
+        raise OutdatedError  # No offer is in pieces.
 
     def _peers_named(self, names: Sequence[str]) -> list[Peer | None]:
         numbers = [

@@ -3,7 +3,7 @@
 import logging
 import os
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from itertools import accumulate
 from pathlib import Path
@@ -13,10 +13,11 @@ from shared import contact
 from shared.contact import BYTES_AT_ONCE, MOST_AT_ONCE, SHORT, Meter, Uplink
 from shared.errors import BundleError, CutError, DiskFullError, Error, FullError, OutdatedError, StorageError
 from shared.progress import Progress, reported
+from shared.rules import limits
 from shared.shelf.rack import Shelved, passing_over
 from shared.shelf.shelf import Shelf
 from shared.storage import disk
-from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
+from shared.stubs.uplink_pb2 import Inventory, News, Orders, Verdict
 
 log = logging.getLogger("ddd")
 
@@ -34,9 +35,21 @@ class Visit:
     """
 
     def __init__(
-        self, shelf: Shelf, uplink: Uplink, unfinished: Path, progress: Progress | None = None
+        self,
+        shelf: Shelf,
+        uplink: Uplink,
+        unfinished: Path,
+        progress: Progress | None = None,
+        *,
+        only: Collection[str] | None = None,
+        allowance: Callable[[], int] = lambda: limits.NUMBER,
     ) -> None:
-        """`unfinished` is a file that exists for as long as large uploads are under way."""
+        """`unfinished` is a file that exists for as long as large uploads are under way.
+
+        `only` names the slots to take stock of. `allowance` gives the bytes left for large messages.
+        """
+        self._only, self._allowance = only, allowance
+        self.has_left_some = False  # For lack of allowance.
         self._shelf, self._uplink, self._unfinished, self._progress = shelf, uplink, unfinished, progress
         self._forwarded: list[Shelved] = []  # Cut uploads, kept only in case their clients go on with them.
         self.sent, self.received = Meter(), Meter()
@@ -116,9 +129,12 @@ class Visit:
 
     def _download(self, *, thrifty: bool) -> bool:
         """Returns whether to ask again: a bundle that was resumed may be out of date, or room was made."""
-        held = {shelved.path.name: shelved for shelved in self._shelf.to_client.bundles()}
+        bundles, only = self._shelf.to_client.bundles(), self._only
+        held = {each.path.name: each for each in bundles if only is None or each.slot in only}
         inventory = Inventory(
-            held=[shelved.describe(digest=True) for shelved in held.values()], thrifty=thrifty
+            held=[shelved.describe(digest=True) for shelved in held.values()],
+            thrifty=thrifty,
+            only=None if only is None else News(slots=sorted(only)),
         )
         orders = self._uplink.take_stock(inventory)
         self.sighting = orders.sighting

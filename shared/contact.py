@@ -12,7 +12,7 @@ from typing import Protocol, TypeAlias
 from shared.crypto import ids
 from shared.errors import ContactError
 from shared.progress import Progress, reported
-from shared.stubs.carrier_pb2 import Greeting, Holdings, Upload
+from shared.stubs.carrier_pb2 import Greeting, Holdings, Lack, Upload
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
 SHORT = 64 * 1024
@@ -46,6 +46,8 @@ class Uplink(Protocol):
     def download(self, name: str, start: int, end: int) -> Iterator[bytes]: ...
 
     def download_all(self, names: Sequence[str]) -> Sequence[bytes]: ...
+
+    def download_pieces(self, lacks: Sequence[Lack]) -> Iterator[bytes]: ...
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,6 +23,7 @@ from shared.stubs.uplink_pb2 import (
     Credentials,
     Delivery,
     Inventory,
+    Lacks,
     Names,
     Nonce,
     Orders,
@@ -96,6 +97,10 @@ class UplinkService:
         return Bundles(
             bundles=self._tally.counted("sent", self._endpoint(caller).download_all(request.names))
         )
+
+    def DownloadPieces(self, request: Lacks, caller: Caller) -> Iterator[Chunk]:
+        blocks = self._endpoint(caller).download_pieces(request.lacks)
+        return streamed(self._tally.counted("sent", blocks), caller)
 
     def _endpoint(self, caller: Caller) -> Endpoint:
         metadata = {key: value for key, value in caller.metadata.items() if isinstance(value, bytes)}

@@ -24,7 +24,7 @@ from shared.errors import ContactError
 from shared.shelf.shelf import Shelf
 from shared.storage.home import Home
 from shared.storage.settings import Settings
-from shared.stubs.carrier_pb2 import Greeting, Holdings, Upload
+from shared.stubs.carrier_pb2 import Greeting, Holdings, Lack, Upload
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
 ADDRESS = "127.0.0.1:9"  # For invites. Nothing here connects to it.
@@ -220,3 +220,6 @@ class _WiredUplink:
 
     def download(self, name: str, start: int, end: int) -> Iterator[bytes]:
         return self._wire.carry(self._uplink.download(name, start, end))
+
+    def download_pieces(self, lacks: Sequence[Lack]) -> Iterator[bytes]:
+        return self._wire.carry(self._uplink.download_pieces(lacks))

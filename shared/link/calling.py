@@ -1,7 +1,7 @@
 """The end of a link that calls."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any
 
@@ -55,14 +55,19 @@ class Link:
         with self._calling(method, [request], seconds or tuning.SILENCE_SECONDS) as responses:
             return _only(responses)
 
+    def chunks(self, method: str, request: Message) -> Generator[bytes, None, None]:
+        """The data of a stream of `Chunk`s."""
+        with self._calling(method, [request], tuning.SILENCE_SECONDS) as responses:
+            yield from pipelined((chunk.data for chunk in responses), depth=6)
+
     def download(self, method: str, wanted: Range) -> Iterator[bytes]:
         """On a slow link the first release cancels it after each window or so. Then it asks for the rest."""
         start = wanted.start
         while True:
             rest = Range(name=wanted.name, start=start, end=wanted.end)
             try:
-                with self._calling(method, [rest], tuning.SILENCE_SECONDS) as responses:
-                    for data in pipelined((chunk.data for chunk in responses), depth=6):
+                with closing(self.chunks(method, rest)) as chunks:
+                    for data in chunks:
                         start += len(data)
                         yield data
                 return

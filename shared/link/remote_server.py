@@ -8,7 +8,7 @@ from shared.codec.invite import Invite
 from shared.crypto import tls
 from shared.errors import ContactError, Error, RefusedError
 from shared.link.calling import Link
-from shared.stubs.carrier_pb2 import Range
+from shared.stubs.carrier_pb2 import Lack, Range
 from shared.stubs.uplink_pb2 import (
     DESCRIPTOR,
     Bundles,
@@ -16,6 +16,7 @@ from shared.stubs.uplink_pb2 import (
     Credentials,
     Delivery,
     Inventory,
+    Lacks,
     Names,
     Orders,
     Verdict,
@@ -90,3 +91,6 @@ class RemoteServer:
 
     def download_all(self, names: Sequence[str]) -> Sequence[bytes]:
         return list(self._link.call("DownloadAll", Names(names=names), _STOCK_SECONDS).bundles)
+
+    def download_pieces(self, lacks: Sequence[Lack]) -> Iterator[bytes]:
+        return self._link.chunks("DownloadPieces", Lacks(lacks=lacks))

@@ -19,7 +19,7 @@ class Stamp(_message.Message):
     def __init__(self, epoch: _Optional[int] = ..., counter: _Optional[int] = ..., revision: _Optional[int] = ..., tag: _Optional[int] = ...) -> None: ...
 
 class Header(_message.Message):
-    __slots__ = ("stamp", "transport", "heard", "step", "encapsulation", "pieces", "offer_key", "offer_seed", "challenge", "reads", "token", "window", "displaces", "address")
+    __slots__ = ("stamp", "transport", "heard", "step", "encapsulation", "pieces", "offer_key", "offer_seed", "challenge", "reads", "format", "token", "window", "displaces", "address")
     STAMP_FIELD_NUMBER: _ClassVar[int]
     TRANSPORT_FIELD_NUMBER: _ClassVar[int]
     HEARD_FIELD_NUMBER: _ClassVar[int]
@@ -30,6 +30,7 @@ class Header(_message.Message):
     OFFER_SEED_FIELD_NUMBER: _ClassVar[int]
     CHALLENGE_FIELD_NUMBER: _ClassVar[int]
     READS_FIELD_NUMBER: _ClassVar[int]
+    FORMAT_FIELD_NUMBER: _ClassVar[int]
     TOKEN_FIELD_NUMBER: _ClassVar[int]
     WINDOW_FIELD_NUMBER: _ClassVar[int]
     DISPLACES_FIELD_NUMBER: _ClassVar[int]
@@ -44,11 +45,12 @@ class Header(_message.Message):
     offer_seed: bytes
     challenge: bytes
     reads: int
+    format: int
     token: bytes
     window: int
     displaces: bool
     address: str
-    def __init__(self, stamp: _Optional[_Union[Stamp, _Mapping]] = ..., transport: _Optional[bytes] = ..., heard: _Optional[_Union[Stamp, _Mapping]] = ..., step: _Optional[int] = ..., encapsulation: _Optional[bytes] = ..., pieces: _Optional[int] = ..., offer_key: _Optional[bytes] = ..., offer_seed: _Optional[bytes] = ..., challenge: _Optional[bytes] = ..., reads: _Optional[int] = ..., token: _Optional[bytes] = ..., window: _Optional[int] = ..., displaces: bool = ..., address: _Optional[str] = ...) -> None: ...
+    def __init__(self, stamp: _Optional[_Union[Stamp, _Mapping]] = ..., transport: _Optional[bytes] = ..., heard: _Optional[_Union[Stamp, _Mapping]] = ..., step: _Optional[int] = ..., encapsulation: _Optional[bytes] = ..., pieces: _Optional[int] = ..., offer_key: _Optional[bytes] = ..., offer_seed: _Optional[bytes] = ..., challenge: _Optional[bytes] = ..., reads: _Optional[int] = ..., format: _Optional[int] = ..., token: _Optional[bytes] = ..., window: _Optional[int] = ..., displaces: bool = ..., address: _Optional[str] = ...) -> None: ...
 
 class Notice(_message.Message):
     __slots__ = ("reason", "answers", "token", "epoch", "heard", "displaced", "challenge")
@@ -83,23 +85,31 @@ class Notice(_message.Message):
     def __init__(self, reason: _Optional[_Union[Notice.Reason, str]] = ..., answers: _Optional[_Union[Stamp, _Mapping]] = ..., token: _Optional[bytes] = ..., epoch: _Optional[int] = ..., heard: _Optional[_Union[Stamp, _Mapping]] = ..., displaced: _Optional[_Union[Stamp, _Mapping]] = ..., challenge: _Optional[bytes] = ...) -> None: ...
 
 class Index(_message.Message):
-    __slots__ = ("apps", "runs")
+    __slots__ = ("apps", "runs", "record")
     class Run(_message.Message):
-        __slots__ = ("app", "first", "last", "size")
+        __slots__ = ("app", "first", "last", "size", "key", "link", "label")
         APP_FIELD_NUMBER: _ClassVar[int]
         FIRST_FIELD_NUMBER: _ClassVar[int]
         LAST_FIELD_NUMBER: _ClassVar[int]
         SIZE_FIELD_NUMBER: _ClassVar[int]
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        LINK_FIELD_NUMBER: _ClassVar[int]
+        LABEL_FIELD_NUMBER: _ClassVar[int]
         app: int
         first: int
         last: int
         size: int
-        def __init__(self, app: _Optional[int] = ..., first: _Optional[int] = ..., last: _Optional[int] = ..., size: _Optional[int] = ...) -> None: ...
+        key: bytes
+        link: int
+        label: bytes
+        def __init__(self, app: _Optional[int] = ..., first: _Optional[int] = ..., last: _Optional[int] = ..., size: _Optional[int] = ..., key: _Optional[bytes] = ..., link: _Optional[int] = ..., label: _Optional[bytes] = ...) -> None: ...
     APPS_FIELD_NUMBER: _ClassVar[int]
     RUNS_FIELD_NUMBER: _ClassVar[int]
+    RECORD_FIELD_NUMBER: _ClassVar[int]
     apps: _containers.RepeatedScalarFieldContainer[str]
     runs: _containers.RepeatedCompositeFieldContainer[Index.Run]
-    def __init__(self, apps: _Optional[_Iterable[str]] = ..., runs: _Optional[_Iterable[_Union[Index.Run, _Mapping]]] = ...) -> None: ...
+    record: bytes
+    def __init__(self, apps: _Optional[_Iterable[str]] = ..., runs: _Optional[_Iterable[_Union[Index.Run, _Mapping]]] = ..., record: _Optional[bytes] = ...) -> None: ...
 
 class Invite(_message.Message):
     __slots__ = ("address", "server_key", "pin", "token")

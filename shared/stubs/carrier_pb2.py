@@ -14,29 +14,37 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ashared/stubs/carrier.proto\x12\x06\x64\x64\x64.v1\"g\n\x08Greeting\x12%\n\x06wishes\x18\x01 \x03(\x0b\x32\x15.ddd.v1.Greeting.Wish\x12\x0e\n\x06secret\x18\x02 \x01(\x0c\x1a$\n\x04Wish\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\"\x93\x01\n\x04Held\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\x0c\n\x04slot\x18\x04 \x01(\t\x12\x0e\n\x06length\x18\x05 \x01(\x04\x12\r\n\x05whole\x18\x06 \x01(\x08\x12\x0e\n\x06\x64igest\x18\x07 \x01(\x0c\x12\x13\n\x0bhead_length\x18\x08 \x01(\x04\x12\r\n\x05start\x18\t \x01(\x0c\"\x80\x01\n\x08Holdings\x12\x0e\n\x06server\x18\x01 \x01(\t\x12 \n\nfor_client\x18\x02 \x03(\x0b\x32\x0c.ddd.v1.Held\x12!\n\x0b\x66rom_client\x18\x03 \x03(\x0b\x32\x0c.ddd.v1.Held\x12\x0e\n\x06notice\x18\x04 \x01(\x0c\x12\x0f\n\x07refused\x18\x05 \x01(\x08\"1\n\x05Range\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\x04\x12\x0b\n\x03\x65nd\x18\x03 \x01(\x04\"\x15\n\x05\x43hunk\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\"Q\n\x06Upload\x12\x0e\n\x06secret\x18\x01 \x01(\x0c\x12\n\n\x02id\x18\x02 \x01(\t\x12\x0e\n\x06length\x18\x03 \x01(\x04\x12\r\n\x05start\x18\x04 \x01(\x04\x12\x0c\n\x04\x64\x61ta\x18\x05 \x01(\x0c\"\t\n\x07Receipt2\x8a\x01\n\x07\x43\x61rrier\x12+\n\x05Greet\x12\x10.ddd.v1.Greeting\x1a\x10.ddd.v1.Holdings\x12\'\n\x05\x46\x65tch\x12\r.ddd.v1.Range\x1a\r.ddd.v1.Chunk0\x01\x12)\n\x04Hand\x12\x0e.ddd.v1.Upload\x1a\x0f.ddd.v1.Receipt(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ashared/stubs/carrier.proto\x12\x06\x64\x64\x64.v1\"g\n\x08Greeting\x12%\n\x06wishes\x18\x01 \x03(\x0b\x32\x15.ddd.v1.Greeting.Wish\x12\x0e\n\x06secret\x18\x02 \x01(\x0c\x1a$\n\x04Wish\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\"\xb6\x01\n\x04Held\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x01(\t\x12\x10\n\x08revision\x18\x03 \x01(\x04\x12\x0c\n\x04slot\x18\x04 \x01(\t\x12\x0e\n\x06length\x18\x05 \x01(\x04\x12\r\n\x05whole\x18\x06 \x01(\x08\x12\x0e\n\x06\x64igest\x18\x07 \x01(\x0c\x12\x13\n\x0bhead_length\x18\x08 \x01(\x04\x12\r\n\x05start\x18\t \x01(\x0c\x12\x11\n\tin_pieces\x18\n \x01(\x08\x12\x0e\n\x06\x61\x62sent\x18\x0b \x03(\r\"z\n\x04Lack\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06pieces\x18\x02 \x03(\r\x12&\n\x05\x62\x65gun\x18\x03 \x03(\x0b\x32\x17.ddd.v1.Lack.BegunEntry\x1a,\n\nBegunEntry\x12\x0b\n\x03key\x18\x01 \x01(\r\x12\r\n\x05value\x18\x02 \x01(\r:\x02\x38\x01\"\xe4\x01\n\x08Holdings\x12\x0e\n\x06server\x18\x01 \x01(\t\x12 \n\nfor_client\x18\x02 \x03(\x0b\x32\x0c.ddd.v1.Held\x12!\n\x0b\x66rom_client\x18\x03 \x03(\x0b\x32\x0c.ddd.v1.Held\x12\x0e\n\x06notice\x18\x04 \x01(\x0c\x12\x0f\n\x07refused\x18\x05 \x01(\x08\x12\x14\n\x0ctakes_pieces\x18\x06 \x01(\x08\x12&\n\x06pieces\x18\x07 \x03(\x0b\x32\x16.ddd.v1.Holdings.Piece\x1a$\n\x05Piece\x12\x0c\n\x04hash\x18\x01 \x01(\x0c\x12\r\n\x05\x62\x65gun\x18\x02 \x01(\r\"1\n\x05Range\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\x04\x12\x0b\n\x03\x65nd\x18\x03 \x01(\x04\"\x15\n\x05\x43hunk\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\"\x82\x01\n\x06Upload\x12\x0e\n\x06secret\x18\x01 \x01(\x0c\x12\n\n\x02id\x18\x02 \x01(\t\x12\x0e\n\x06length\x18\x03 \x01(\x04\x12\r\n\x05start\x18\x04 \x01(\x04\x12\x0c\n\x04\x64\x61ta\x18\x05 \x01(\x0c\x12\x13\n\x0bhead_length\x18\x06 \x01(\x04\x12\x1a\n\x04lack\x18\x07 \x01(\x0b\x32\x0c.ddd.v1.Lack\"\t\n\x07Receipt2\x8a\x01\n\x07\x43\x61rrier\x12+\n\x05Greet\x12\x10.ddd.v1.Greeting\x1a\x10.ddd.v1.Holdings\x12\'\n\x05\x46\x65tch\x12\r.ddd.v1.Range\x1a\r.ddd.v1.Chunk0\x01\x12)\n\x04Hand\x12\x0e.ddd.v1.Upload\x1a\x0f.ddd.v1.Receipt(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'shared.stubs.carrier_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_LACK_BEGUNENTRY']._loaded_options = None
+  _globals['_LACK_BEGUNENTRY']._serialized_options = b'8\001'
   _globals['_GREETING']._serialized_start=38
   _globals['_GREETING']._serialized_end=141
   _globals['_GREETING_WISH']._serialized_start=105
   _globals['_GREETING_WISH']._serialized_end=141
   _globals['_HELD']._serialized_start=144
-  _globals['_HELD']._serialized_end=291
-  _globals['_HOLDINGS']._serialized_start=294
-  _globals['_HOLDINGS']._serialized_end=422
-  _globals['_RANGE']._serialized_start=424
-  _globals['_RANGE']._serialized_end=473
-  _globals['_CHUNK']._serialized_start=475
-  _globals['_CHUNK']._serialized_end=496
-  _globals['_UPLOAD']._serialized_start=498
-  _globals['_UPLOAD']._serialized_end=579
-  _globals['_RECEIPT']._serialized_start=581
-  _globals['_RECEIPT']._serialized_end=590
-  _globals['_CARRIER']._serialized_start=593
-  _globals['_CARRIER']._serialized_end=731
+  _globals['_HELD']._serialized_end=326
+  _globals['_LACK']._serialized_start=328
+  _globals['_LACK']._serialized_end=450
+  _globals['_LACK_BEGUNENTRY']._serialized_start=406
+  _globals['_LACK_BEGUNENTRY']._serialized_end=450
+  _globals['_HOLDINGS']._serialized_start=453
+  _globals['_HOLDINGS']._serialized_end=681
+  _globals['_HOLDINGS_PIECE']._serialized_start=645
+  _globals['_HOLDINGS_PIECE']._serialized_end=681
+  _globals['_RANGE']._serialized_start=683
+  _globals['_RANGE']._serialized_end=732
+  _globals['_CHUNK']._serialized_start=734
+  _globals['_CHUNK']._serialized_end=755
+  _globals['_UPLOAD']._serialized_start=758
+  _globals['_UPLOAD']._serialized_end=888
+  _globals['_RECEIPT']._serialized_start=890
+  _globals['_RECEIPT']._serialized_end=899
+  _globals['_CARRIER']._serialized_start=902
+  _globals['_CARRIER']._serialized_end=1040
 # @@protoc_insertion_point(module_scope)

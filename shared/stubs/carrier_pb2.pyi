@@ -21,7 +21,7 @@ class Greeting(_message.Message):
     def __init__(self, wishes: _Optional[_Iterable[_Union[Greeting.Wish, _Mapping]]] = ..., secret: _Optional[bytes] = ...) -> None: ...
 
 class Held(_message.Message):
-    __slots__ = ("name", "id", "revision", "slot", "length", "whole", "digest", "head_length", "start")
+    __slots__ = ("name", "id", "revision", "slot", "length", "whole", "digest", "head_length", "start", "in_pieces", "absent")
     NAME_FIELD_NUMBER: _ClassVar[int]
     ID_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
@@ -31,6 +31,8 @@ class Held(_message.Message):
     DIGEST_FIELD_NUMBER: _ClassVar[int]
     HEAD_LENGTH_FIELD_NUMBER: _ClassVar[int]
     START_FIELD_NUMBER: _ClassVar[int]
+    IN_PIECES_FIELD_NUMBER: _ClassVar[int]
+    ABSENT_FIELD_NUMBER: _ClassVar[int]
     name: str
     id: str
     revision: int
@@ -40,21 +42,51 @@ class Held(_message.Message):
     digest: bytes
     head_length: int
     start: bytes
-    def __init__(self, name: _Optional[str] = ..., id: _Optional[str] = ..., revision: _Optional[int] = ..., slot: _Optional[str] = ..., length: _Optional[int] = ..., whole: bool = ..., digest: _Optional[bytes] = ..., head_length: _Optional[int] = ..., start: _Optional[bytes] = ...) -> None: ...
+    in_pieces: bool
+    absent: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, name: _Optional[str] = ..., id: _Optional[str] = ..., revision: _Optional[int] = ..., slot: _Optional[str] = ..., length: _Optional[int] = ..., whole: bool = ..., digest: _Optional[bytes] = ..., head_length: _Optional[int] = ..., start: _Optional[bytes] = ..., in_pieces: bool = ..., absent: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class Lack(_message.Message):
+    __slots__ = ("name", "pieces", "begun")
+    class BegunEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: int
+        value: int
+        def __init__(self, key: _Optional[int] = ..., value: _Optional[int] = ...) -> None: ...
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    PIECES_FIELD_NUMBER: _ClassVar[int]
+    BEGUN_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    pieces: _containers.RepeatedScalarFieldContainer[int]
+    begun: _containers.ScalarMap[int, int]
+    def __init__(self, name: _Optional[str] = ..., pieces: _Optional[_Iterable[int]] = ..., begun: _Optional[_Mapping[int, int]] = ...) -> None: ...
 
 class Holdings(_message.Message):
-    __slots__ = ("server", "for_client", "from_client", "notice", "refused")
+    __slots__ = ("server", "for_client", "from_client", "notice", "refused", "takes_pieces", "pieces")
+    class Piece(_message.Message):
+        __slots__ = ("hash", "begun")
+        HASH_FIELD_NUMBER: _ClassVar[int]
+        BEGUN_FIELD_NUMBER: _ClassVar[int]
+        hash: bytes
+        begun: int
+        def __init__(self, hash: _Optional[bytes] = ..., begun: _Optional[int] = ...) -> None: ...
     SERVER_FIELD_NUMBER: _ClassVar[int]
     FOR_CLIENT_FIELD_NUMBER: _ClassVar[int]
     FROM_CLIENT_FIELD_NUMBER: _ClassVar[int]
     NOTICE_FIELD_NUMBER: _ClassVar[int]
     REFUSED_FIELD_NUMBER: _ClassVar[int]
+    TAKES_PIECES_FIELD_NUMBER: _ClassVar[int]
+    PIECES_FIELD_NUMBER: _ClassVar[int]
     server: str
     for_client: _containers.RepeatedCompositeFieldContainer[Held]
     from_client: _containers.RepeatedCompositeFieldContainer[Held]
     notice: bytes
     refused: bool
-    def __init__(self, server: _Optional[str] = ..., for_client: _Optional[_Iterable[_Union[Held, _Mapping]]] = ..., from_client: _Optional[_Iterable[_Union[Held, _Mapping]]] = ..., notice: _Optional[bytes] = ..., refused: bool = ...) -> None: ...
+    takes_pieces: bool
+    pieces: _containers.RepeatedCompositeFieldContainer[Holdings.Piece]
+    def __init__(self, server: _Optional[str] = ..., for_client: _Optional[_Iterable[_Union[Held, _Mapping]]] = ..., from_client: _Optional[_Iterable[_Union[Held, _Mapping]]] = ..., notice: _Optional[bytes] = ..., refused: bool = ..., takes_pieces: bool = ..., pieces: _Optional[_Iterable[_Union[Holdings.Piece, _Mapping]]] = ...) -> None: ...
 
 class Range(_message.Message):
     __slots__ = ("name", "start", "end")
@@ -73,18 +105,22 @@ class Chunk(_message.Message):
     def __init__(self, data: _Optional[bytes] = ...) -> None: ...
 
 class Upload(_message.Message):
-    __slots__ = ("secret", "id", "length", "start", "data")
+    __slots__ = ("secret", "id", "length", "start", "data", "head_length", "lack")
     SECRET_FIELD_NUMBER: _ClassVar[int]
     ID_FIELD_NUMBER: _ClassVar[int]
     LENGTH_FIELD_NUMBER: _ClassVar[int]
     START_FIELD_NUMBER: _ClassVar[int]
     DATA_FIELD_NUMBER: _ClassVar[int]
+    HEAD_LENGTH_FIELD_NUMBER: _ClassVar[int]
+    LACK_FIELD_NUMBER: _ClassVar[int]
     secret: bytes
     id: str
     length: int
     start: int
     data: bytes
-    def __init__(self, secret: _Optional[bytes] = ..., id: _Optional[str] = ..., length: _Optional[int] = ..., start: _Optional[int] = ..., data: _Optional[bytes] = ...) -> None: ...
+    head_length: int
+    lack: Lack
+    def __init__(self, secret: _Optional[bytes] = ..., id: _Optional[str] = ..., length: _Optional[int] = ..., start: _Optional[int] = ..., data: _Optional[bytes] = ..., head_length: _Optional[int] = ..., lack: _Optional[_Union[Lack, _Mapping]] = ...) -> None: ...
 
 class Receipt(_message.Message):
     __slots__ = ()

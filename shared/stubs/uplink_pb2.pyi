@@ -81,6 +81,22 @@ class Names(_message.Message):
     names: _containers.RepeatedScalarFieldContainer[str]
     def __init__(self, names: _Optional[_Iterable[str]] = ...) -> None: ...
 
+class Lacks(_message.Message):
+    __slots__ = ("lacks",)
+    LACKS_FIELD_NUMBER: _ClassVar[int]
+    lacks: _containers.RepeatedCompositeFieldContainer[_carrier_pb2.Lack]
+    def __init__(self, lacks: _Optional[_Iterable[_Union[_carrier_pb2.Lack, _Mapping]]] = ...) -> None: ...
+
+class NewsRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class News(_message.Message):
+    __slots__ = ("slots",)
+    SLOTS_FIELD_NUMBER: _ClassVar[int]
+    slots: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, slots: _Optional[_Iterable[str]] = ...) -> None: ...
+
 class Bundles(_message.Message):
     __slots__ = ("bundles",)
     BUNDLES_FIELD_NUMBER: _ClassVar[int]
@@ -94,17 +110,23 @@ class Verdicts(_message.Message):
     def __init__(self, verdicts: _Optional[_Iterable[_Union[Verdict, _Mapping]]] = ...) -> None: ...
 
 class Inventory(_message.Message):
-    __slots__ = ("held", "thrifty")
+    __slots__ = ("held", "thrifty", "takes_pieces", "small_only", "only")
     HELD_FIELD_NUMBER: _ClassVar[int]
     THRIFTY_FIELD_NUMBER: _ClassVar[int]
+    TAKES_PIECES_FIELD_NUMBER: _ClassVar[int]
+    SMALL_ONLY_FIELD_NUMBER: _ClassVar[int]
+    ONLY_FIELD_NUMBER: _ClassVar[int]
     held: _containers.RepeatedCompositeFieldContainer[_carrier_pb2.Held]
     thrifty: bool
-    def __init__(self, held: _Optional[_Iterable[_Union[_carrier_pb2.Held, _Mapping]]] = ..., thrifty: bool = ...) -> None: ...
+    takes_pieces: bool
+    small_only: bool
+    only: News
+    def __init__(self, held: _Optional[_Iterable[_Union[_carrier_pb2.Held, _Mapping]]] = ..., thrifty: bool = ..., takes_pieces: bool = ..., small_only: bool = ..., only: _Optional[_Union[News, _Mapping]] = ...) -> None: ...
 
 class Orders(_message.Message):
-    __slots__ = ("offers", "deletion_set", "sighting", "address")
+    __slots__ = ("offers", "deletion_set", "sighting", "address", "ticket")
     class Offer(_message.Message):
-        __slots__ = ("name", "id", "revision", "slot", "length", "start", "head_length")
+        __slots__ = ("name", "id", "revision", "slot", "length", "start", "head_length", "in_pieces", "head", "withheld")
         NAME_FIELD_NUMBER: _ClassVar[int]
         ID_FIELD_NUMBER: _ClassVar[int]
         REVISION_FIELD_NUMBER: _ClassVar[int]
@@ -112,6 +134,9 @@ class Orders(_message.Message):
         LENGTH_FIELD_NUMBER: _ClassVar[int]
         START_FIELD_NUMBER: _ClassVar[int]
         HEAD_LENGTH_FIELD_NUMBER: _ClassVar[int]
+        IN_PIECES_FIELD_NUMBER: _ClassVar[int]
+        HEAD_FIELD_NUMBER: _ClassVar[int]
+        WITHHELD_FIELD_NUMBER: _ClassVar[int]
         name: str
         id: str
         revision: int
@@ -119,13 +144,18 @@ class Orders(_message.Message):
         length: int
         start: int
         head_length: int
-        def __init__(self, name: _Optional[str] = ..., id: _Optional[str] = ..., revision: _Optional[int] = ..., slot: _Optional[str] = ..., length: _Optional[int] = ..., start: _Optional[int] = ..., head_length: _Optional[int] = ...) -> None: ...
+        in_pieces: bool
+        head: bytes
+        withheld: _containers.RepeatedScalarFieldContainer[int]
+        def __init__(self, name: _Optional[str] = ..., id: _Optional[str] = ..., revision: _Optional[int] = ..., slot: _Optional[str] = ..., length: _Optional[int] = ..., start: _Optional[int] = ..., head_length: _Optional[int] = ..., in_pieces: bool = ..., head: _Optional[bytes] = ..., withheld: _Optional[_Iterable[int]] = ...) -> None: ...
     OFFERS_FIELD_NUMBER: _ClassVar[int]
     DELETION_SET_FIELD_NUMBER: _ClassVar[int]
     SIGHTING_FIELD_NUMBER: _ClassVar[int]
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
+    TICKET_FIELD_NUMBER: _ClassVar[int]
     offers: _containers.RepeatedCompositeFieldContainer[Orders.Offer]
     deletion_set: _containers.RepeatedScalarFieldContainer[str]
     sighting: bytes
     address: str
-    def __init__(self, offers: _Optional[_Iterable[_Union[Orders.Offer, _Mapping]]] = ..., deletion_set: _Optional[_Iterable[str]] = ..., sighting: _Optional[bytes] = ..., address: _Optional[str] = ...) -> None: ...
+    ticket: bytes
+    def __init__(self, offers: _Optional[_Iterable[_Union[Orders.Offer, _Mapping]]] = ..., deletion_set: _Optional[_Iterable[str]] = ..., sighting: _Optional[bytes] = ..., address: _Optional[str] = ..., ticket: _Optional[bytes] = ...) -> None: ...
