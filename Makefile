@@ -8,7 +8,7 @@ SECONDS_OF_FUZZING ?= 600
 # The tests start hundreds of processes, each of which would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test fuzz screenshots lint stubs check-stubs apk test-android test-windows test-benchmarks
+.PHONY: demo test fuzz screenshots lint stubs check-stubs apk test-android test-windows test-benchmarks test-versions
 
 demo: .venv/has-product
 	$(BIN)/ddd demo
@@ -18,6 +18,9 @@ test: .venv/has-test examples/node/node_modules
 
 test-benchmarks: .venv/has-test
 	$(BIN)/pytest -n auto --dist worksteal tests/experiments/test_speed.py
+
+test-versions: .venv/has-test
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal tests/together/versions/test_versions.py
 
 test-android: .venv/has-android
 	$(BIN)/pytest -n auto --dist loadfile tests/apk

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 from adm.bundles.party import Party
 from adm.bundles.receiver import Intake
@@ -15,6 +16,7 @@ from adm.storage.schema import memberships
 from bundle_client import membership, recovery
 from bundle_client.membership import Refusal
 from bundle_client.slots import Slot
+from shared.codec import listing
 from shared.codec.envelope import Head
 from shared.codec.header import Notice
 from shared.codec.invite import Invite
@@ -57,23 +59,25 @@ class Agent:
         self._slot = Slot(database, carrier.id)
         self._sent, self._received = Meter(), Meter()
         self._answered: list[str] = []  # The bundle that the notice in its slot is about.
-        self._held: list[Held] | None = None  # What the carrier has from this client, if that is known.
+        self._holdings: Holdings | None = None  # What the carrier has from this client, if that is known.
 
     def run(self) -> Contact:
         holdings = self._greet()
         self._answered = self._heed(holdings.notice)
-        self._held = list(holdings.from_client)
-        if self._slot.leave_if_shared([*self._answered, *(held.id for held in self._held)]):
-            self._held = []
+        self._holdings = holdings
+        if self._slot.leave_if_shared([*self._answered, *(held.id for held in holdings.from_client)]):
+            self._holdings = Holdings(takes_pieces=holdings.takes_pieces)
         self._slot.save()
         self._stop_if_refused()
 
         downloads = self._open_heads(list(holdings.for_client))
         self._forget_quota_if_idle()
-        if any(min(intake.lacking(), held.length) > SHORT for held, intake in downloads):
+        if any(min(intake.lacking(set(held.absent)), held.length) > SHORT for held, intake in downloads):
             if self._upload_is_due or 0 < self._backlog() <= SHORT:
                 self._set_upload_due(False)
-                with suppress(RefusedError, StorageError):  # It is tried again below, after the download.
+                with suppress(
+                    RefusedError, StorageError, OutdatedError
+                ):  # It is tried again below, after the download.
                     self._upload(thrifty=True)
             self._set_upload_due(True)
         for held, intake in downloads:
@@ -178,8 +182,8 @@ class Agent:
     def _download(self, held: Held, intake: Intake) -> None:
         try:
             intake.refresh()
-            start = 0
-            while (wanted := intake.wanted()) and start < wanted[0] < held.length:
+            start, absent = 0, set(held.absent)
+            while (wanted := intake.wanted(absent)) and start < wanted[0] < held.length:
                 start, end = wanted[0], min(wanted[1], held.length)
                 chunks = self._fetch(held, start, end)
                 intake.take(start, reported(chunks, self._progress, "receiving", start, held.length))
@@ -187,6 +191,8 @@ class Agent:
                 raise CutError("it is cut short")
         except (BundleError, OutdatedError) as error:
             self._warn(held, error)
+            if held.whole and not held.in_pieces and intake.header.format > 1 and held.length < intake.end:
+                log.warning("if that goes on, the transport's program is older than its files. Update it.")
         except OutOfStepError:
             header = intake.header
             with self._database.writing() as tx:
@@ -194,21 +200,28 @@ class Agent:
 
     def _upload(self, *, thrifty: bool) -> bool:
         """Returns whether it finished a bundle that was cut earlier, and so may be out of date."""
-        held = list(self._greet().from_client) if self._held is None else self._held
-        transfer = self._sender.transfer(held, thrifty=thrifty)
-        if transfer is None or not transfer.is_needed:
+        holdings = self._greet() if self._holdings is None else self._holdings
+        held = list(holdings.from_client)
+        transfer = self._sender.transfer(held, thrifty=thrifty, takes_pieces=holdings.takes_pieces)
+        if transfer is None or not transfer.lacks():
             return False
         bundle, start = transfer.bundle, transfer.start
         # The notice stays until an upload is whole.
         self._slot.save([bundle.id, *self._answered, *(each.id for each in held[:_MOST_DOWNLOADS])])
-        self._held = None
-        chunks = reported(
-            self._sent(bundle.read(start, bundle.length)), self._progress, "sending", start, bundle.length
-        )
+        self._holdings = None
+        upload = Upload(secret=self._slot.secret, id=bundle.id, length=bundle.length, start=start)
+        chunks, done = bundle.read(start, bundle.length), start
+        if transfer.in_pieces:
+            begun = {each.hash: each.begun for each in holdings.pieces}
+            there = {piece: begun[piece.hash] or piece.size for piece in bundle.listed if piece.hash in begun}
+            upload.head_length = bundle.head_length
+            upload.lack.CopyFrom(lack := listing.lack(bundle.listed, there))
+            chunks = chain(bundle.read(start, bundle.head_length), bundle.pieces(lack))
+            done += bundle.length - bundle.head_length - sum(listing.costs(bundle.listed, lack))
         self._carrier.hand(
-            Upload(secret=self._slot.secret, id=bundle.id, length=bundle.length, start=start), chunks
+            upload, reported(self._sent(chunks), self._progress, "sending", done, bundle.length)
         )
-        return start > 0
+        return transfer.is_earlier
 
     def _backlog(self) -> int:
         with self._database.reading() as tx:

@@ -106,7 +106,9 @@ def join(tx: Transaction, invite: "Invite", *, afresh: bool) -> None:
         )
         return
     keys = KeyPair.generate()
-    peer = peers.add(tx, ids.id_of("client", keys.public), invite.server_key, Conversation())
+    peer = peers.add(
+        tx, ids.id_of("client", keys.public), invite.server_key, Conversation(reads=invite.reads)
+    )
     if old:
         outbox.hand_on(tx, old.peer, peer)
         inbox.drop_parts(tx, old.peer)

@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import accumulate
+from typing import TypeAlias
 
 from adm.bundles.party import Party
 from adm.bundles.receiver import Intake
@@ -13,7 +15,7 @@ from adm.bundles.sender import Sender, Transfer
 from adm.rules import conversation as rules
 from adm.rules.quota import Quota
 from adm.rules.streams import OutOfStepError
-from adm.state import inbox, peers
+from adm.state import inbox, outbox, peers
 from adm.state.peers import Peer
 from adm.storage import schema
 from adm.storage.schema import clients, servers
@@ -23,7 +25,7 @@ from bundle_server.records import apps, listeners, registry, routes
 from bundle_server.rules.deletion import deletion_set
 from shared.codec.envelope import Bundle, Head
 from shared.codec.header import Header, Notice, Reason
-from shared.contact import MOST_AT_ONCE, SHORT
+from shared.contact import MOST_AT_ONCE, SHORT, WHOLE
 from shared.crypto import ids
 from shared.errors import BundleError, DamagedError, FullError, OutdatedError, RefusedError
 from shared.stubs.carrier_pb2 import Held, Lack
@@ -32,6 +34,9 @@ from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 log = logging.getLogger("ddd")
 
 _NAME = re.compile(r"([0-9]{1,17}) ([a-z2-7]{26} [0-9]{1,20})")
+
+_Stock: TypeAlias = tuple[list[Held], Orders.Offer | None]
+"""What a transport should keep of what it holds for one client, and what it should get."""
 
 
 class _UnwelcomeError(Exception):
@@ -70,32 +75,27 @@ class Endpoint:
         by_slot: dict[str, list[Held]] = defaultdict(list)
         for held in inventory.held:
             by_slot[held.slot].append(held)
-        quick: list[tuple[str, Callable[[], tuple[list[Held], Orders.Offer | None]]]] = []
-        slow = quick.copy()
+        jobs: list[tuple[str, Callable[[], _Stock | None]]] = []
         for party in (self._party(peer, address) for peer in reached):
             slot = party.names.slot(self.transport)
             if only is not None and slot not in only:
                 continue
-            held_for_it = by_slot[slot]
-            job = party.peer.client, partial(self._stock, party, held_for_it, inventory.thrifty)
-            # Checking a large copy means making it again, which no transaction should wait for.
-            (slow if any(held.length > SHORT for held in held_for_it) else quick).append(job)
-        stocked = self.database.together(quick) + [job() for _, job in slow]
+            jobs.append((party.peer.client, partial(self._stock, party, by_slot[slot], inventory)))
+        found = [stock or job() for stock, (_, job) in zip(self.database.together(jobs), jobs, strict=True)]
+        stocked = list(filter(None, found))
+        offers = sorted((offer for _, offer in stocked if offer), key=lambda offer: offer.slot)
+        for offer, total in zip(offers, accumulate(len(offer.head) for offer in offers), strict=True):
+            if total > WHOLE:  # Orders that break off are lost whole.
+                offer.head = b""
         return Orders(
-            offers=sorted((offer for _, offer in stocked if offer), key=lambda offer: offer.slot),
+            offers=offers,
             deletion_set=deletion_set(inventory.held, (held for kept, _ in stocked for held in kept)),
             address=address,
         )
 
     def download(self, name: str, start: int, end: int) -> Iterator[bytes]:
         [peer] = self._peers_named([name])
-        bundle = self._offered(peer, name)
-        if bundle is None:
-            raise OutdatedError
-        with self._confined(peer.client if peer else ""):
-            yield from bundle.read(start, end)
-            return
-        raise OutdatedError
+        yield from self._read(peer, name, lambda bundle: bundle.read(start, end))
 
     def download_all(self, names: Sequence[str]) -> list[bytes]:
         def read(peer: Peer | None, name: str) -> bytes:
@@ -111,7 +111,21 @@ class Endpoint:
         )
 
     def download_pieces(self, lacks: Sequence[Lack]) -> Iterator[bytes]:
-        raise OutdatedError  # No offer is in pieces.
+        _check_count(lacks)
+        for peer, lack in zip(self._peers_named([lack.name for lack in lacks]), lacks, strict=True):
+            try:
+                yield from self._read(peer, lack.name, partial(Bundle.pieces, lack=lack))
+            except BundleError as error:
+                raise RefusedError(f"a bundle was asked for wrongly: {error}.") from error
+
+    def _read(
+        self, peer: Peer | None, name: str, read: Callable[[Bundle], Iterator[bytes]]
+    ) -> Iterator[bytes]:
+        with self._confined(peer.client if peer else ""):
+            if bundle := self._offered(peer, name):
+                yield from read(bundle)
+                return
+        raise OutdatedError
 
     def _peers_named(self, names: Sequence[str]) -> list[Peer | None]:
         numbers = [
@@ -137,19 +151,34 @@ class Endpoint:
         mask = ids.keyed_hash(self.keys.secret, "offer", f"{self.transport} {bundle}".encode())
         return row ^ int.from_bytes(mask[:7])
 
-    def _stock(self, party: Party, held: list[Held], thrifty: bool) -> tuple[list[Held], Orders.Offer | None]:
-        """What the transport should keep of what it holds for one client, and what it should get."""
+    def _stock(self, party: Party, held: list[Held], inventory: Inventory) -> _Stock | None:
+        """None if it is too much work for a transaction that other clients share."""
+        if (tx := self.database.joined) and (
+            any(each.length > SHORT for each in held)
+            or sum(stream.size for stream in outbox.unacknowledged(tx, party.peer)) > SHORT
+        ):
+            return None
         # If it is outdated, another visitor has just brought news of this client.
         with suppress(OutdatedError), self._confined(party.peer.client):
-            return self._offer(party, self._sender(party).transfer(held, thrifty=thrifty))
+            sender = self._sender(party)
+            transfer = sender.transfer(held, thrifty=inventory.thrifty, takes_pieces=inventory.takes_pieces)
+            withheld = self.database.write(partial(self._spare, party.peer, transfer, inventory.small_only))
+            kept = [transfer.copy] if transfer and transfer.copy else []
+            return kept, self._offer(party, transfer, withheld) if transfer and transfer.lacks(
+                withheld
+            ) else None
         return held, None
 
-    def _offer(self, party: Party, transfer: Transfer | None) -> tuple[list[Held], Orders.Offer | None]:
-        kept = [transfer.copy] if transfer and transfer.copy else []
-        if not (transfer and transfer.is_needed):
-            return kept, None
+    def _spare(self, peer: Peer, transfer: Transfer | None, small_only: bool, tx: Transaction) -> list[int]:
+        withheld = routes.withheld(tx, peer, self.transport) if transfer and transfer.in_pieces else []
+        is_spared = bool(transfer and transfer.lacks() and (withheld or small_only))
+        routes.note_spared(tx, peer, self.transport, is_spared)
+        return withheld
+
+    def _offer(self, party: Party, transfer: Transfer, withheld: list[int]) -> Orders.Offer:
         bundle = transfer.bundle
-        return kept, Orders.Offer(
+        is_short = transfer.in_pieces and bundle.head_length - transfer.start <= WHOLE
+        return Orders.Offer(
             name=self._name(party.peer, bundle),
             id=bundle.id,
             revision=bundle.revision,
@@ -157,6 +186,9 @@ class Endpoint:
             length=bundle.length,
             start=transfer.start,
             head_length=bundle.head_length,
+            in_pieces=transfer.in_pieces,
+            head=b"".join(bundle.read(transfer.start, bundle.head_length)) if is_short else b"",
+            withheld=withheld,
         )
 
     def _delivery(
@@ -194,8 +226,11 @@ class Endpoint:
 
         def begin(tx: Transaction) -> tuple[Peer, Intake | None, Reason | None]:
             peer = self._admit(tx, client, sender, header)
-            routes.learn(tx, peer, header.transport)
-            return peer, *self._begin(tx, self._party(peer), head, header)
+            is_repeat = peers.lock(tx, peer).heard == header.stamp
+            intake, reason = self._begin(tx, self._party(peer), head, header)
+            is_doubtful = header.transport != self.transport or bool(is_repeat and intake and intake.wanted())
+            routes.learn(tx, peer, header.transport, is_doubtful=is_doubtful)
+            return peer, intake, reason
 
         try:
             peer, intake, reason = self.database.write(begin)

@@ -229,7 +229,8 @@ class Server(End):
         kind: Guest = "transport" if transport else "client"
         reachable = self._public_address(address)
         token = self._database.write(lambda tx: registry.issue_token(tx, self._keys.secret, kind, uses))
-        return str(Invite(kind, reachable, self._keys.sealing.public, self._keys.pin, token))
+        reads = 1 if transport else limits.READS
+        return str(Invite(kind, reachable, self._keys.sealing.public, self._keys.pin, token, reads))
 
     def revoke(self, target: str) -> str:
         """Shuts out a client, a transport or an invite, for good. Returns which of the three it was.

@@ -5,15 +5,29 @@ import os
 from bisect import bisect
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
 from typing import TypeVar
 
+from bundle_transport.fetching import Fetching
 from shared import contact
 from shared.contact import BYTES_AT_ONCE, MOST_AT_ONCE, SHORT, Meter, Uplink
-from shared.errors import BundleError, CutError, DiskFullError, Error, FullError, OutdatedError, StorageError
+from shared.errors import (
+    BundleError,
+    ContactError,
+    CutError,
+    DiskFullError,
+    Error,
+    FullError,
+    OutdatedError,
+    StorageError,
+)
 from shared.progress import Progress, reported
 from shared.rules import limits
+from shared.shelf.assembly import Assembly
+from shared.shelf.listed import Listed
+from shared.shelf.pool import Pool
 from shared.shelf.rack import Shelved, passing_over
 from shared.shelf.shelf import Shelf
 from shared.storage import disk
@@ -55,15 +69,15 @@ class Visit:
         self.sent, self.received = Meter(), Meter()
         self.sighting = b""
         self._failure: Error | None = None  # With one client's bundle. It is raised after the others'.
-        self._failures = 0
+        self._failures, self._should_ask_again = 0, False
 
     def run(self) -> None:
         # Of a client's two, the whole bundle is the older, and the newer would make it useless.
         uploads = sorted(self._shelf.to_server.bundles(), key=lambda each: (not each.whole, each.length))
-        large = [upload for upload in uploads if upload.length > SHORT]
+        large = [upload for upload in uploads if _length(upload) > SHORT]
         self._upload_small([upload for upload in uploads if upload.length <= SHORT and upload.whole])
         for upload in uploads:
-            if upload.length <= SHORT and not upload.whole:
+            if not upload.whole and upload not in large:
                 with passing_over():
                     self._upload(upload)
         if large and os.path.lexists(self._unfinished):
@@ -75,6 +89,8 @@ class Visit:
                 with passing_over():
                     self._upload(upload)
         self._note_unfinished(False)
+        for slot in {spare.slot for spare in self._shelf.to_server.spares.bundles()}:
+            Assembly(Pool(self._shelf.to_server, slot)).tidy()
         if self._download(thrifty=False):
             self._download(thrifty=False)
         if self._failure:
@@ -97,14 +113,28 @@ class Visit:
                 log.warning("deleted %s: %s. Its client will send it again.", upload.path.name, error)
             upload.delete_unless_changed()
             return
-        verdict = contact.deliver(
-            self._uplink,
-            lambda *span: self.sent(upload.read(*span)),
-            head.length,
-            upload.length,
-            self._progress,
-        )
-        self._settle(upload, verdict, server_has_some=verdict.start > head.length)
+        pool, listed = Pool(self._shelf.to_server, upload.slot), None if upload.whole else Listed.of(upload)
+        absent = [listed.offsets[number - 1] for number in pool.lack(listed).pieces] if listed else []
+        length, small_room, is_left = listed.offsets[-1] if listed else upload.length, SHORT, False
+
+        def reach(start: int, least_end: int) -> int:
+            nonlocal small_room, is_left
+            end = next((offset for offset in absent if offset >= start), length)
+            if end < least_end or start + self._allowance() >= least_end:
+                return min(end, start + self._allowance())
+            small_room -= least_end - start + head.length
+            is_left = small_room < 0
+            return start if is_left else least_end
+
+        def read(start: int, end: int) -> Iterator[bytes]:
+            return self.sent(pool.read(upload, start, end) if listed else upload.read(start, end))
+
+        verdict = contact.deliver(self._uplink, read, head.length, length, reach, self._progress)
+        if is_left:
+            self.has_left_some = True
+            self._shelf.note_verdict(upload.slot, vouched=verdict.vouched, notice=verdict.notice)
+        else:
+            self._settle(upload, verdict, server_has_some=verdict.start > head.length)
 
     def _settle(self, upload: Shelved, verdict: Verdict, *, server_has_some: bool = False) -> None:
         self._shelf.note_verdict(upload.slot, vouched=verdict.vouched, notice=verdict.notice)
@@ -129,63 +159,99 @@ class Visit:
 
     def _download(self, *, thrifty: bool) -> bool:
         """Returns whether to ask again: a bundle that was resumed may be out of date, or room was made."""
-        bundles, only = self._shelf.to_client.bundles(), self._only
-        held = {each.path.name: each for each in bundles if only is None or each.slot in only}
+        rack, self._should_ask_again = self._shelf.to_client, False
+        assembly = Assembly(Pool(rack, checks=True))
+        orders = self._take_stock(assembly, thrifty=thrifty)
+        offers = sorted(orders.offers, key=lambda offer: offer.length - offer.start)
+        plain = [offer for offer in offers if not offer.in_pieces]
+        small = [offer for offer in plain if offer.length <= SHORT and not offer.start]
+        listed = [offer for offer in offers if offer.in_pieces]
+        fetching = Fetching(self._shelf, assembly, self._uplink, self.received, self._attempt, self._progress)
+        try:
+            for some in _in_growing_calls(small):
+                self._fetch_small(some)
+            if small and listed:
+                assembly.refresh()
+            if listed:
+                is_alone = len(offers) - len(small) == 1 and self._allowance() >= listed[0].length
+                fetching.fetch_small(listed, alone=is_alone)
+                self.has_left_some |= fetching.fetch_large(self._allowance)
+            for offer in plain:
+                if offer.length > SHORT or offer.start:
+                    self._attempt(partial(self._fetch, offer))
+                    Assembly(Pool(rack)).tidy()
+        finally:
+            Assembly(Pool(rack)).tidy()
+        return self._should_ask_again
+
+    def _take_stock(self, assembly: Assembly, *, thrifty: bool) -> Orders:
+        pool, only = assembly.pool, self._only
+        held = {each.path.name: each for each in pool.bundles() if only is None or each.slot in only}
         inventory = Inventory(
-            held=[shelved.describe(digest=True) for shelved in held.values()],
+            held=map(pool.describe, held.values()),
             thrifty=thrifty,
+            takes_pieces=True,
+            small_only=self._allowance() < limits.PIECE_SIZE,
             only=None if only is None else News(slots=sorted(only)),
         )
         orders = self._uplink.take_stock(inventory)
         self.sighting = orders.sighting
-        offered = {offer.slot for offer in orders.offers}
-        for name in orders.deletion_set:
-            # An outdated bundle is better than none, so one with a successor stays until that is whole.
-            if name in held and not (held[name].whole and held[name].slot in offered):
-                held[name].delete()
-        offers = sorted(orders.offers, key=lambda offer: offer.length - offer.start)
-        small = [offer for offer in offers if offer.length <= SHORT and not offer.start]
-        rest = [offer for offer in offers if offer.length > SHORT or offer.start]
-        ask_again = [self._fetch_small(some) for some in _in_growing_calls(small)]
-        return any(ask_again + [self._fetch(offer) for offer in rest])
+        offered = {offer.slot: offer for offer in orders.offers}
+        for file in filter(None, map(held.get, orders.deletion_set)):
+            # An outdated bundle is better than none, and its successor may want its pieces.
+            successor = offered.get(file.slot)
+            if not (successor and (file.whole or (successor.in_pieces and pool.listed(file)))):
+                assembly.retire(file)
+        return orders
 
-    def _fetch_small(self, offers: list[Orders.Offer]) -> bool:
+    def _fetch_small(self, offers: list[Orders.Offer]) -> None:
         came = list(
             zip(offers, self.received(self._uplink.download_all([o.name for o in offers])), strict=False)
         )
         sound = [(offer, data) for offer, data in came if len(data) == offer.length]
+        self._should_ask_again |= len(sound) < len(offers)
         with suppress(StorageError):  # One by one, they show which is at fault.
             if self._shelf.store_all([(offer.slot, offer.id, data) for offer, data in sound]):
-                return len(sound) < len(offers)
-        return any([len(sound) < len(offers), *(self._fetch(offer, data) for offer, data in sound)])
+                return
+        for offer, data in sound:
+            store = partial(self._shelf.store, self._shelf.to_client, offer.slot, offer.id, 0, offer.length)
+            self._attempt(partial(store, [data]))
 
-    def _fetch(self, offer: Orders.Offer, data: bytes = b"") -> bool:
-        """`data` is the bundle, if it has come already."""
-        chunks = (
-            iter([data])
-            if data
-            else self.received(self._uplink.download(offer.name, offer.start, offer.length))
-        )
-        chunks = reported(chunks, self._progress, "downloading", offer.start, offer.length)
+    def _fetch(self, offer: Orders.Offer) -> None:
+        """With no allowance it takes just the start, which has the texts."""
+        end = min(offer.length, max(offer.start + self._allowance(), SHORT))
+        self.has_left_some |= end < offer.length
+        if end <= offer.start:
+            return
+        arriving = self.received(self._uplink.download(offer.name, offer.start, end))
+        chunks = reported(arriving, self._progress, "downloading", offer.start, offer.length)
+        self._shelf.store(self._shelf.to_client, offer.slot, offer.id, offer.start, offer.length, chunks, end)
+        self._should_ask_again |= offer.start > 0 and end == offer.length
+
+    def _attempt(self, download: Callable[[], object]) -> bool:
+        """What goes wrong with one client's bundle stops no other's."""
         try:
-            self._shelf.store(self._shelf.to_client, offer.slot, offer.id, offer.start, offer.length, chunks)
+            download()
         except (FullError, DiskFullError) as error:
-            if self._forwarded:
-                while self._forwarded:
-                    self._forwarded.pop().delete()
-                return True
-            if isinstance(error, DiskFullError):
+            if isinstance(error, DiskFullError) and not self._forwarded:
                 raise
-            return False  # The shelf has said so, and kept what fitted.
+            self._should_ask_again |= bool(
+                self._forwarded
+            )  # If not, the shelf has kept what fitted, and said so.
+            while self._forwarded:
+                self._forwarded.pop().delete()
         except OutdatedError:
-            return True
+            self._should_ask_again = True
+        except BundleError as error:
+            self._failure = ContactError(f"the server offered a bundle that is no good: {error}. Try again.")
         except StorageError as error:
             self._failure = error
             self._failures += 1
             if self._failures >= _MOST_FAILURES:
                 raise
-            return False
-        return offer.start > 0
+        else:
+            return True
+        return False
 
     def _note_unfinished(self, unfinished: bool) -> None:
         with suppress(OSError):  # On a full disk, uploading is what makes room.
@@ -193,6 +259,12 @@ class Visit:
                 disk.jot(self._unfinished, b"")
             else:
                 self._unfinished.unlink()
+
+
+def _length(upload: Shelved) -> int:
+    """A `.part` may rely on the pieces of other files."""
+    listed = None if upload.whole else Listed.of(upload)
+    return listed.length if listed else upload.length
 
 
 def _in_growing_calls(bundles: list[Small]) -> Iterator[list[Small]]:

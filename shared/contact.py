@@ -5,24 +5,31 @@ The .proto files explain the values.
 """
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
 from shared.crypto import ids
 from shared.errors import ContactError
 from shared.progress import Progress, reported
+from shared.rules import limits
 from shared.stubs.carrier_pb2 import Greeting, Holdings, Lack, Upload
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
 SHORT = 64 * 1024
 """A transfer this small goes first, whole, in any contact."""
 
+WHOLE = limits.RUN_SIZE
+"""A bundle this small has no piece worth keeping apart, and always moves whole."""
+
 MOST_AT_ONCE, BYTES_AT_ONCE = 500, 512 * 1024
 """How many such bundles go in one call."""
 
 Reader: TypeAlias = Callable[[int, int], Iterator[bytes]]
 """Gives the bytes of one bundle from a start to an end."""
+
+Reach: TypeAlias = Callable[[int, int], int]
+"""Given where a piece of a bundle starts and ends, this tells how far the data may go from there."""
 
 
 class Carrier(Protocol):
@@ -67,7 +74,7 @@ class Meter:
     def __init__(self) -> None:
         self.bytes = 0
 
-    def __call__(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+    def __call__(self, chunks: Iterable[bytes]) -> Generator[bytes, None, None]:
         for chunk in chunks:
             self.bytes += len(chunk)
             yield chunk
@@ -96,11 +103,16 @@ def digest_of(chunks: Iterable[bytes]) -> bytes:
 
 
 def deliver(
-    uplink: Uplink, read: Reader, head_length: int, length: int, progress: Progress | None = None
+    uplink: Uplink,
+    read: Reader,
+    head_length: int,
+    length: int,
+    reach: Reach,
+    progress: Progress | None = None,
 ) -> Verdict:
     """Gives the server the parts of a bundle that it lacks.
 
-    Returns its last verdict. WANTED then means that this copy is cut short.
+    Returns its last verdict. WANTED then means that this copy, or its reach, ends too soon.
     """
     head = b"".join(read(0, head_length))
     start, end = head_length, length if length <= SHORT else head_length
@@ -108,6 +120,11 @@ def deliver(
         verdict = uplink.deliver(
             head, start, reported(read(start, end), progress, "uploading", start, length)
         )
-        if verdict.outcome != Verdict.WANTED or not end <= verdict.start < verdict.least_end <= length:
+        has_moved = verdict.start > start or verdict.start == end
+        if verdict.outcome != Verdict.WANTED or not (
+            has_moved and verdict.start < verdict.least_end <= length
+        ):
             return verdict
-        start, end = verdict.start, min(verdict.end, length)
+        start, end = verdict.start, min(verdict.end, reach(verdict.start, verdict.least_end))
+        if end < verdict.least_end:
+            return verdict

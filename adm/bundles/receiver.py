@@ -4,13 +4,13 @@ The receiver leads. From the head it learns which pieces it lacks, and takes onl
 that was cut goes on where it stopped, even from a different bundle, with no state but the marks.
 """
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
-from itertools import accumulate, takewhile
+from itertools import takewhile
 
 from adm.bundles.party import Party
 from adm.codec.adu import Adu
-from adm.codec.payload import Plan, read_run
+from adm.codec.opening import Opening
 from adm.rules.conversation import Conversation, Standing, hearing, receiving, standing
 from adm.rules.quota import Quota
 from adm.rules.streams import Kind, Mark, OutOfStepError
@@ -22,7 +22,6 @@ from shared.codec.envelope import Head
 from shared.codec.header import Header
 from shared.crypto import sealing
 from shared.crypto.keys import KeyPair
-from shared.crypto.sealing import PieceCipher
 from shared.errors import BundleError, FullError
 from shared.rules import limits
 
@@ -30,33 +29,29 @@ _BATCH_BYTES = 8 * 1024 * 1024
 _BATCH_ADUS = 4000
 
 
-def long_term_cipher(keys: KeyPair, header: Header) -> PieceCipher:
+def long_term_key(keys: KeyPair, header: Header) -> bytes:
     """For a payload whose sender had heard no offer yet."""
-    return PieceCipher(sealing.payload_key(keys, b"", header.encapsulation), header.pieces)
+    return sealing.payload_key(keys, b"", header.encapsulation)
 
 
-def offered_cipher(tx: Transaction, peer: peers.Peer, header: Header) -> PieceCipher | None:
+def offered_key(tx: Transaction, peer: peers.Peer, header: Header) -> bytes | None:
     """None if this end never made the offer that the payload is sealed to, or has erased its secrets."""
     own = peers.sent_as(tx, peer, header.heard)
     if own is None or header.step < own.step:
         return None
     psk = sealing.ratchet(own.seed, header.step - own.step)
-    return PieceCipher(
-        sealing.payload_key(KeyPair(own.private_key), psk, header.encapsulation), header.pieces
-    )
+    return sealing.payload_key(KeyPair(own.private_key), psk, header.encapsulation)
 
 
 class Intake:
     """One bundle on its way in."""
 
-    def __init__(
-        self, party: Party, head: Head, header: Header, cipher: PieceCipher, quota: Quota | None
-    ) -> None:
-        self._party, self.header, self._cipher, self._quota = party, header, cipher, quota
-        self.plan = Plan.decode(cipher.open(0, head.first_piece))
-        self._offsets = list(
-            accumulate((envelope.piece_length(run.size) for run in self.plan.runs), initial=head.length)
-        )
+    def __init__(self, party: Party, head: Head, header: Header, key: bytes, quota: Quota | None) -> None:
+        self._party, self.header, self._quota = party, header, quota
+        self._opening = Opening(header, key, head.first_piece)
+        self.plan = self._opening.plan
+        self._offsets = envelope.offsets(head.length, (run.size for run in self.plan.runs))
+        self.end = self._offsets[-1]  # Of the last piece with ADUs.
         self._marks: dict[str, Mark] = {}
         self._held_back: set[str] = set()
         self._app_room = dict(quota.app_room) if quota else {}
@@ -83,32 +78,34 @@ class Intake:
         if place in (Standing.SPENT, Standing.STRANGE):
             return None
         if header.heard is None and conversation.floor is None and party.is_server:
-            cipher = long_term_cipher(party.keys, header)
-        elif (found := offered_cipher(tx, party.peer, header)) and not new_epoch:
-            cipher = found
+            key = long_term_key(party.keys, header)
+        elif (found := offered_key(tx, party.peer, header)) and not new_epoch:
+            key = found
         else:
             raise OutOfStepError
-        intake = cls(party, head, header, cipher, quota)
+        intake = cls(party, head, header, key, quota)
         if place is Standing.NEWEST:
             conversation = intake._hear(tx, conversation, opens_epoch=new_epoch is not None)
         intake._marks = inbox.marks(tx, party.peer)
         intake._finish_if_whole(tx, conversation)
         return intake
 
-    def wanted(self) -> tuple[int, int] | None:
-        """The next range of the bundle's bytes that holds ADUs which this end lacks."""
-        runs = range(len(self.plan.runs))
-        first = next(filter(self._lacks, runs), None)
-        if first is None:
+    def wanted(self, absent: Container[int] = ()) -> tuple[int, int] | None:
+        """The next range of the bundle's bytes that holds ADUs which this end lacks, and can take.
+
+        `absent` has the numbers of pieces that the carrier does not have.
+        """
+        runs = self._within_reach(absent)
+        if not runs:
             return None
-        *_, last = takewhile(self._lacks, runs[first:])
-        return self._offsets[first], self._offsets[last + 1]
+        *_, (_, last) = takewhile(lambda each: each[0] == each[1], enumerate(runs, runs[0]))
+        return self._offsets[runs[0]], self._offsets[last + 1]
 
     def end_of_piece(self, start: int) -> int:
         return self._offsets[self._offsets.index(start) + 1]
 
-    def lacking(self) -> int:
-        return sum(run.size for number, run in enumerate(self.plan.runs) if self._lacks(number))
+    def lacking(self, absent: Container[int] = ()) -> int:
+        return sum(self.plan.runs[number].size for number in self._within_reach(absent))
 
     def refresh(self) -> None:
         """Takes note of what other bundles have brought since this one was begun."""
@@ -131,7 +128,7 @@ class Intake:
             for number, sealed in enumerate(pieces, first):
                 run = self.plan.runs[number]
                 if self._lacks(number) and run.app not in holed and run.app not in self._held_back:
-                    batch += read_run(run, self._cipher.open(number + 1, sealed))
+                    batch += self._opening.adus(number + 1, sealed, may_be_shared=not self._party.is_server)
                     size += len(sealed)
                 if size >= _BATCH_BYTES or len(batch) >= _BATCH_ADUS:
                     full, batch, size = batch, [], 0
@@ -145,6 +142,15 @@ class Intake:
 
     def _lacks(self, run: int) -> bool:
         return self.plan.runs[run].last > self._marks.get(self.plan.runs[run].app, Mark()).adu
+
+    def _within_reach(self, absent: Container[int]) -> list[int]:
+        found, holed = [], set()
+        for number in filter(self._lacks, range(len(self.plan.runs))):
+            if number + 1 in absent:
+                holed.add(self.plan.runs[number].app)
+            elif self.plan.runs[number].app not in holed:
+                found.append(number)
+        return found
 
     def _holed_before(self, run: int) -> set[str]:
         """The apps of which a carrier has left out a piece. An ADU beyond that would look like a restore."""
@@ -167,17 +173,19 @@ class Intake:
             named = tx.one(
                 sent, peer=party.peer.id, bundle_id=record.received[0], revision=record.received[1]
             )
-        needs_reply = bool(self.plan.runs or header.challenge)
+        # Only a bundle that arrives whole makes the peer erase the means to open those before it.
+        is_unfinished = header.heard is not None and named != peers.sent_as(tx, party.peer, header.heard)
+        needs_reply = bool(self.plan.runs or header.challenge or is_unfinished)
         conversation = replace(
             hearing(
                 conversation,
                 header.stamp,
                 acknowledges=named.counter if named else -1,
+                reads=header.reads,
                 needs_reply=needs_reply,
             ),
             offer_key=header.offer.key,
             offer_seed=header.offer.seed,
-            reads=header.reads,
             window=max(header.window, 1) if party.is_server else conversation.window,
         )
         peers.save(tx, party.peer, conversation)

@@ -3,47 +3,52 @@
 import hashlib
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from adm.bundles.party import Party
-from adm.codec.adu import Adu
-from adm.codec.payload import Layout, Plan, Record, lay_out
+from adm.bundles.payloads import Payload, Payloads, RottenError, parts
+from adm.codec.payload import Plan, Record
 from adm.rules import conversation as rules
 from adm.rules import packing
 from adm.rules.conversation import Conversation
-from adm.rules.packing import Backlog, Run
-from adm.rules.streams import Kind
+from adm.rules.packing import Backlog
 from adm.state import inbox, outbox, peers
 from adm.storage.schema import HandoverRow, OutgoingRow, handovers, outgoing, sent
 from adm.storage.transaction import Transaction
 from shared.codec import envelope
 from shared.codec.envelope import Bundle
 from shared.codec.header import Header
-from shared.contact import SHORT, digest_of
+from shared.contact import SHORT, WHOLE, digest_of
 from shared.crypto import sealing
 from shared.crypto.keys import KeyPair
-from shared.crypto.sealing import Offer, PieceCipher
-from shared.errors import OutdatedError
+from shared.crypto.sealing import Offer
+from shared.rules import limits
 from shared.rules.windows import Stamp
 from shared.storage.settings import Settings
 from shared.stubs.carrier_pb2 import Held
 
 _FIXED_COST = 4096  # An upper bound on a bundle with no ADUs and an empty record.
+_SEALED_UNDER_LOCK = 1024 * 1024
 
 
 @dataclass(frozen=True, slots=True)
 class Transfer:
     bundle: Bundle
     copy: Held | None = None  # What the transport has of it, checked byte for byte.
+    in_pieces: bool = False  # Only the head and the pieces that the transport lacks are to cross.
+    is_earlier: bool = False  # It is being finished, and may be out of date.
 
     @property
     def start(self) -> int:
+        if self.copy and self.copy.in_pieces:
+            return self.bundle.head_length
         return self.copy.length if self.copy else 0
 
-    @property
-    def is_needed(self) -> bool:
-        return not (self.copy and self.copy.whole)
+    def lacks(self, withheld: Collection[int] = ()) -> bool:
+        """Whether the transport lacks any of it, besides those pieces."""
+        return not (self.copy and self.copy.whole and set(self.copy.absent) <= set(withheld))
 
 
 class Sender:
@@ -51,14 +56,17 @@ class Sender:
         self._party, self._transport, self._settings = party, transport, settings
         self._key = {"peer": party.peer.id, "transport": transport}
 
-    def transfer(self, held: Sequence[Held], *, thrifty: bool = False) -> Transfer | None:
+    def transfer(
+        self, held: Sequence[Held], *, thrifty: bool = False, takes_pieces: bool = False
+    ) -> Transfer | None:
         """What to send to a transport that holds `held` from this end. None if there is nothing to say.
 
-        A large bundle that was cut short is finished first, even if a newer one could be made: starting
-        again at each contact, none would ever be whole. `thrifty` spares a whole one in the same way. Only
-        an app that has no share in it is worth giving up the first half of a bundle for.
+        Where bundles move whole, a large one that was cut short is finished first, even if a newer one could
+        be made: starting again at each contact, none would ever be whole. `thrifty` spares a whole one in the
+        same way. Only an app that has no share in it is worth giving up the first half of a bundle for.
         """
         large = [each for each in held if each.length > SHORT and (thrifty or not each.whole)]
+        large = [each for each in large if not each.in_pieces]
         earlier = self.handed() if large else None
         copy = self._copy_of(earlier, large) if earlier else None
         if (
@@ -66,19 +74,37 @@ class Sender:
             and copy
             and (2 * copy.length > earlier.length or not self._party.database.write(self._leaves_an_app_out))
         ):
-            return Transfer(earlier, copy)
-        bundle = self.current()
-        return Transfer(bundle, self._copy_of(bundle, held)) if bundle else None
+            in_pieces = takes_pieces and bool(earlier.listed) and copy.length < earlier.head_length
+            return Transfer(earlier, copy, in_pieces, is_earlier=True)
+        if (bundle := self.current()) is None:
+            return None
+        in_pieces = takes_pieces and bool(bundle.listed) and bundle.length > WHOLE
+        held = [each for each in held if each.in_pieces == in_pieces or each.length < bundle.head_length]
+        return Transfer(bundle, self._copy_of(bundle, held), in_pieces)
 
     def current(self) -> Bundle | None:
         """The bundle for this end's state now. It is on record before anybody sees a byte of it."""
-        return self._party.database.write(self._current)
+        may_seal = _SEALED_UNDER_LOCK
+        while True:
+            try:
+                found = self._party.database.write(partial(self._current, may_seal))
+                if not isinstance(found, Payloads):
+                    return found
+                found.seal_ahead()
+                may_seal = limits.NUMBER
+            except RottenError as rotten:
+                rotten.bury(self._party)
 
     def handed(self) -> Bundle | None:
         """The last bundle made for this transport, unless some of it has been freed or withdrawn since."""
-        return self._party.database.write(self._handed)
+        try:
+            return self._party.database.write(self._handed)
+        except RottenError as rotten:
+            rotten.bury(self._party)
+            return None
 
-    def _current(self, tx: Transaction) -> Bundle | None:
+    def _current(self, may_seal: int, tx: Transaction) -> Bundle | Payloads | None:
+        """Gives the payloads if there is much to seal first."""
         party = self._party
         before = peers.lock(tx, party.peer)
         streams = outbox.unacknowledged(tx, party.peer)
@@ -87,50 +113,54 @@ class Sender:
             return None
         if not party.is_server and before.challenge:
             streams = []  # Their numbers are in doubt until the server's marks come.
-        layout = _lay_out(tx, self._plan(tx, before, streams), streams)
-        fingerprint, window = layout.fingerprint, 0 if party.is_server else before.window
-        in_header = before.heard, before.challenge, party.token, window, party.address
-        content = hashlib.sha256(fingerprint + repr(in_header).encode()).digest()
+        payloads = Payloads(party, streams, before.writes)
+        payload = payloads.lay_out(tx, self._plan(tx, before, streams), may_seal=may_seal)
+        if payload is None:
+            return payloads
+        window = 0 if party.is_server else before.window
+        in_header = before.heard, before.challenge, party.token, window, party.address, limits.READS
+        content = hashlib.sha256(payload.fingerprint + repr(in_header).encode()).digest()
         conversation = rules.sending(before, content, windowed=party.is_server)
         if conversation is not before:
-            self._record(tx, conversation, layout.plan, streams)
+            self._record(tx, conversation, payload.plan, streams)
         handover = tx.one(handovers, **self._key)
         if handover is None or handover.stamp != conversation.last:
-            handover = self._hand_over(tx, conversation, layout, fingerprint)
-        return self._bundle(handover, layout, streams)
+            handover = self._hand_over(tx, conversation, payload)
+        return self._bundle(handover, payload)
 
     def _handed(self, tx: Transaction) -> Bundle | None:
-        peers.lock(tx, self._party.peer)
+        conversation = peers.lock(tx, self._party.peer)
         streams = outbox.unacknowledged(tx, self._party.peer)
         for stream in streams:
             outbox.expire(tx, self._party.peer, stream, time.time())
         handover = tx.one(handovers, **self._key)
         if handover is None:
             return None
-        layout = _lay_out(tx, Plan.decode(handover.plan), streams)
-        return self._bundle(handover, layout, streams) if layout.fingerprint == handover.fingerprint else None
+        payloads = Payloads(self._party, streams, conversation.writes)
+        payload = payloads.lay_out(tx, Plan.decode(handover.plan), may_seal=0)
+        is_same = payload and payload.fingerprint == handover.fingerprint
+        return self._bundle(handover, payload) if payload and is_same else None
 
     def _leaves_an_app_out(self, tx: Transaction) -> bool:
         """Whether a new plan would carry an app that the last one for this transport does not."""
         conversation = peers.lock(tx, self._party.peer)
-        handover = tx.one(handovers, **self._key)
-        aboard = {run.app for run in Plan.decode(handover.plan).runs} if handover else set()
+        aboard = {run.app for run in outbox.runs_handed(tx, self._party.peer, self._transport)}
         streams = outbox.unacknowledged(tx, self._party.peer)
         return any(stream.app not in aboard for stream in streams) and any(
             run.app not in aboard for run in self._plan(tx, conversation, streams).runs
         )
 
     def _plan(self, tx: Transaction, conversation: Conversation, streams: list[OutgoingRow]) -> Plan:
-        party, received = self._party, conversation.received
+        party, received, form = self._party, conversation.received, conversation.writes
         named = (party.peers_id(received), received.revision) if received else None
         record = Record(named, inbox.marks(tx, party.peer))
         backlogs = []
         for stream in streams:
             has_expired = outbox.expire(tx, party.peer, stream, time.time())
             size = tx.lock(outgoing, id=stream.id).size if has_expired else stream.size
-            backlogs.append(Backlog(stream.app, size, _lengths(tx, stream)))
+            backlogs.append(Backlog(stream.app, size, parts(tx, stream, form)))
         room = self._settings.bundle_limit - _FIXED_COST - len(record.encode()) - 110 * len(streams)
-        return Plan(record, packing.pack(backlogs, room, self._settings.app_limit))
+        return Plan(record, packing.pack(backlogs, room, packing.COSTS[form], self._settings.app_limit))
 
     def _record(
         self, tx: Transaction, conversation: Conversation, plan: Plan, streams: list[OutgoingRow]
@@ -153,9 +183,7 @@ class Sender:
             if reach.get(stream.app, 0) > stream.packed:
                 tx.update(outgoing, {"packed": reach[stream.app]}, id=stream.id)
 
-    def _hand_over(
-        self, tx: Transaction, conversation: Conversation, layout: Layout, fingerprint: bytes
-    ) -> HandoverRow:
+    def _hand_over(self, tx: Transaction, conversation: Conversation, payload: Payload) -> HandoverRow:
         """Seals a header and a payload key of their own for this bundle and this transport."""
         party, stamp = self._party, _last(conversation)
         own = tx.lock(sent, peer=party.peer.id, counter=stamp.counter, revision=stamp.revision)
@@ -168,45 +196,35 @@ class Sender:
             conversation.heard,
             conversation.step,
             encapsulation,
-            len(layout.sizes),
+            payload.pieces,
             Offer(KeyPair(own.private_key).public, own.seed),
             conversation.challenge,
+            reads=limits.READS,
             token=party.token,
             window=0 if party.is_server else conversation.window,
             displaces=conversation.displaces,
             address=party.address,
+            format=payload.format,
         )
         sealed = envelope.seal_header(party.keys, party.peer.public_key, own.bundle_id, header)
         columns = {"stamp": stamp, "header": sealed, "payload_key": key, "digest": None}
-        tx.put(handovers, columns | {"plan": layout.plan.encode(), "fingerprint": fingerprint}, **self._key)
+        columns |= {"plan": payload.plan.encode(), "fingerprint": payload.fingerprint}
+        tx.put(handovers, columns, **self._key)
         return tx.lock(handovers, **self._key)
 
-    def _bundle(self, handover: HandoverRow, layout: Layout, streams: list[OutgoingRow]) -> Bundle:
-        by_app, sizes = {stream.app: stream for stream in streams}, layout.sizes
-        cipher = PieceCipher(handover.payload_key, len(sizes))
-
-        def adus_of(run: Run) -> list[Adu]:
-            stream, database = by_app[run.app], self._party.database
-            adus = database.read(lambda tx: list(outbox.adus(tx, stream, run.first, run.last, data=True)))
-            if damaged := [adu.id for adu in adus if not adu.body.is_intact]:
-                database.write(lambda tx: outbox.bury_damaged(tx, self._party.peer, stream, damaged))
-                raise OutdatedError
-            return adus
-
-        def piece(number: int) -> bytes:
-            text = layout.piece(number, adus_of)
-            if text is None:  # Sealing anything else would use this key and nonce a second time.
-                raise OutdatedError
-            return cipher.seal(number, text)
-
-        return Bundle(
-            self._party.own_id(handover.stamp), handover.stamp.revision, handover.header, sizes, piece
-        )
+    def _bundle(self, handover: HandoverRow, payload: Payload) -> Bundle:
+        stamp, contents = handover.stamp, payload.sealed_with(handover.payload_key)
+        return Bundle(self._party.own_id(stamp), stamp.revision, handover.header, contents)
 
     def _copy_of(self, bundle: Bundle, held: Sequence[Held]) -> Held | None:
-        for each in sorted(held, key=lambda each: each.length, reverse=True):
-            fits = each.length == bundle.length if each.whole else 0 < each.length < bundle.length
-            if each.id == bundle.id and fits and each.digest == self._digest(bundle, each.length):
+        for each in sorted(held, key=lambda each: (-each.length, each.whole)):
+            fits = (
+                each.length == bundle.length
+                if each.whole or each.in_pieces
+                else 0 < each.length < bundle.length
+            )
+            length = bundle.head_length if each.in_pieces else each.length
+            if each.id == bundle.id and fits and each.digest == self._digest(bundle, length):
                 return each
         return None
 
@@ -225,26 +243,3 @@ class Sender:
 def _last(conversation: Conversation) -> Stamp:
     assert conversation.last is not None
     return conversation.last
-
-
-def _lengths(tx: Transaction, stream: OutgoingRow) -> Iterator[tuple[int, int, int]]:
-    for adu in outbox.adus(tx, stream, stream.acknowledged + 1, stream.adu):
-        stands_for = adu.label.count if adu.label.kind is Kind.TOMBSTONE else 1
-        yield adu.id - stands_for + 1, adu.id, adu.entry().length
-
-
-def _lay_out(tx: Transaction, plan: Plan, streams: list[OutgoingRow]) -> Layout:
-    return lay_out(plan, _in_order(tx, streams))
-
-
-def _in_order(tx: Transaction, streams: list[OutgoingRow]) -> Callable[[Run], Iterator[Adu]]:
-    """An app's runs follow one another, so one pass over its stream describes them all."""
-    rest = {s.app: outbox.adus(tx, s, s.acknowledged + 1, s.adu) for s in streams}
-
-    def adus_of(run: Run) -> Iterator[Adu]:
-        for adu in rest.get(run.app, ()):
-            yield adu
-            if adu.id >= run.last:
-                return
-
-    return adus_of

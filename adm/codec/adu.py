@@ -1,4 +1,4 @@
-"""One ADU as it is stored, and as an entry of the payload JAR."""
+"""One ADU as it is stored, and as an entry of a payload JAR."""
 
 import hashlib
 import re
@@ -43,6 +43,11 @@ class Body:
         )
 
     @property
+    def is_bare(self) -> bool:
+        """In format 2 it is then a piece by itself, the same for every client that it goes to."""
+        return self.stored_size >= limits.RUN_SIZE
+
+    @property
     def is_intact(self) -> bool:
         try:
             return zlib.crc32(jar.inflate(self.data, self.size) if self.deflated else self.data) == self.crc
@@ -68,11 +73,45 @@ class Adu:
             raise BundleError("it holds an entry that is not an ADU")
         entry.content(stored, limits.ADU_SIZE)  # Checked now, so that it is sure to open for an app.
         body = Body(entry.size, entry.stored_size, entry.deflated, entry.crc, b"", bytes(stored))
-        label = _decode(entry.extra)
-        # A quota counts content, so no ADU may cost more to store than its content does.
-        if entry.stored_size > entry.size or (not label.last and entry.size < limits.ADU_SIZE):
+        return cls(named[1], int(named[2]), _decode(entry.extra), body).checked()
+
+    def checked(self) -> "Adu":
+        """A quota counts content, so no ADU may cost more to store than its content does."""
+        body = self.body
+        if body.stored_size > body.size or (not self.label.last and body.size < limits.ADU_SIZE):
             raise BundleError("an ADU is padded, or shorter than its place in its message allows")
-        return cls(named[1], int(named[2]), label, body)
+        return self
+
+
+@dataclass(frozen=True, slots=True)
+class Queued(Adu):
+    """An ADU in an outbox."""
+
+    owner: int  # The message, or for a bare ADU the body that several may share.
+    part: int
+    secret: bytes  # Empty until a message that was queued in format 1 is given one.
+    seal: bytes | None  # Of a piece that has ended with this ADU.
+
+
+def flags_of(label: Label) -> int:
+    flags = label.kind << _KIND_SHIFT | _LAST * label.last | _REPEAT * label.possible_repeat
+    return flags | _FIRST * (label.tag is not None) | _NAMED * (label.name is not None)
+
+
+def label_of(flags: int, link: int, tag: int | None, count: int, name: bytes) -> Label:
+    try:
+        kind, text = Kind(flags >> _KIND_SHIFT), name.decode() if flags & _NAMED else None
+    except ValueError as error:
+        raise BundleError("an ADU's label is malformed") from error
+    if (
+        max(link, tag or 0) >= limits.NUMBER
+        or count >= 2**40
+        or len(name) > limits.NAME_SIZE
+        or (kind is not Kind.DATA and (tag is None or not flags & _LAST))
+        or (kind is Kind.TOMBSTONE and count == 0)
+    ):
+        raise BundleError("an ADU's label is past the limits of the format")
+    return Label(link, tag, bool(flags & _LAST), kind, count, text, bool(flags & _REPEAT))
 
 
 def _deflate(data: bytes) -> bytes:
@@ -90,38 +129,23 @@ def _sample_shrinks(content: bytes) -> bool:
 
 
 def _encode(label: Label) -> bytes:
-    flags = label.kind << _KIND_SHIFT | _LAST * label.last | _REPEAT * label.possible_repeat
-    rest = b""
-    if label.tag is not None:
-        flags |= _FIRST
-        rest += _NUMBER.pack(label.tag)
+    rest = b"" if label.tag is None else _NUMBER.pack(label.tag)
     if label.kind is not Kind.DATA:
         rest += _NUMBER.pack(label.count)
-    if label.name is not None:
-        flags |= _NAMED
-        rest += label.name.encode()
-    return _LABEL.pack(_LABEL_ID, _LABEL.size - 4 + len(rest), flags, label.link) + rest
+    rest += (label.name or "").encode()
+    return _LABEL.pack(_LABEL_ID, _LABEL.size - 4 + len(rest), flags_of(label), label.link) + rest
 
 
 def _decode(extra: bytes) -> Label:
     try:
         field, size, flags, link = _LABEL.unpack_from(extra)
-        rest, kind = extra[_LABEL.size : 4 + size], Kind(flags >> _KIND_SHIFT)
-        tag, count = None, 0
+        rest, tag, count = extra[_LABEL.size : 4 + size], None, 0
         if flags & _FIRST:
             (tag,), rest = _NUMBER.unpack_from(rest), rest[_NUMBER.size :]
-        if kind is not Kind.DATA:
+        if flags >> _KIND_SHIFT:
             (count,), rest = _NUMBER.unpack_from(rest), rest[_NUMBER.size :]
-        name = rest.decode() if flags & _NAMED else None
-    except (struct.error, ValueError) as error:
+    except struct.error as error:
         raise BundleError("an ADU's label is malformed") from error
-    if (
-        field != _LABEL_ID
-        or max(link, tag or 0) >= limits.NUMBER
-        or count >= 2**40
-        or len(rest) > limits.NAME_SIZE
-        or (kind is not Kind.DATA and (tag is None or not flags & _LAST))
-        or (kind is Kind.TOMBSTONE and count == 0)
-    ):
-        raise BundleError("an ADU's label is past the limits of the format")
-    return Label(link, tag, bool(flags & _LAST), kind, count, name, bool(flags & _REPEAT))
+    if field != _LABEL_ID:
+        raise BundleError("an ADU's label is malformed")
+    return label_of(flags, link, tag, count, rest)

@@ -1,4 +1,4 @@
-"""The payload JAR, and how it is cut into pieces.
+"""What a bundle holds, and the payload JAR of format 1, which is cut into pieces like this:
 
     piece 0        the *opening*: acknowledgement.txt, and the index of the runs
     pieces 1 to n  one run of ADUs each
@@ -64,12 +64,13 @@ class Plan:
         return b"".join(jar.Entry.plain(name, data).header() + data for name, data in self.files())
 
     def files(self) -> list[tuple[str, bytes]]:
-        files = [(_RECORD, self.record.encode())]
-        if self.runs:
-            apps = {app: place for place, app in enumerate(sorted({run.app for run in self.runs}))}
-            runs = (Index.Run(app=apps[r.app], first=r.first, last=r.last, size=r.size) for r in self.runs)
-            files.append((_INDEX, Index(apps=apps, runs=runs).SerializeToString()))
-        return files
+        index = [(_INDEX, self.index().SerializeToString())] if self.runs else []
+        return [(_RECORD, self.record.encode()), *index]
+
+    def index(self) -> Index:
+        apps = {app: place for place, app in enumerate(sorted({run.app for run in self.runs}))}
+        runs = (Index.Run(app=apps[r.app], first=r.first, last=r.last, size=r.size) for r in self.runs)
+        return Index(apps=apps, runs=runs)
 
     @classmethod
     def decode(cls, opening: bytes) -> "Plan":
@@ -81,22 +82,30 @@ class Plan:
             files[name][0].content(files[name][1], limits.HEAD_SIZE) if name in files else b""
             for name in (_RECORD, _INDEX)
         )
-        try:
-            fields = Index.FromString(index)
-            runs = [Run(fields.apps[run.app], run.first, run.last, run.size) for run in fields.runs]
-        except (DecodeError, IndexError) as error:
-            raise BundleError("its index is malformed") from error
-        if (
-            len(runs) >= limits.PIECES
-            or len(fields.apps) > limits.APPS
-            or not all(map(limits.APP_NAME.fullmatch, fields.apps))
-            or any(
-                run.size > limits.PIECE_SIZE or not 0 < run.first <= run.last < limits.NUMBER for run in runs
-            )
-            or sum(run.size for run in runs) > limits.BUNDLE_SIZE
-        ):
-            raise BundleError("its index is past the limits of the format")
-        return cls(Record.decode(record), runs)
+        return cls(Record.decode(record), runs_of(parse_index(index)))
+
+
+def parse_index(data: bytes) -> Index:
+    try:
+        return Index.FromString(data)
+    except DecodeError as error:
+        raise BundleError("its index is malformed") from error
+
+
+def runs_of(index: Index) -> list[Run]:
+    try:
+        runs = [Run(index.apps[run.app], run.first, run.last, run.size) for run in index.runs]
+    except IndexError as error:
+        raise BundleError("its index is malformed") from error
+    if (
+        len(runs) >= limits.PIECES
+        or len(index.apps) > limits.APPS
+        or not all(map(limits.APP_NAME.fullmatch, index.apps))
+        or any(run.size > limits.PIECE_SIZE or not 0 < run.first <= run.last < limits.NUMBER for run in runs)
+        or sum(run.size for run in runs) > limits.BUNDLE_SIZE
+    ):
+        raise BundleError("its index is past the limits of the format")
+    return runs
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,13 +18,13 @@ import sqlalchemy as sql
 from sqlalchemy import bindparam
 
 from adm.codec.adu import Body
-from adm.messages.content import Outgoing, name_of, parts
+from adm.messages.content import Content, Outgoing, name_of, parts
 from adm.rules.streams import Span
 from adm.state import outbox as waiting
 from adm.state import peers
 from adm.state.peers import Peer
 from adm.storage.database import Database
-from adm.storage.schema import bodies, outbox, outbox_adus, outgoing, send_keys
+from adm.storage.schema import bodies, outbox, outbox_adus, outgoing, seals, send_keys
 from adm.storage.transaction import Transaction
 from shared.errors import FullError, InputError, StorageError
 from shared.pipeline import ahead
@@ -161,6 +161,7 @@ class Draft(ExitStack):
         self._end = Span(seq=0, first=0, last=0, link=0, tag=0)
         self._messages: list[dict[str, Any]] = []
         self._adus: list[dict[str, Any]] = []
+        self._seals: list[dict[str, Any]] = []
         self._buffered = 0
         self._has_keys = self._spilled = False
 
@@ -190,14 +191,14 @@ class Draft(ExitStack):
         if message.expires_in is not None and not 0 < message.expires_in < 1e12:
             raise InputError("a message must expire after a positive number of seconds.")
         identity, size, part = self._start + self._end.seq, 0, 0
-        read: Iterator[tuple[Body, int]] = (
-            (Body.of(content), total) for content, total in parts(message.content)
-        )
+        read = _prepared(message.content, secret := waiting.new_secret())
         if isinstance(message.content, bytes | os.PathLike):  # The caller's own file is read on its thread.
             read = ahead(read, after=2, depth=_BATCH_BYTES // limits.ADU_SIZE)
-        for part, (body, total) in enumerate(read):
+        for part, (body, seal, total) in enumerate(read):
             check(self.size + max(total, size + body.size))
             self._adus.append({"message": identity, "part": part, **_columns(body)})
+            if seal:
+                self._seals.append({"message": identity, "part": part, "seal": seal})
             self._buffered += body.size
             size += body.size
             if self._buffered >= _BATCH_BYTES or len(self._adus) >= _BATCH_ROWS:
@@ -207,7 +208,7 @@ class Draft(ExitStack):
         self.size += size
         end, now = self._end, time.time()
         self._end = Span(end.seq + 1, end.last + 1, end.last + 1 + part, end.tag, random_tag())
-        columns = {"name": name, "size": size, "queued_at": now}
+        columns = {"name": name, "size": size, "queued_at": now, "secret": secret}
         if message.expires_in is not None:
             columns["expires_at"] = now + message.expires_in
         if message.key is not None:
@@ -236,7 +237,7 @@ class Draft(ExitStack):
     def share(self, tx: Transaction, app: str, receivers: Iterable[tuple[Peer, str | None]]) -> list[int]:
         """Commits its one message to each peer, under a name for each. They all have the same ADUs."""
         [message], numbers = self._messages, []
-        tx.insert_all(outbox_adus, self._adus)
+        self._write_content(tx)
         for peer, name in receivers:
             stream = waiting.stream_of(tx, peer, app)
             span = Span(stream.seq + 1, stream.adu + 1, stream.adu + self._end.last, stream.tag, random_tag())
@@ -249,9 +250,9 @@ class Draft(ExitStack):
                 _supersede(tx, peer, stream.id, stream.adu)
             numbers.append(span.seq)
         if numbers:
-            tx.insert(bodies, id=self._start, holders=len(numbers))
+            tx.insert(bodies, id=self._start, holders=len(numbers), secret=message["secret"])
         else:
-            tx.delete(outbox_adus, message=self._start)
+            waiting.drop_content(tx, [self._start])
         return numbers
 
     def _spill(self) -> None:
@@ -263,11 +264,30 @@ class Draft(ExitStack):
             self.enter_context(locks.exclusive(marker / "lock"))
             self._spilled = True
         self._database.write(self._write)
-        self._adus, self._messages, self._buffered = [], [], 0
+        self._adus, self._seals, self._messages, self._buffered = [], [], [], 0
 
     def _write(self, tx: Transaction) -> None:
-        tx.insert_all(outbox_adus, self._adus)
+        self._write_content(tx)
         tx.insert_all(outbox, self._messages)
+
+    def _write_content(self, tx: Transaction) -> None:
+        tx.insert_all(outbox_adus, self._adus)
+        tx.insert_all(seals, self._seals)
+
+
+def _prepared(content: Content, secret: bytes) -> Iterator[tuple[Body, bytes | None, int]]:
+    """A bare ADU is sealed while it is at hand, so that no contact has to wait for that."""
+    for part, (data, total) in enumerate(parts(content)):
+        body, seal = Body.of(data), None
+        if body.is_bare:
+            from adm.codec import (
+                pieces,
+            )  # With the cipher behind these, which a short message has no use for.
+            from shared.crypto.pieces import seal as sealed
+
+            key = pieces.bare_key(secret, part, body)
+            seal = pieces.Seal.of(sealed(key, body.data)).encode(key)
+        yield body, seal, total
 
 
 def _hashed(key: str) -> bytes:
@@ -280,13 +300,12 @@ def _columns(body: Body) -> dict[str, Any]:
 
 def discard(tx: Transaction, low: int = 0, high: int = limits.NUMBER) -> None:
     """Deletes what is left of drafts among those ids."""
-    queued = sql.select(outbox.c.id).where(outbox.c.id == outbox_adus.c.message, outbox.c.stream.is_not(None))
-    shared = sql.select(bodies.c.id).where(bodies.c.id == outbox_adus.c.message)
-    tx.run(
-        sql.delete(outbox_adus).where(
-            outbox_adus.c.message.between(low, high), ~queued.exists(), ~shared.exists()
+    for table in (outbox_adus, seals):
+        queued = sql.select(outbox.c.id).where(outbox.c.id == table.c.message, outbox.c.stream.is_not(None))
+        shared = sql.select(bodies.c.id).where(bodies.c.id == table.c.message)
+        tx.run(
+            sql.delete(table).where(table.c.message.between(low, high), ~queued.exists(), ~shared.exists())
         )
-    )
     tx.run(sql.delete(outbox).where(_in_draft), low=low, high=high)
 
 

@@ -38,8 +38,12 @@ class Conversation:
     content: bytes = b""
     acknowledged: int = -1  # The largest counter that the peer has received whole.
     window: int = 0
-    reads: int = limits.FORMAT
+    reads: int = 1  # The newest format that the peer has said, in this epoch, that it reads.
     owes_reply: bool = False
+
+    @property
+    def writes(self) -> int:
+        return max(1, min(self.reads, limits.READS))
 
 
 class Standing(Enum):
@@ -59,11 +63,13 @@ def standing(conversation: Conversation, stamp: Stamp) -> Standing:
 
 
 def hearing(
-    conversation: Conversation, stamp: Stamp, *, acknowledges: int, needs_reply: bool
+    conversation: Conversation, stamp: Stamp, *, acknowledges: int, reads: int, needs_reply: bool
 ) -> Conversation:
     """On the record of the newest bundle. `acknowledges` is the counter that it names, or -1."""
     acknowledged = max(conversation.acknowledged, acknowledges)
-    return replace(conversation, heard=stamp, step=0, acknowledged=acknowledged, owes_reply=needs_reply)
+    return replace(
+        conversation, heard=stamp, step=0, acknowledged=acknowledged, reads=reads, owes_reply=needs_reply
+    )
 
 
 def receiving(conversation: Conversation, stamp: Stamp, its_heard: Stamp | None) -> Conversation:

@@ -1,5 +1,6 @@
 """The messages that wait for an acknowledgement: what bundles are made from, and what frees them."""
 
+import os
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -7,12 +8,14 @@ from typing import Any
 import sqlalchemy as sql
 from sqlalchemy import bindparam
 
-from adm.codec.adu import Adu, Body
+from adm.codec.adu import Body, Queued
 from adm.rules import streams
+from adm.rules.packing import Run
 from adm.rules.streams import Kind, Label, Mark, OutOfStepError, Span
 from adm.state import peers
 from adm.state.peers import Peer
 from adm.storage.schema import (
+    HandoverRow,
     OutboxRow,
     OutgoingRow,
     bodies,
@@ -20,6 +23,7 @@ from adm.storage.schema import (
     outbox,
     outbox_adus,
     outgoing,
+    seals,
     send_keys,
 )
 from adm.storage.transaction import Transaction
@@ -29,6 +33,7 @@ from shared.rules.windows import random_tag
 
 _EMPTY = Body.of(b"")
 _PAGE = 500
+_SECRET_SIZE = 32
 
 _in_stream = outbox.c.stream == bindparam("of")
 _IN_ORDER = sql.select(outbox).where(_in_stream).order_by(outbox.c.last)
@@ -37,6 +42,7 @@ _PASSED = _IN_ORDER.where(outbox.c.last <= bindparam("adu")).limit(_PAGE)
 _COUNT = sql.select(sql.func.count()).where(_in_stream, outbox.c.kind == Kind.DATA)
 _DROP_GAP = sql.delete(outbox).where(_in_stream, outbox.c.kind >= Kind.GAP)
 _EXPIRED = sql.select(outbox.c.id).where(_in_stream, outbox.c.expires_at <= bindparam("now"))
+_WITHOUT_SECRET = sql.select(outbox.c.id, outbox.c.body).where(_in_stream, outbox.c.secret.is_(None))
 _ANY_EXPIRED = (
     sql.select(outbox.c.stream)
     .where(outbox.c.expires_at <= bindparam("now"), outbox.c.stream.is_not(None))
@@ -60,9 +66,13 @@ def _adus_query(*body: sql.Column[Any]) -> sql.Executable:
     bound = sql.select(sql.func.min(beyond.c.last)).where(
         beyond.c.stream == bindparam("of"), beyond.c.last >= bindparam("last")
     )
+    owner = sql.case((outbox_adus.c.stored_size >= limits.RUN_SIZE, outbox_adus.c.message), else_=outbox.c.id)
+    part = sql.func.coalesce(outbox_adus.c.part, 0)
+    secret = sql.case((outbox.c.body.is_(None), outbox.c.secret), else_=bodies.c.secret)
+    tables = outbox.outerjoin(outbox_adus, parts).outerjoin(bodies, bodies.c.id == outbox.c.body)
     return (
-        sql.select(*own, number, *body)
-        .select_from(outbox.outerjoin(outbox_adus, parts))
+        sql.select(*own, number, owner, secret, seals.c.seal, *body)
+        .select_from(tables.outerjoin(seals, sql.and_(seals.c.message == owner, seals.c.part == part)))
         .where(_in_stream, outbox.c.last.between(bindparam("first"), bound.scalar_subquery()))
         .order_by(outbox.c.last, outbox_adus.c.part)
     )
@@ -93,24 +103,64 @@ def first_waiting(tx: Transaction, peer: Peer, app: str, count: int) -> list[Out
     return tx.select(OutboxRow, query.limit(count), of=stream.id) if stream else []
 
 
-def adus(tx: Transaction, stream: OutgoingRow, first: int, last: int, *, data: bool = False) -> Iterator[Adu]:
+def adus(
+    tx: Transaction, stream: OutgoingRow, first: int, last: int, *, data: bool = False
+) -> Iterator[Queued]:
     """Those still stored, from `first` to `last`. One tombstone comes for all the ADUs that it replaces."""
     while first <= last:
         until = min(last, first + _PAGE - 1)
         rows = tx.run(_WITH_DATA if data else _DESCRIBED, of=stream.id, first=first, last=until)
         first = until + 1
-        for start, end, link, tag, kind, missing, name, repeat, number, *body in rows:
+        for start, end, link, tag, kind, missing, name, repeat, number, owner, secret, seal, *body in rows:
             if kind != Kind.DATA:
                 count = end - start + 1 if kind == Kind.TOMBSTONE else missing
                 first = max(first, end + 1)
-                yield Adu(stream.app, end, Label(link, tag, kind=Kind(kind), count=count), _EMPTY)
-            elif number == start:
-                label = Label(link, tag, number == end, name=name, possible_repeat=repeat)
-                yield Adu(stream.app, number, label, Body(*body))
+                label = Label(link, tag, kind=Kind(kind), count=count)
+                yield Queued(stream.app, end, label, _EMPTY, owner, 0, secret or b"", seal)
             elif number is not None:
-                yield Adu(
-                    stream.app, number, Label(tag, None, number == end, possible_repeat=repeat), Body(*body)
+                if number == start:
+                    label = Label(link, tag, number == end, name=name, possible_repeat=repeat)
+                else:
+                    label = Label(tag, None, number == end, possible_repeat=repeat)
+                yield Queued(
+                    stream.app, number, label, Body(*body), owner, number - start, secret or b"", seal
                 )
+
+
+def new_secret() -> bytes:
+    return os.urandom(_SECRET_SIZE)
+
+
+def give_secrets(tx: Transaction, stream: OutgoingRow) -> None:
+    """To messages that were queued in format 1."""
+    for message, body in tx.run(_WITHOUT_SECRET, of=stream.id):
+        tx.update(outbox, {"secret": new_secret()}, id=message)
+        if body is not None and tx.lock(bodies, id=body).secret is None:
+            tx.update(bodies, {"secret": new_secret()}, id=body)
+
+
+def keep_seal(tx: Transaction, adu: Queued, seal: bytes) -> None:
+    """For the piece that ends with this ADU, unless that has been freed meanwhile."""
+    owners: Any = outbox if tx.one(outbox, id=adu.owner) else bodies
+    if tx.among(owners, "id", [adu.owner], lock=True):  # Other clients' writers may share it.
+        tx.put(seals, {"seal": seal}, message=adu.owner, part=adu.part)
+
+
+def drop_content(tx: Transaction, owners: list[int]) -> None:
+    for table in (outbox_adus, seals):
+        tx.delete_among(table.c.message, owners)
+
+
+def runs_handed(tx: Transaction, peer: Peer, transport: str) -> list[Run]:
+    """Those of the bundle that was made for that transport."""
+    handover = tx.one(handovers, peer=peer.id, transport=transport)
+    return _runs(handover) if handover else []
+
+
+def _runs(handover: HandoverRow) -> list[Run]:
+    from adm.codec.payload import Plan  # With the ciphers behind it, which a plain `send` has no use for.
+
+    return Plan.decode(handover.plan).runs
 
 
 def bury(tx: Transaction, peer: Peer, message: int, *, unless_costly: bool = False) -> None:
@@ -119,13 +169,12 @@ def bury(tx: Transaction, peer: Peer, message: int, *, unless_costly: bool = Fal
     A bundle that has it aboard can then no longer be finished. `unless_costly` spares a small message
     aboard a large one: if every new reading superseded the last, short contacts would never finish any.
     """
-    from adm.codec.payload import Plan  # With the ciphers behind these, which a plain `send` has no use for.
     from shared.contact import SHORT
 
     buried = tx.lock(outbox, id=message)
     stream, aboard = tx.lock(outgoing, id=buried.stream), []
     for handover in tx.all(handovers, peer=peer.id) if buried.first <= stream.packed else []:
-        runs = Plan.decode(handover.plan).runs
+        runs = _runs(handover)
         if any(run.app == stream.app and run.last >= buried.first for run in runs):
             if unless_costly and buried.size <= SHORT < sum(run.size for run in runs):
                 return
@@ -133,10 +182,10 @@ def bury(tx: Transaction, peer: Peer, message: int, *, unless_costly: bool = Fal
     for transport in aboard:
         tx.delete(handovers, peer=peer.id, transport=transport)  # Its key would open the message still.
     tombstone = {"kind": Kind.TOMBSTONE, "size": 0, "name": None, "key": None, "expires_at": None}
-    tx.update(outbox, tombstone | {"body": None}, id=message)
+    tx.update(outbox, tombstone | {"body": None, "secret": new_secret()}, id=message)
     _let_go(tx, [buried])
     tx.update(outgoing, {"size": stream.size - buried.size}, id=stream.id)
-    tx.delete(outbox_adus, message=message)
+    drop_content(tx, [message])
 
 
 def bury_damaged(tx: Transaction, peer: Peer, stream: OutgoingRow, adus: list[int]) -> None:
@@ -254,8 +303,8 @@ def _lies_on(tx: Transaction, stream: OutgoingRow, mark: Mark) -> bool:
 def _free(tx: Transaction, stream: OutgoingRow, mark: Mark) -> None:
     size, confirmed, number, is_more = stream.size, stream.confirmed, stream.confirmed_seq, True
     while is_more and (passed := tx.select(OutboxRow, _PASSED, of=stream.id, adu=mark.adu)):
-        for column in (outbox_adus.c.message, outbox.c.id):  # MariaDB would scan the table for a subquery.
-            tx.delete_among(column, [message.id for message in passed])
+        drop_content(tx, ids := [message.id for message in passed])
+        tx.delete_among(outbox.c.id, ids)  # MariaDB would scan the table for a subquery.
         _let_go(tx, passed)
         size -= sum(message.size for message in passed)
         confirmed += sum(message.kind == Kind.DATA for message in passed)
@@ -272,7 +321,7 @@ def _let_go(tx: Transaction, messages: list[OutboxRow]) -> None:
             tx.update(bodies, {"holders": holders}, id=body)
         else:
             tx.delete(bodies, id=body)
-            tx.delete(outbox_adus, message=body)
+            drop_content(tx, [body])
 
 
 def _mark_repeats(tx: Transaction, stream: OutgoingRow, which: sql.ColumnElement[bool]) -> None:
@@ -318,4 +367,5 @@ def message_row(message: int, span: Span, **columns: Any) -> dict[str, Any]:
     place = {"seq": span.seq, "number": span.seq, "first": span.first, "last": span.last}
     blank = {"kind": Kind.DATA, "size": 0, "missing": 0, "possible_repeat": False, "queued_at": 0}
     unset = dict.fromkeys(("stream", "expires_at", "key", "name"))
-    return {"id": message, "link": span.link, "tag": span.tag, **place, **blank, **unset, **columns}
+    own = {"id": message, "link": span.link, "tag": span.tag, "secret": new_secret()}
+    return own | place | blank | unset | columns

@@ -122,6 +122,7 @@ class BodyRow:
 
     id: int
     holders: int
+    secret: bytes | None  # It stands in for the secrets of those messages.
 
 
 class OutboxAduRow:

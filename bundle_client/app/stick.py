@@ -14,10 +14,14 @@ from pathlib import Path
 
 from bundle_client.slots import Slot
 from bundle_client.syncing import Syncing
+from shared.codec import listing
+from shared.codec.envelope import Head
 from shared.codec.invite import Invite
+from shared.codec.listing import Piece
 from shared.contact import Contact, slot_of
 from shared.crypto.keys import KeyPair, Names
 from shared.errors import (
+    BundleError,
     DamagedError,
     DeadEndError,
     DiskFullError,
@@ -30,7 +34,8 @@ from shared.errors import (
 from shared.phone.device import Device, Tree
 from shared.phone.language.failures import ExplainedError, Failure
 from shared.rules import limits
-from shared.shelf.rack import is_named_for
+from shared.shelf.pool import Pool
+from shared.shelf.rack import slot_in
 from shared.shelf.shelf import Shelf
 from shared.storage import disk
 from shared.storage.home import Home, role_at
@@ -130,15 +135,37 @@ class _Mirror:
         )
         for folder, slot in (("to-server", up), ("to-client", down), ("ddd-notices", up)):
             for name in self._names(folder):
-                if name.lower() == slot or is_named_for(name, slot):
+                if name.lower() == slot or slot_in(name) == slot:
                     place = f"{self._top[folder]}/{name}"
                     self._fetch(place, self._path / folder / name.lower(), limits.BUNDLE_SIZE)
+        self._fetch_shared(shelf)
         crossed = syncing.visit(shelf)
         self._write_back(shelf)
         if self._unread:
             self._tree.names(self._folder.rstrip("/"))  # Raises if it was pulled out.
             raise ExplainedError(Failure.STICK_DAMAGED, self._unread)
         return crossed
+
+    def _fetch_shared(self, shelf: Shelf) -> None:
+        """Pieces that other clients get too may lie in their files, or among the spares."""
+
+        def lacking() -> set[Piece]:
+            pool = Pool(shelf.to_client)
+            bundles = filter(None, map(pool.listed, pool.bundles()))
+            return {each.pieces[number - 1] for each in bundles for number in pool.lack(each).pieces}
+
+        wanted, spares = lacking(), shelf.to_client.spares.path
+        for folder in (spares.name, "to-client") if wanted else ():
+            for name in filter(slot_in, self._names(folder)):
+                place = f"{self._top[folder]}/{name}"
+                if wanted and place not in self._copied.values() and wanted & self._listed_in(place):
+                    self._fetch(place, shelf.to_client.new_spare("", whole=True).path, limits.BUNDLE_SIZE)
+                    wanted = lacking()
+
+    def _listed_in(self, place: str) -> set[Piece]:
+        with suppress(OSError, BundleError), self._tree.read(place) as source:
+            return set(listing.decode(Head.read(source).first_piece) or ())
+        return set()
 
     def _names(self, folder: str) -> list[str]:
         try:

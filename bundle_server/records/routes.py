@@ -8,9 +8,11 @@ import time
 
 import sqlalchemy as sql
 
+from adm.state import outbox
 from adm.state.peers import Peer
 from adm.storage.schema import clients, handovers, peers, routes
 from adm.storage.transaction import Transaction
+from bundle_server.rules import sparing
 
 # Dropping a route too early costs only time: the client's next bundle teaches it again.
 UNUSED_SECONDS = 60 * 24 * 3600
@@ -24,13 +26,17 @@ _REACHED = (
 )
 
 
-def learn(tx: Transaction, peer: Peer, transport: str) -> None:
+def learn(tx: Transaction, peer: Peer, transport: str, *, is_doubtful: bool = False) -> None:
+    """`is_doubtful`: the bundle is no sign that the transport has just come from the client."""
     now = {"seen_at": time.time()}
     tx.update(clients, now, peer=peer.id)
-    if not tx.update(routes, now, transport=transport, peer=peer.id):
+    if route := tx.one(routes, transport=transport, peer=peer.id):
+        period = sparing.period_after(route, now["seen_at"], is_doubtful=is_doubtful)
+        tx.update(routes, {**now, "period": period}, transport=transport, peer=peer.id)
+    else:
         known = sorted(tx.all(routes, peer=peer.id), key=lambda route: route.seen_at, reverse=True)
-        for route in known[_ROUTES_OF_A_CLIENT - 1 :]:
-            _drop(tx, peer, route.transport)
+        for old in known[_ROUTES_OF_A_CLIENT - 1 :]:
+            _drop(tx, peer, old.transport)
         tx.insert(routes, transport=transport, peer=peer.id, **now)
 
 
@@ -42,6 +48,18 @@ def reached_by(tx: Transaction, transport: str) -> list[Peer]:
         else:
             found.append(Peer(*identity))
     return found
+
+
+def withheld(tx: Transaction, peer: Peer, transport: str) -> list[int]:
+    """The pieces that this route may be spared, of the bundle that has just been made for it."""
+    others = sparing.sooner(transport, tx.all(routes, peer=peer.id), time.time())
+    runs = outbox.runs_handed(tx, peer, transport) if others else []
+    return sparing.withheld(runs, (outbox.runs_handed(tx, peer, other) for other in others))
+
+
+def note_spared(tx: Transaction, peer: Peer, transport: str, is_spared: bool) -> None:
+    if (route := tx.one(routes, transport=transport, peer=peer.id)) and bool(route.is_spared) != is_spared:
+        tx.update(routes, {"is_spared": is_spared}, transport=transport, peer=peer.id)
 
 
 def _drop(tx: Transaction, peer: Peer, transport: str) -> None:

@@ -16,7 +16,7 @@ from experiments.harness.rig import Rig, rigged
 from experiments.harness.world import configure, endpoint_of, keys_of
 from experiments.results.trial import Trial
 from shared.codec import envelope, jar
-from shared.codec.envelope import Bundle, Head
+from shared.codec.envelope import Bundle, Contents, Head
 from shared.codec.invite import Invite
 from shared.crypto import ids, tls
 from shared.crypto.keys import KeyPair
@@ -54,7 +54,10 @@ def _rebuilt(genuine: bytes, **changes: object) -> bytes:
     """The head of a bundle with parts of it changed, and every checksum of the JAR put right."""
     head = replace(Head.parse(genuine), **changes)  # type: ignore[arg-type]
     forged = Bundle(
-        head.id, head.revision, head.header, [len(head.first_piece) - 16], lambda _: head.first_piece
+        head.id,
+        head.revision,
+        head.header,
+        Contents([len(head.first_piece) - 16], lambda _: head.first_piece),
     )
     return b"".join(forged.read(0, forged.head_length)) + genuine[Head.parse(genuine).length :]
 

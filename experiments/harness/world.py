@@ -7,9 +7,11 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any, TypeAlias
+from unittest import mock
 
 from adm.storage.database import Database
 from bundle_apps.kit.public_api import Client, Server, Transport
@@ -18,9 +20,13 @@ from bundle_client.client import node_of as client_node
 from bundle_server.endpoint import Endpoint
 from bundle_server.server import node_of as server_node
 from bundle_transport.uplink import Visit
+from shared.codec import header
+from shared.codec.invite import Invite
 from shared.contact import Carrier, Uplink
 from shared.crypto.keys import KeyPair
 from shared.errors import ContactError
+from shared.rules import limits
+from shared.shelf.listed import Listed
 from shared.shelf.shelf import Shelf
 from shared.storage.home import Home
 from shared.storage.settings import Settings
@@ -37,12 +43,16 @@ class World(ExitStack):
     def __init__(self, folder: Path, db: str | None = None) -> None:
         super().__init__()
         self.folder, self._numbers = folder, count(1)
+        self.outdated: set[Path] = set()
+        """The homes whose programs are to act as the first release does: in format 1, and with no pieces."""
         self.server = self.enter_context(Server.create(folder / "server", db=db))
         self.client_invite = self.server.invite(address=ADDRESS)
         self.transport_invite = self.server.invite(address=ADDRESS, transport=True)
 
     def client(self, invite: str | None = None, **settings: int) -> Client:
         home = self.folder / f"client-{next(self._numbers)}"
+        if self.server.home in self.outdated:
+            invite = str(replace(Invite.parse(invite or self.client_invite), reads=1))
         joined = self.enter_context(Client.join(invite or self.client_invite, home))
         configure(home, **settings)
         return joined
@@ -84,21 +94,43 @@ class SimulatedCarrier:
         self.shelf = Shelf(Home("transport", home))
         self.id = self.shelf.id
         self.crossed = 0  # Bytes, in the last contact.
+        self.has_left_some = False
 
-    def visit(self, end: End, *, cut_after: int | None = None) -> "SimulatedCarrier":
-        wire = _Wire(cut_after)
+    def visit(
+        self, end: End, *, cut_after: int | None = None, allowance: int = limits.NUMBER
+    ) -> "SimulatedCarrier":
+        """`allowance` is the mobile data that is left for large messages."""
+        wire = _Wire(cut_after, takes_pieces=self.home not in self.world.outdated)
         try:
-            if isinstance(end, Client):
-                node = client_node(end)
-                Agent(node.database, Settings.of(node.home), _WiredCarrier(self.shelf, wire)).run()
-            else:
-                uplink = _WiredUplink(endpoint_of(end, self.id), wire)
-                Visit(self.shelf, uplink, self.home / "ddd-unfinished").run()
+            with self._acting(end):
+                if isinstance(end, Client):
+                    node = client_node(end)
+                    Agent(node.database, Settings.of(node.home), _WiredCarrier(self.shelf, wire)).run()
+                else:
+                    uplink, unfinished = (
+                        _WiredUplink(endpoint_of(end, self.id), wire),
+                        self.home / "ddd-unfinished",
+                    )
+                    visit = Visit(
+                        self.shelf, uplink, unfinished, allowance=lambda: max(0, allowance - wire.crossed)
+                    )
+                    visit.run()
+                    self.has_left_some = visit.has_left_some
         except _CutError:
             pass
         finally:
             self.crossed = wire.crossed
         return self
+
+    @contextmanager
+    def _acting(self, end: End) -> Iterator[None]:
+        with ExitStack() as stack:
+            if end.home in self.world.outdated:
+                stack.enter_context(mock.patch.object(limits, "READS", 1))
+                stack.enter_context(mock.patch.object(header, "_NOTHING", None))
+            if self.home in self.world.outdated:
+                stack.enter_context(mock.patch.object(Listed, "of", lambda _: None))
+            yield
 
     def round_trip(self, client: Client, times: int = 1) -> "SimulatedCarrier":
         """From the client to the server and back."""
@@ -112,7 +144,8 @@ class SimulatedCarrier:
         data = path.read_bytes()
         if (start := data.find(b"payload/%06d" % piece) - _BEFORE_NAME) < 0:
             return None
-        verdict = endpoint_of(self.world.server, self.id).deliver(data[:start], start, [data[start:]])
+        with self._acting(self.world.server):
+            verdict = endpoint_of(self.world.server, self.id).deliver(data[:start], start, [data[start:]])
         self.shelf.note_verdict(path.stem.partition("-")[2], vouched=verdict.vouched, notice=verdict.notice)
         return verdict
 
@@ -172,8 +205,8 @@ class _CutError(ContactError):
 class _Wire:
     """Counts the bytes of a contact, and cuts it when they reach the budget."""
 
-    def __init__(self, budget: int | None) -> None:
-        self._budget = budget
+    def __init__(self, budget: int | None, *, takes_pieces: bool) -> None:
+        self._budget, self.takes_pieces = budget, takes_pieces
         self.crossed = 0
 
     def carry(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -192,6 +225,7 @@ class _WiredCarrier:
 
     def greet(self, greeting: Greeting) -> Holdings:
         holdings = self._carrier.greet(greeting)
+        holdings.takes_pieces &= self._wire.takes_pieces
         list(self._wire.carry(held.start for held in holdings.for_client))
         return holdings
 
@@ -213,7 +247,10 @@ class _WiredUplink:
         return self._uplink.deliver_all(list(self._wire.carry(bundles)))
 
     def take_stock(self, inventory: Inventory) -> Orders:
-        return self._uplink.take_stock(inventory)
+        inventory.takes_pieces &= self._wire.takes_pieces
+        orders = self._uplink.take_stock(inventory)
+        list(self._wire.carry(offer.head for offer in orders.offers))
+        return orders
 
     def download_all(self, names: Sequence[str]) -> Sequence[bytes]:
         return list(self._wire.carry(self._uplink.download_all(names)))

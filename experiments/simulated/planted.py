@@ -8,6 +8,8 @@ from unittest import mock
 
 from adm.bundles.receiver import Intake
 from adm.bundles.sender import Sender
+from adm.codec import pieces
+from adm.codec.adu import Queued
 from adm.messages import message, queueing
 from adm.messages.message import Message
 from adm.rules import conversation, streams
@@ -19,13 +21,16 @@ from bundle_client import recovery
 from bundle_server import endpoint
 from bundle_server.endpoint import Endpoint
 from bundle_server.records import routes
+from bundle_server.rules import sparing
 from experiments.harness import parallel
 from experiments.models.checker import BreachError
 from experiments.results.trial import Trial
 from experiments.simulated.scenario import staged
 from experiments.simulated.simulation import play
 from shared.codec.header import Reason
-from shared.rules import windows
+from shared.rules import limits, windows
+from shared.shelf.assembly import Assembly
+from shared.shelf.listed import Place
 
 Patches: TypeAlias = list[AbstractContextManager[Any]]
 
@@ -62,7 +67,7 @@ def _forget_routes_from_duplicates() -> Patches:
             learn(tx, party.peer, header.transport)
         return intake, reason
 
-    return [mock.patch.object(routes, "learn", lambda *_: None), _around(Endpoint, "_begin", begin)]
+    return [mock.patch.object(routes, "learn", lambda *_, **__: None), _around(Endpoint, "_begin", begin)]
 
 
 def _run_past_the_window() -> Patches:
@@ -131,11 +136,44 @@ def _take_a_hole_for_a_restore() -> Patches:
     return [mock.patch.object(Intake, "_holed_before", lambda *_: set())]
 
 
+def _key_a_run_by_its_first_message() -> Patches:
+    return [_around(pieces, "_key", lambda real, secrets, description: real(secrets[:1], description[:2]))]
+
+
+def _leave_labels_out_of_a_key() -> Patches:
+    def key_of(real: Any, adus: list[Queued]) -> Any:
+        return real([replace(adu, label=Label(0)) for adu in adus])
+
+    return [_around(pieces, "key_of", key_of)]
+
+
+def _write_format_2_to_everybody() -> Patches:
+    return [mock.patch.object(conversation.Conversation, "writes", property(lambda _: limits.READS))]
+
+
+def _spare_a_route_for_ever() -> Patches:
+    return [
+        mock.patch.object(
+            sparing, "period_after", lambda route, now, **_: route.period or now - route.seen_at
+        )
+    ]
+
+
+def _keep_spares_for_ever() -> Patches:
+    return [mock.patch.object(Assembly, "tidy", lambda *_, **__: None)]
+
+
+def _trust_the_pieces_on_a_shelf() -> Patches:
+    return [mock.patch.object(Place, "check", lambda _: True)]
+
+
 _BUGS = [
     *(_acknowledge_early, _forget_routes_from_duplicates, _run_past_the_window, _never_go_quiet),
     *(_leave_adus_unanswered, _delete_nothing_from_carriers, _deliver_twice, _deliver_newest_first),
     *(_drop_the_end_of_long_messages, _only_pretend_to_cancel, _trust_numbers_after_a_restore),
     *(_leave_repeats_unmarked, _reset_on_a_replay, _take_a_hole_for_a_restore),
+    *(_key_a_run_by_its_first_message, _leave_labels_out_of_a_key, _write_format_2_to_everybody),
+    *(_spare_a_route_for_ever, _keep_spares_for_ever, _trust_the_pieces_on_a_shelf),
 ]
 
 

@@ -12,17 +12,29 @@ from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
+from adm.storage import schema
 from adm.storage.database import Database
 from adm.storage.transaction import Transaction
 from bundle_apps.kit.public_api import Client, InputError
 from bundle_server.server import node_of as server_node
-from experiments.harness.world import End, SimulatedCarrier, World, configure, scratch_folder, send
+from experiments.harness.key_watch import watching_keys
+from experiments.harness.world import (
+    End,
+    SimulatedCarrier,
+    World,
+    configure,
+    database_of,
+    scratch_folder,
+    send,
+)
 from experiments.models.checker import BreachError, Checker
 from experiments.results.trial import Event
+from shared.rules import limits
 from shared.storage.settings import Settings
 
 _CLIENTS, _CARRIERS, _APPS = 6, 4, ("A", "B", "C")
 _SETTLING_TRIPS = 30
+_SPARES = "ddd-spares-to-server", "ddd-spares-to-client"
 
 
 class _CrashError(Exception):
@@ -41,10 +53,11 @@ class Stage:
         self._blank = [(end, backup(end)) for end in ends]
 
     def wipe(self) -> None:
+        self.world.outdated.clear()
         for end, blank in self._blank:
             restore(end, blank)
         for carrier in (*self.carriers, self.newcomer):
-            for name in ("to-server", "to-client", "ddd-notices", "ddd-known"):
+            for name in ("to-server", "to-client", "ddd-notices", "ddd-known", *_SPARES):
                 shutil.rmtree(carrier.home / name, ignore_errors=True)
             (carrier.home / "ddd-unfinished").unlink(missing_ok=True)
 
@@ -84,26 +97,36 @@ class Scenario:
         self._backups: dict[End, bytes] = {}
         self._waiting_at_backup: dict[End, list[tuple[End, Client, str, int, bytes, bool]]] = {}
         self._restored: set[End] = set()
+        self._outdated, self._outdated_at_backup = stage.world.outdated, set[Path]()
 
     def play(self) -> None:
         """Raises BreachError."""
         self._stage.wipe()
         entropy = random.Random(self._random.random())
         with mock.patch("os.urandom", entropy.randbytes), mock.patch("time.time", lambda: self._now):
-            self._misbehave()
-            self._settle()
+            with watching_keys() as sealed:
+                self._misbehave()
+                self._settle()
+            self.tally["texts sealed, each under a key and nonce of its own"] += len(sealed)
 
     def _misbehave(self) -> None:
         choose = self._random
         limit = choose.choice([400_000, 100_000_000])
         server_node(self._server).settings = replace(Settings(), bundle_limit=limit)
+        is_mixed = choose.random() < 0.4
+        self._outdated |= {
+            each.home for each in (*self._ends, *self._carriers) if is_mixed and choose.random() < 0.5
+        }
         for client in self._clients:
+            if self._server.home in self._outdated:  # As its invite would have said.
+                database_of(client).write(lambda tx: tx.update(schema.peers, {"reads": 1}))
             configure(client.home, window=choose.choice([1, 2, 10]), bundle_limit=limit)
             if choose.random() < 0.7:
                 self._meet(self._carriers[0], client)
         self._meet(self._carriers[0], self._server)
         steps: dict[Callable[[], None], int] = {self._send: 10, self._visit: 14, self._tamper: 5}
         steps |= {self._read: 2, self._withdraw: 2, self._change_clock: 1, self._leave_out_pieces: 2}
+        steps |= {self._send_to_each: 2, self._race: 1, self._update: 2 * is_mixed}
         if choose.random() < 0.35:
             steps[self._back_up_or_restore] = 6
         for step in choose.choices(list(steps), list(steps.values()), k=choose.randint(10, 70)):
@@ -115,7 +138,7 @@ class Scenario:
         client, app = choose.choice(self._clients), choose.choice(self._apps)
         client = sender if isinstance(sender, Client) else client
         sender = sender or (client if choose.random() < 0.5 else self._server)
-        size = size or choose.choices([0, 300, 300_000, 600_000], [4, 12, 1, 1])[0]
+        size = size or choose.choices([0, 300, 20_000, 40_000, 300_000, 600_000], [4, 12, 3, 2, 1, 1])[0]
         content = b"%d " % self.tally["messages"] + choose.randbytes(size)
         key, expires_in = choose.choices([(None, None), ("key", None), (None, 20_000)], [8, 1, 1])[0]
         try:
@@ -131,6 +154,40 @@ class Scenario:
             self._checker.withdrawn(stream, content)
         self._waiting.append((sender, client, app, seq, content, bool(key)))
         self._note(sender, f"sends {app}{seq}, {len(content)} bytes", "messages")
+
+    def _send_to_each(self) -> None:
+        choose, known = self._random, {each.id for each in self._server.status().clients}
+        app, size = choose.choice(self._apps), choose.choice([300, 40_000, 300_000])
+        content = b"%d " % self.tally["messages"] + choose.randbytes(size)
+        readers = dict.fromkeys(client.id for client in self._clients if client.id in known)
+        for reader, seq in self._server.send_to_each(readers, app, content).items():
+            self._checker.sent(self._stream(self._server, self._by_id[reader], app), content)
+            self._waiting.append((self._server, self._by_id[reader], app, seq, content, False))
+        self._note(self._server, f"sends {len(content)} bytes to {len(readers)} clients", "messages")
+
+    def _race(self) -> None:
+        """The carriers keep a timetable for long enough that some are spared what others have."""
+        client = self._random.choice(self._clients)
+        for carrier in self._carriers * 2 if len(self._carriers) > 1 else []:
+            self._now += 4000
+            self._meet(carrier, client)
+            self._meet(carrier, self._server)
+        self._send(self._server, size=40_000)
+        for carrier in self._carriers:
+            self._meet(carrier, self._server)
+        self.tally["routes spared"] += len(
+            database_of(self._server).read(lambda tx: tx.all(schema.routes, is_spared=True))
+        )
+
+    def _update(self) -> None:
+        """An end leaves the first release. A carrier's folder may go from one program to the other."""
+        one = self._random.choice([*self._ends, *self._carriers])
+        if one.home in self._outdated:
+            self._outdated.remove(one.home)
+            self._note(one, "is updated", "updates")
+        elif isinstance(one, SimulatedCarrier):
+            self._outdated.add(one.home)
+            self._note(one, "is rolled back", "rollbacks")
 
     def _withdraw(self) -> None:
         if not self._waiting:
@@ -156,11 +213,19 @@ class Scenario:
                 return
             end.close()
             self._note(end, f"crashes while {self._names[carrier]} is there, and restarts", "crashes")
+        elif luck < 0.37:
+            self._meet(carrier, end, allowance=choose.choice([0, 300_000]))
         else:
             self._meet(carrier, end)
 
-    def _meet(self, carrier: SimulatedCarrier, end: End, cut_after: int | None = None) -> None:
-        carrier.visit(end, cut_after=cut_after)
+    def _meet(
+        self,
+        carrier: SimulatedCarrier,
+        end: End,
+        cut_after: int | None = None,
+        allowance: int = limits.NUMBER,
+    ) -> None:
+        carrier.visit(end, cut_after=cut_after, allowance=allowance)
         cut = carrier.crossed == cut_after
         self.events.append(
             Event(self._names[carrier], self._names[end], f"{carrier.crossed} bytes cross", cut)
@@ -228,10 +293,14 @@ class Scenario:
             for client in self._clients if end is self._server else [end]:
                 for app in self._apps:
                     self._checker.sender_backed_up(self._stream(end, client, app))
+            self._outdated_at_backup |= self._outdated & {end.home}
             self._note(end, "is backed up", "backups")
         elif end not in self._restored:
             restore(end, self._backups[end])
             self._restored.add(end)
+            if end.home in self._outdated_at_backup - self._outdated and self._random.random() < 0.7:
+                self._outdated.add(end.home)
+                self._note(end, "is rolled back", "rollbacks")
             # It gives the numbers since its backup to other messages.
             backed_up = self._waiting_at_backup[end]
             self._waiting = [each for each in self._waiting if each[0] is not end or each in backed_up]
@@ -262,7 +331,8 @@ class Scenario:
                 self._meet(carrier, client)
             handed = sorted(path.name for path in carrier.to_server)
             self._meet(carrier, self._server)
-            if handed == before and not carrier.to_client:
+            is_tidy = carrier.home in self._outdated or not carrier.shelf.size()
+            if handed == before and not carrier.to_client and is_tidy:
                 break
             before = handed
         else:
@@ -303,7 +373,8 @@ class Scenario:
 
 
 def _files(carrier: SimulatedCarrier) -> list[Path]:
-    return [*carrier.to_server, *carrier.to_client, *sorted(carrier.home.glob("ddd-notices/*"))]
+    others = (path for name in ("ddd-notices", *_SPARES) for path in sorted(carrier.home.glob(f"{name}/*")))
+    return [*carrier.to_server, *carrier.to_client, *others]
 
 
 @contextmanager

@@ -1,7 +1,8 @@
 """Every state that the real rule functions can reach at small bounds, checked for safety and for dead ends.
 
 The model is one client, the server, and two carriers that may each lose, keep (and so repeat or delay) or cut
-what they carry. It has no database and no keys: each step calls the functions that the product calls.
+what they carry. The server may spare either its pieces, and either end may be updated from the first release.
+It has no database and no keys: each step calls the functions that the product calls.
 """
 
 from collections import deque
@@ -15,6 +16,7 @@ from adm.rules import conversation as rules
 from adm.rules import packing, streams
 from adm.rules.conversation import Conversation, Standing
 from adm.rules.streams import Label, Mark, Span
+from bundle_server.rules import sparing
 from bundle_server.rules.deletion import deletion_set
 from experiments.harness import parallel
 from experiments.models.checker import BreachError
@@ -23,7 +25,7 @@ from shared.rules import limits, windows
 from shared.rules.windows import Stamp
 from shared.stubs.carrier_pb2 import Held
 
-_SETTLING_TRIPS = 8
+_SETTLING_TRIPS, _DAY = 10, 86400
 _MOST_STATES = 1_000_000  # About a gigabyte.
 
 
@@ -35,6 +37,10 @@ class Bounds:
     seats: int  # ADUs in a bundle.
     cuts: int  # Bundles of which only a prefix arrives.
     without: str = ""  # A rule to leave out, to show that the search can fail.
+    sparing: bool = (
+        False  # A cut may also be a route that is spared. When finishing, it is spared all it can be.
+    )
+    outdated: bool = False  # Both ends begin as the first release.
 
 
 class _Bundle(NamedTuple):
@@ -43,6 +49,9 @@ class _Bundle(NamedTuple):
     received: int
     mark: Mark
     adus: range
+    reads: int
+    format: int
+    is_unfinished: bool  # Its sender has heard a bundle that it has not received whole.
 
 
 class _End(NamedTuple):
@@ -50,12 +59,17 @@ class _End(NamedTuple):
     sent: int = 0
     acknowledged: int = 0
     mark: Mark = Mark()
+    reads: int = limits.READS
 
 
 class _Carrier(NamedTuple):
     up: _Bundle | None = None
     down: _Bundle | None = None
     route: bool = False
+    period: float | None = None
+    is_spared: bool = False  # It has only the head of `down`.
+    transport: str = ""
+    seen_at: float = 0
 
 
 class _State(NamedTuple):
@@ -80,7 +94,8 @@ class _Model:
 
     def search(self) -> tuple[int, int]:
         """Returns the number of states, and of those from which one honest carrier alone cannot finish."""
-        end = _End(Conversation(window=self._bounds.window))
+        reads = 1 if self._bounds.outdated else limits.READS
+        end = _End(Conversation(window=self._bounds.window, reads=reads), reads=reads)
         start = _State(end, end, (_Carrier(), _Carrier()), self._bounds.cuts)
         seen, queue, dead_ends = {start}, deque([start]), 0
         while queue:
@@ -108,10 +123,14 @@ class _Model:
             yield state._replace(client=state.client._replace(sent=state.client.sent + 1))
         if state.server.sent < self._bounds.down:
             yield state._replace(server=state.server._replace(sent=state.server.sent + 1))
+        yield state._replace(client=state.client._replace(reads=limits.READS))
+        yield state._replace(server=state.server._replace(reads=limits.READS))
         for which, carrier in enumerate(state.carriers):
+            if state.cuts and (spared := self._take_stock(state, which)).carriers[which].is_spared:
+                yield spared._replace(cuts=state.cuts - 1)
             yield state.with_carrier(which, carrier._replace(up=None))
             yield state.with_carrier(which, carrier._replace(down=None))
-            yield from (self._hand(state, which), self._take_stock(state, which))
+            yield from (self._hand(state, which), self._take_stock(state, which, spares=False))
             for take, bundle in ((self._fetch, carrier.down), (self._deliver, carrier.up)):
                 if bundle:
                     yield take(state, which, len(bundle.adus))
@@ -135,6 +154,7 @@ class _Model:
         wishes = dict(windows.receiver_window(state.client.conversation.received, self._bounds.window))
         if bundle is None or bundle.stamp.revision < wishes.get(bundle.stamp.counter, limits.NUMBER):
             return state
+        prefix = 0 if state.carriers[which].is_spared else prefix
         return state._replace(client=self._taken(state.client, bundle, prefix))
 
     def _hand(self, state: _State, which: int) -> _State:
@@ -148,11 +168,14 @@ class _Model:
             return state
         is_new = carrier.up.stamp.is_after(state.server.conversation.received)
         route = carrier.route or is_new or self._bounds.without != "routes from duplicates"
+        known = carrier._replace(is_spared=False) if self._bounds.without == "a limit to sparing" else carrier
+        period = sparing.period_after(known, _DAY, is_doubtful=False) if self._bounds.sparing else None
         return state._replace(server=self._taken(state.server, carrier.up, prefix)).with_carrier(
-            which, carrier._replace(route=route)
+            which, carrier._replace(route=route, period=period)
         )
 
-    def _take_stock(self, state: _State, which: int) -> _State:
+    def _take_stock(self, state: _State, which: int, *, spares: bool = True) -> _State:
+        """The other route may always seem sooner: its carrier may lie, and the clock may stand still."""
         carrier, server, offered = state.carriers[which], state.server, None
         speaks = rules.server_speaks(server.conversation, unacknowledged=server.acknowledged < server.sent)
         if carrier.route and speaks:
@@ -160,20 +183,34 @@ class _Model:
         held = [Held(name="held")] if carrier.down else []
         deleted = deletion_set(held, held if offered == carrier.down else [])
         down = offered or (None if deleted else carrier.down)
-        return state._replace(server=server).with_carrier(which, carrier._replace(down=down))
+        has_all = down == carrier.down and not carrier.is_spared
+        is_spared = bool(spares and carrier.period and down and down.adus and down.format > 1 and not has_all)
+        return state._replace(server=server).with_carrier(
+            which, carrier._replace(down=down, is_spared=is_spared)
+        )
 
     def _make(self, end: _End, *, windowed: bool) -> tuple[_End, _Bundle]:
-        waiting = [(adu, adu, packing.QUANTUM) for adu in range(end.acknowledged + 1, end.sent + 1)]
+        waiting = [
+            packing.Part(adu, adu, packing.QUANTUM) for adu in range(end.acknowledged + 1, end.sent + 1)
+        ]
         runs = packing.pack(
-            [packing.Backlog("A", 0, waiting)], int((self._bounds.seats + 0.5) * packing.QUANTUM)
+            [packing.Backlog("A", 0, waiting)],
+            int((self._bounds.seats + 0.5) * packing.QUANTUM),
+            packing.COSTS[2],
         )
         adus = range(runs[0].first, runs[-1].last + 1) if runs else range(0)
         heard, received = end.conversation.heard, end.conversation.received
         after = rules.sending(
-            end.conversation, repr((heard, received, end.mark, adus)).encode(), windowed=windowed
+            end.conversation, repr((heard, received, end.mark, adus, end.reads)).encode(), windowed=windowed
         )
         assert after.last
-        bundle = _Bundle(after.last, heard, received.counter if received else -1, end.mark, adus)
+        form = (
+            end.reads
+            if self._bounds.without == "asking what the peer reads"
+            else min(after.writes, end.reads)
+        )
+        counter = received.counter if received else -1
+        bundle = _Bundle(after.last, heard, counter, end.mark, adus, end.reads, form, heard != received)
         return end._replace(conversation=replace(after, step=0)), bundle
 
 
@@ -181,7 +218,7 @@ def _take(end: _End, bundle: _Bundle, prefix: int) -> _End:
     conversation, place = end.conversation, rules.standing(end.conversation, bundle.stamp)
     if place is Standing.STRANGE:
         raise BreachError(f"two bundles have one number: {bundle}")
-    if place is Standing.SPENT:
+    if place is Standing.SPENT or bundle.format > end.reads:
         return end
     if conversation.floor and conversation.floor.is_after(bundle.heard):
         raise BreachError(f"a bundle of use is sealed to a key that has been erased: {bundle}")
@@ -197,7 +234,11 @@ def _take(end: _End, bundle: _Bundle, prefix: int) -> _End:
         ):
             raise BreachError(f"a mark is taken for a restore: {bundle}")
         conversation = rules.hearing(
-            conversation, bundle.stamp, acknowledges=bundle.received, needs_reply=bool(bundle.adus)
+            conversation,
+            bundle.stamp,
+            acknowledges=bundle.received,
+            reads=bundle.reads,
+            needs_reply=bool(bundle.adus) or bundle.is_unfinished,
         )
         end = end._replace(acknowledged=mark.adu)
     for adu in bundle.adus[:prefix]:
@@ -217,10 +258,14 @@ def _search(bounds: Bounds) -> tuple[int, int]:
 
 def run(trial: Trial) -> None:
     sound = [Bounds(1, 1, 1, 1, 0), Bounds(0, 1, 1, 1, 1), Bounds(0, 2, 1, 2, 0), Bounds(1, 0, 1, 1, 1)]
+    sound += [Bounds(0, 1, 1, 1, 1, sparing=True), Bounds(0, 1, 1, 1, 0, outdated=True)]
     if not trial.quick:
+        sound += [Bounds(1, 0, 1, 1, 0, outdated=True)]
         sound += [Bounds(1, 1, 2, 1, 0), Bounds(0, 2, 1, 2, 1), Bounds(0, 3, 2, 2, 0), Bounds(3, 0, 1, 2, 0)]
         sound += [Bounds(1, 1, 1, 1, 1)]
     controls = [Bounds(1, 1, 1, 1, 0, "routes from duplicates"), Bounds(0, 2, 1, 2, 0, "the sender window")]
+    controls += [Bounds(0, 1, 1, 1, 0, "a limit to sparing", sparing=True)]
+    controls += [Bounds(0, 1, 1, 1, 0, "asking what the peer reads", outdated=True)]
     rows = []
     for bounds, (states, dead) in zip(
         sound + controls, parallel.each(_search, sound + controls), strict=True
@@ -232,6 +277,7 @@ def run(trial: Trial) -> None:
                 bounds.window,
                 bounds.seats,
                 bounds.cuts,
+                "sparing" * bounds.sparing + "updates" * bounds.outdated,
                 bounds.without,
                 f"{states:,}",
                 f"{dead:,}",
@@ -243,5 +289,5 @@ def run(trial: Trial) -> None:
             trial.expect(
                 dead, 0, f"{states:,} states are safe, and from each either carrier alone can finish"
             )
-    columns = ["up", "down", "window", "ADUs a bundle", "cuts", "without", "states", "dead ends"]
+    columns = ["up", "down", "window", "ADUs a bundle", "cuts", "with", "without", "states", "dead ends"]
     trial.table("Searches, with no bound on depth", columns, rows)

@@ -92,7 +92,7 @@ class _Scene:
         _, header = head.unseal(keys)
         if header.stamp not in self._labels:  # A later copy cannot be opened once an earlier one is received.
             number = self._numbers.setdefault(head.id, f"{'C' if up else 'S'}{header.stamp.counter}")
-            plan = open_bundle(database_of(receiver), keys, self.client.id, head, header).plan
+            plan = open_bundle(database_of(receiver), keys, self.client.id, head, header).opening.plan
             record = self._numbers[plan.record.received[0]] if plan.record.received else "HB"
             adus = [
                 f"{'a' if up else 'A'}{adu}" for run in plan.runs for adu in range(run.first, run.last + 1)

@@ -9,6 +9,7 @@ each leg with the given chance. Both sets of rules get the same messages and the
 import random
 import statistics
 from dataclasses import dataclass
+from unittest import mock
 
 from bundle_client.slots import Slot
 from experiments.harness import parallel
@@ -21,6 +22,7 @@ from shared.crypto.keys import Names
 
 _CARRIERS, _HAMLETS = 5, 10
 _TEXT, _PHOTO = 400, 600_000
+_START = 1.8e9
 _RULES = "DDD", "the thesis's rules"
 
 
@@ -79,7 +81,7 @@ class _Shipping:
         return found
 
 
-def _live(rules: _Shipping | ThesisRules, setting: _Setting) -> _Result:
+def _live(rules: _Shipping | ThesisRules, setting: _Setting, clock: list[float]) -> _Result:
     everybody, checker = list(range(setting.clients)), Checker()
     traffic, luck = random.Random(setting.seed), random.Random(-setting.seed)
     sent_on: dict[bytes, int] = {}
@@ -101,6 +103,7 @@ def _live(rules: _Shipping | ThesisRules, setting: _Setting) -> _Result:
                     sent_on[content[:16]] = day
         for carrier in range(_CARRIERS):
             hamlet = everybody[(carrier + day // 2) % _CARRIERS * 2 + day % 2 :: _HAMLETS]
+            clock[0] = _START + 86400 * day + 7 * 3600
             carried += rules.meet_server(carrier)
             for client in hamlet:
                 if luck.random() < setting.loss:
@@ -108,6 +111,7 @@ def _live(rules: _Shipping | ThesisRules, setting: _Setting) -> _Result:
                 carried += rules.meet_client(carrier, client, setting.contact)
                 if luck.random() < setting.loss:
                     rules.lose(carrier, client, up=True)
+            clock[0] += 12 * 3600
             carried += rules.meet_server(carrier)
             for up in (False, True):
                 for client, content in rules.read(up=up, clients=hamlet):
@@ -122,8 +126,9 @@ def _live(rules: _Shipping | ThesisRules, setting: _Setting) -> _Result:
 
 
 def _compare(setting: _Setting) -> tuple[_Result, _Result]:
-    with scratch_world() as world:
-        return _live(_Shipping(world, setting.clients), setting), _live(ThesisRules(), setting)
+    clock = [_START]
+    with scratch_world() as world, mock.patch("time.time", lambda: clock[0]):
+        return _live(_Shipping(world, setting.clients), setting, clock), _live(ThesisRules(), setting, clock)
 
 
 def run(trial: Trial) -> None:

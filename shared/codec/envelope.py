@@ -5,22 +5,27 @@ other pieces it needs, and where they lie.
 """
 
 import re
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import BinaryIO
 
-from shared.codec import jar
+from shared.codec import jar, listing
 from shared.codec.header import Header
+from shared.codec.listing import Piece
 from shared.crypto import sealing
 from shared.crypto.keys import KeyPair
 from shared.errors import BundleError, CutError
+from shared.pipeline import Stream
 from shared.rules import limits
+from shared.stubs.carrier_pb2 import Lack
 
 BUNDLE_ID = re.compile(r"[a-z2-7]{26}")
 
 _FRONT = (jar.MANIFEST, "bundle.id", "header")
 _FORMAT_LINE = re.compile(rb"^DDD-Format: ([0-9]{1,9})\r?$", re.MULTILINE)
+_PIECE_NAME = re.compile("payload/([0-9]{6})")
 _ID_LINE = re.compile(rf"({BUNDLE_ID.pattern}) ([0-9]{{1,18}})\n".encode())
 
 
@@ -75,23 +80,42 @@ def piece_length(size: int) -> int:
     return jar.local_length(_piece_name(0), size + sealing.TAG_SIZE)
 
 
+def piece_entry(number: int, size: int, crc: int) -> jar.Entry:
+    """`size` and `crc` are of the sealed bytes."""
+    return jar.Entry(_piece_name(number), size, size, crc)
+
+
+def offsets(head_length: int, sizes: Iterable[int]) -> list[int]:
+    """Where each piece of those sizes, before sealing, begins in a whole bundle. Then where the last ends."""
+    return list(accumulate(map(piece_length, sizes), initial=head_length))
+
+
+def directory_length(pieces: int) -> int:
+    return jar.directory_length([*_FRONT, *[_piece_name(0)] * pieces])
+
+
+def directory(head: bytes, pieces: Iterable[jar.Entry]) -> bytes:
+    """What ends the file that has that head, and then those pieces."""
+    made, offset = jar.Directory(), 0
+    while offset < len(head):
+        made.add(entry := jar.read_entry(head, offset)[0])
+        offset += entry.length
+    for entry in pieces:
+        made.add(entry)
+    return b"".join(made.parts())
+
+
 def sealed_pieces(chunks: Iterable[bytes], sizes: Iterable[int]) -> Iterator[memoryview]:
     """Cuts a stream that begins at a piece into pieces of the given sizes, until either runs out."""
-    rest, source = memoryview(b""), iter(chunks)
+    stream = Stream(chunks)
     for size in sizes:
-        parts, lacking = [], piece_length(size)
-        while lacking:
-            if not rest:
-                if (chunk := next(source, None)) is None:
-                    return
-                rest = memoryview(chunk)
-            parts.append(rest[:lacking])
-            rest, lacking = rest[lacking:], lacking - len(parts[-1])
-        yield (parts[0] if len(parts) == 1 else memoryview(b"".join(parts)))[-(size + sealing.TAG_SIZE) :]
+        if len(framed := stream.read(piece_length(size))) < piece_length(size):
+            return
+        yield framed[-(size + sealing.TAG_SIZE) :]
 
 
-def all_pieces(file: BinaryIO) -> Iterator[bytes]:
-    """The sealed pieces in a bundle's file. Needs no key: it goes by the JAR's own checksums."""
+def all_pieces(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+    """The sealed pieces in a bundle's file, by number. Needs no key: it goes by the JAR's own checksums."""
     offset = 0
     while True:
         file.seek(offset)
@@ -99,63 +123,63 @@ def all_pieces(file: BinaryIO) -> Iterator[bytes]:
         if data.startswith(jar.DIRECTORY_MAGIC):
             return
         entry, stored = jar.read_entry(data, 0)
-        if entry.name not in _FRONT:
-            yield entry.content(stored, limits.HEAD_SIZE)
+        if named := _PIECE_NAME.fullmatch(entry.name):
+            yield int(named[1]), entry.content(stored, limits.HEAD_SIZE)
         offset += entry.length
+
+
+@dataclass(frozen=True, slots=True)
+class Contents:
+    """An outgoing bundle's pieces, from 0 on."""
+
+    sizes: Sequence[int]  # Before sealing.
+    sealed: Callable[[int], bytes]
+    listed: Sequence[Piece] = ()  # In format 2, those from 1 on, and their checksums.
+    crcs: Sequence[int] = ()
 
 
 class Bundle:
     """An outgoing bundle. It is stored nowhere: any range of it is generated when it is read."""
 
-    def __init__(
-        self,
-        bundle_id: str,
-        revision: int,
-        header: bytes,
-        sizes: Sequence[int],
-        piece: Callable[[int], bytes],
-    ) -> None:
-        """`sizes` are those of the pieces before sealing; `piece` gives one of them, sealed."""
-        self.id = bundle_id
-        self.revision = revision
-        self.header = header
+    def __init__(self, bundle_id: str, revision: int, header: bytes, contents: Contents) -> None:
+        self.id, self.revision, self.header, self.listed = bundle_id, revision, header, contents.listed
         manifest = f"Manifest-Version: 1.0\r\nDDD-Format: {limits.FORMAT}\r\n\r\n".encode()
-        self._front = list(zip(_FRONT, (manifest, f"{bundle_id} {revision}\n".encode(), header), strict=True))
-        self._piece = piece
-        self._piece_entries: dict[int, jar.Entry] = {}
-        self._pieces = len(sizes)
-        lengths = [
-            sum(jar.local_length(name, len(data)) for name, data in self._front),
-            *map(piece_length, sizes),
-            jar.directory_length([*_FRONT, *map(_piece_name, range(len(sizes)))]),
-        ]
-        self._offsets = [0, *accumulate(lengths)]
+        front = zip(_FRONT, (manifest, f"{bundle_id} {revision}\n".encode(), header), strict=True)
+        self._front = b"".join(jar.Entry.plain(name, data).header() + data for name, data in front)
+        self._sizes, self._sealed, self._crcs = (
+            contents.sizes,
+            contents.sealed,
+            dict(enumerate(contents.crcs, 1)),
+        )
+        self._offsets = [0, *offsets(len(self._front), self._sizes)]
         self.head_length = self._offsets[2]
-        self.length = self._offsets[-1]
+        self.length = self._offsets[-1] + directory_length(len(self._sizes))
+        self._offsets.append(self.length)
 
     def read(self, start: int, end: int) -> Iterator[bytes]:
         for part, offset in enumerate(self._offsets[:-1]):
             if max(start, offset) < min(end, self._offsets[part + 1]):
                 yield self._part(part)[max(start - offset, 0) : end - offset]
 
+    def pieces(self, lack: Lack) -> Iterator[bytes]:
+        """What the taker lacks, as proto/carrier.proto has it. Raises BundleError for a wrong number."""
+        listing.costs(self.listed, listing.among(lack, filter(None, lack.pieces)))
+        for number in sorted(set(lack.pieces)):
+            whole = self._sealed(number) if number else b"".join(self.read(0, self.head_length))
+            yield whole[lack.begun.get(number, 0) :]
+
     def _part(self, part: int) -> bytes:
         if part == 0:
-            return b"".join(jar.Entry.plain(name, data).header() + data for name, data in self._front)
-        if part <= self._pieces:
-            return self._framed(part - 1)
-        directory = jar.Directory()
-        for name, data in self._front:
-            directory.add(jar.Entry.plain(name, data))
-        for number in range(self._pieces):
-            if number not in self._piece_entries:
-                self._framed(number)  # The directory repeats its checksum.
-            directory.add(self._piece_entries[number])
-        return b"".join(directory.parts())
+            return self._front
+        if part <= len(self._sizes):
+            sealed = self._sealed(part - 1)
+            return self._entry(part - 1, sealed).header() + sealed
+        return directory(self._front, map(self._entry, range(len(self._sizes))))
 
-    def _framed(self, number: int) -> bytes:
-        sealed = self._piece(number)
-        entry = self._piece_entries[number] = jar.Entry.plain(_piece_name(number), sealed)
-        return entry.header() + sealed
+    def _entry(self, number: int, sealed: bytes | None = None) -> jar.Entry:
+        if number not in self._crcs:
+            self._crcs[number] = zlib.crc32(sealed or self._sealed(number))
+        return piece_entry(number, self._sizes[number] + sealing.TAG_SIZE, self._crcs[number])
 
 
 def _piece_name(number: int) -> str:

@@ -16,6 +16,10 @@ from shared.stubs import bundle_pb2
 _NOTICE = b"ddd/1 notice"
 _SHORT_FIELD = 64
 
+_NOTHING = Stamp(0, 0, 0, 0)
+"""What a header of format 2 has heard, if nothing. A server that was rolled back to the first release never
+made that bundle. So it answers with a notice, where it would refuse the payload in silence."""
+
 
 @dataclass(frozen=True, slots=True)
 class Header:
@@ -29,17 +33,18 @@ class Header:
     pieces: int
     offer: Offer
     challenge: bytes = b""
-    reads: int = limits.FORMAT
+    reads: int = 1
     token: bytes = b""
     window: int = 0
     displaces: bool = False
     address: str = ""
+    format: int = 1
 
     def encode(self) -> bytes:
         return bundle_pb2.Header(
             stamp=_encode_stamp(self.stamp),
             transport=ids.id_bytes(self.transport),
-            heard=_encode_stamp(self.heard),
+            heard=_encode_stamp(self.heard or (_NOTHING if self.format > 1 else None)),
             step=self.step,
             encapsulation=self.encapsulation,
             pieces=self.pieces,
@@ -51,6 +56,7 @@ class Header:
             window=self.window,
             displaces=self.displaces,
             address=self.address,
+            format=self.format if self.format > 1 else 0,
         ).SerializeToString()
 
     @classmethod
@@ -69,10 +75,11 @@ class Header:
             and fields.window <= limits.WINDOW
         ):
             raise BundleError("its header is past the limits of the format")
+        heard = _decode_stamp(fields.heard) if fields.HasField("heard") else None
         return cls(
             stamp=_decode_stamp(fields.stamp),
             transport=ids.to_text(fields.transport),
-            heard=_decode_stamp(fields.heard) if fields.HasField("heard") else None,
+            heard=None if heard == _NOTHING else heard,
             step=fields.step,
             encapsulation=fields.encapsulation,
             pieces=fields.pieces,
@@ -83,6 +90,7 @@ class Header:
             window=fields.window,
             displaces=fields.displaces,
             address=fields.address[:300],
+            format=fields.format or 1,
         )
 
 

@@ -29,6 +29,7 @@ class Invite:
     server_key: bytes
     pin: bytes
     token: bytes
+    reads: int = 1
 
     @classmethod
     def parse(cls, typed: str, expected: Guest | None = None) -> "Invite":
@@ -54,7 +55,8 @@ class Invite:
             fields = bundle_pb2.Invite()
         if len(fields.server_key) != 32 or len(fields.pin) != 32:
             raise InputError("this invite is in a form that this version cannot read. Update DDD.")
-        return cls(kind, Address.parse(fields.address), fields.server_key, fields.pin, fields.token)
+        address = Address.parse(fields.address)
+        return cls(kind, address, fields.server_key, fields.pin, fields.token, fields.reads or 1)
 
     @classmethod
     def within(cls, text: str) -> "Invite | None":
@@ -78,4 +80,5 @@ class Invite:
         fields = bundle_pb2.Invite(
             address=str(self.address), server_key=self.server_key, pin=self.pin, token=self.token
         )
+        fields.reads = self.reads if self.reads > 1 else 0
         return f"ddd://{self.kind}/{ids.to_text(fields.SerializeToString(), self.kind)}"

@@ -10,19 +10,23 @@ import logging
 import os
 import re
 import time
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from shared.codec.envelope import BUNDLE_ID, Head
-from shared.contact import digest_of
+from shared.contact import WHOLE, digest_of
+from shared.crypto.ids import base32
 from shared.errors import BundleError, ContactError, UnreadableError
 from shared.storage import disk
 from shared.storage.access import make_folder, private
 from shared.stubs.carrier_pb2 import Held
 
 log = logging.getLogger("ddd")
+
+ENDED_EARLY = "the bundle ended early. What came is kept: try again."
 
 _NAME = re.compile(rf"({BUNDLE_ID.pattern})-([a-z2-7]{{16}})\.(jar|part)")
 _LITTER = re.compile(r"\..*|thumbs\.db|desktop\.ini|icon\r", re.DOTALL)  # What macOS and Windows leave.
@@ -43,6 +47,20 @@ class Shelved:
             file.seek(min(start, self.length))
             while block := file.read(max(0, min(_BLOCK, end - file.tell()))):
                 yield block
+
+    def span(self, start: int, end: int) -> bytes:
+        return b"".join(self.read(start, end))
+
+    @contextmanager
+    def opened(self) -> Iterator[Callable[[int, int], bytes]]:
+        """For many short reads, each given an offset and a size. Raises UnreadableError."""
+
+        def read(offset: int, size: int) -> bytes:
+            file.seek(offset)
+            return file.read(size)
+
+        with self._reading(), open(self.path, "rb", buffering=0, opener=private) as file:
+            yield read
 
     def head(self) -> Head:
         with self._reading():
@@ -98,9 +116,36 @@ def passing_over() -> Iterator[None]:
 
 
 class Rack:
-    def __init__(self, home: Path, name: str) -> None:
-        self.path = disk.find(home, name)
+    def __init__(self, home: Path, name: str, *, is_shared: bool = False) -> None:
+        """`is_shared`: one slot's bundle may rely on the pieces in another's file."""
+        self.path, self._is_shared = disk.find(home, name), is_shared
         self._warned: set[str] = set()
+
+    @cached_property
+    def spares(self) -> "Rack":
+        """Files that are kept only for their pieces. A released program does not look there."""
+        return Rack(self.path.parent, f"ddd-spares-{self.path.name.lower()}")
+
+    def new_spare(self, slot: str, *, whole: bool) -> Shelved:
+        make_folder(self.spares.path)
+        name, slot = base32(os.urandom(16)), slot or "a" * 16
+        return Shelved(self.spares.path / f"{name}-{slot}.{'jar' if whole else 'part'}", name, slot, whole, 0)
+
+    def retire(self, shelved: Shelved) -> Shelved | None:
+        """Moves it among the spares, or else deletes it."""
+        try:
+            spare = self.new_spare(shelved.slot, whole=True)
+            disk.replace(shelved.path, spare.path)
+        except OSError:
+            shelved.delete()
+            return None
+        return replace(spare, length=shelved.length)
+
+    def discard(self, shelved: Shelved) -> None:
+        if self._is_shared and shelved.length > WHOLE:
+            self.retire(shelved)
+        else:
+            shelved.delete()
 
     def bundles(self, *, slot: str | None = None, ids: Container[str] | None = None) -> list[Shelved]:
         """Everything of ours, or of one slot or some ids. Other files are never listed, nor touched."""
@@ -143,7 +188,7 @@ class Rack:
                 raise ContactError("the transport no longer holds the start of this bundle. Try again.")
         for shelved in held:
             if not shelved.whole and not (start and shelved.path == part):
-                shelved.delete()
+                self.discard(shelved)
         with disk.explained(f"write to {self.path}"):
             make_folder(self.path)
             with open(part, "r+b" if start else "wb", opener=private) as file:
@@ -161,7 +206,7 @@ class Rack:
             # The old one goes first: on FAT, a name in another letter case is the same file.
             for shelved in held:
                 if shelved.whole:
-                    shelved.delete()
+                    self.discard(shelved)
             with suppress(FileNotFoundError):  # Another contact of the same client has overtaken this one.
                 disk.replace(part, whole)
             disk.sync_folder(self.path)
@@ -175,13 +220,13 @@ class Rack:
             make_folder(self.path)
             for shelved in held:
                 if shelved.slot in slots and not shelved.whole:
-                    shelved.delete()
+                    self.discard(shelved)
             for part, data in parts.items():
                 disk.jot(part, data)
             disk.sync_files(parts)
             for shelved in held:
                 if shelved.slot in slots and shelved.whole:
-                    shelved.delete()
+                    self.discard(shelved)
             for part in parts:
                 disk.replace(part, part.with_suffix(".jar"))
             disk.sync_folder(self.path)
@@ -212,9 +257,10 @@ def is_well_named(bundle_id: str, slot: str) -> bool:
     return _NAME.fullmatch(f"{bundle_id}-{slot}.jar") is not None
 
 
-def is_named_for(name: str, slot: str) -> bool:
+def slot_in(name: str) -> str | None:
+    """None if no file of ours has such a name."""
     ours = _NAME.fullmatch(name.lower())
-    return ours is not None and ours[2] == slot
+    return ours[2] if ours else None
 
 
 def _unreadable(path: Path | str, error: OSError) -> str:

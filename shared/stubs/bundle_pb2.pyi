@@ -112,13 +112,15 @@ class Index(_message.Message):
     def __init__(self, apps: _Optional[_Iterable[str]] = ..., runs: _Optional[_Iterable[_Union[Index.Run, _Mapping]]] = ..., record: _Optional[bytes] = ...) -> None: ...
 
 class Invite(_message.Message):
-    __slots__ = ("address", "server_key", "pin", "token")
+    __slots__ = ("address", "server_key", "pin", "token", "reads")
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
     SERVER_KEY_FIELD_NUMBER: _ClassVar[int]
     PIN_FIELD_NUMBER: _ClassVar[int]
     TOKEN_FIELD_NUMBER: _ClassVar[int]
+    READS_FIELD_NUMBER: _ClassVar[int]
     address: str
     server_key: bytes
     pin: bytes
     token: bytes
-    def __init__(self, address: _Optional[str] = ..., server_key: _Optional[bytes] = ..., pin: _Optional[bytes] = ..., token: _Optional[bytes] = ...) -> None: ...
+    reads: int
+    def __init__(self, address: _Optional[str] = ..., server_key: _Optional[bytes] = ..., pin: _Optional[bytes] = ..., token: _Optional[bytes] = ..., reads: _Optional[int] = ...) -> None: ...

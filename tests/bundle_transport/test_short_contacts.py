@@ -5,23 +5,33 @@ import os
 import pytest
 
 from experiments.harness.world import take
+from shared.rules import limits
 
 VIDEO = os.urandom(2_000_000)
 
 
+@pytest.fixture(params=["in pieces", "whole"], autouse=True)
+def moves(request, world, bus):
+    """A released transport knows no pieces."""
+    world.outdated |= {bus.home} if request.param == "whole" else set()
+    return request.param
+
+
 def test_upload_resumes_where_it_was_cut(world, client, bus):
     client.send("A", VIDEO)
+    twin = world.carrier()
+    world.outdated |= {twin.home} if bus.home in world.outdated else set()
     bus.visit(client, cut_after=1_234_567)
-    assert bus.visit(client).crossed == bus.to_server[0].stat().st_size - 1_234_567
+    assert bus.visit(client).crossed == twin.visit(client).crossed - 1_234_567
     bus.visit(world.server)
     assert take(world.server, "A") == [VIDEO]
 
 
-def test_damaged_part_is_not_resumed(world, client, bus):
+def test_damaged_part_is_not_resumed(world, client, bus, moves):
     client.send("A", VIDEO)
     [part] = bus.visit(client, cut_after=1_000_000).to_server
     part.write_bytes(part.read_bytes()[:-1] + b"?" if part.read_bytes()[-1:] != b"?" else b"!" * 1_000_000)
-    assert bus.visit(client).crossed > len(VIDEO)
+    assert bus.visit(client).crossed > len(VIDEO) - (moves == "in pieces") * 3 * limits.ADU_SIZE
     bus.visit(world.server)
     assert take(world.server, "A") == [VIDEO]
 
@@ -55,7 +65,7 @@ def test_server_skips_what_another_carrier_brought(world, client, bus):
 def test_whole_upload_is_kept_until_its_successor_is_whole(world, client, bus):
     client.send("A", VIDEO)
     bus.visit(client)
-    client.send("A", b"more")
+    client.send("A", VIDEO[::-1])
     bus.visit(client, cut_after=100_000).visit(world.server)
     assert take(world.server, "A") == [VIDEO]
 

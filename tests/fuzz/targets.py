@@ -3,11 +3,17 @@
 import io
 import os
 import tempfile
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
+from google.protobuf.message import DecodeError
 from pathvalidate import is_valid_filename
 
+from adm.codec import pieces
 from adm.codec.adu import Adu, Body
+from adm.codec.opening import Entry, Opening
+from adm.codec.opening import encode as encode_index
 from adm.codec.payload import Plan, Record
 from adm.rules.packing import Run
 from adm.rules.streams import Kind, Label, Mark
@@ -16,17 +22,22 @@ from bundle_apps.predicates import evaluation, language
 from bundle_apps.tables.client.sheets import escapes, importing
 from bundle_apps.tables.rules import values
 from bundle_apps.topics.rules import cards, frames, people
-from shared.codec import envelope, jar, sighting
+from shared.codec import envelope, jar, listing, sighting
 from shared.codec.advert import Advert
-from shared.codec.envelope import Bundle, Head
+from shared.codec.envelope import Bundle, Contents, Head
 from shared.codec.header import Header, Notice, Reason
 from shared.codec.invite import Invite
+from shared.codec.listing import Piece
 from shared.crypto import ids, sealing, tls
+from shared.crypto import pieces as ciphers
 from shared.crypto.keys import KeyPair
 from shared.crypto.sealing import Offer
 from shared.rules import limits
 from shared.rules.windows import Stamp
+from shared.shelf.pool import Pool
+from shared.shelf.rack import Rack
 from shared.storage.settings import Settings
+from shared.stubs.carrier_pb2 import Lack
 from shared.stubs.topics_pb2 import Person, Upload
 from shared.text import text_files
 from shared.text.address import Address
@@ -52,7 +63,7 @@ def target(*seeds):
 
 def _bundle():
     header = envelope.seal_header(_CLIENT, _SERVER.public, _BUNDLE_ID, _HEADER)
-    bundle = Bundle(_BUNDLE_ID, 3, header, [4, 4], lambda _: b"p" * 20)
+    bundle = Bundle(_BUNDLE_ID, 3, header, Contents([4, 4], lambda _: b"p" * 20))
     return b"".join(bundle.read(0, bundle.length))
 
 
@@ -73,7 +84,7 @@ def outer_jar(data):
     head.unseal(_SERVER)
 
 
-@target(_HEADER.encode())
+@target(_HEADER.encode(), replace(_HEADER, heard=None, format=2).encode())
 def header(data):
     decoded = Header.decode(data)
     assert Header.decode(decoded.encode()) == decoded
@@ -121,6 +132,74 @@ def adu(data):
     decoded = Adu.from_entry(*jar.read_entry(data, 0))
     assert decoded.body.size <= limits.ADU_SIZE
     assert Adu.from_entry(*jar.read_entry(decoded.entry().header() + decoded.body.data, 0)) == decoded
+
+
+_ADUS = [
+    Adu("notes", 7, Label(1, 2, name="é.txt"), Body.of(b"text " * 40)),
+    Adu("notes", 10, Label(2, 3, kind=Kind.TOMBSTONE, count=3), Body.of(b"")),
+]
+_SEALED = [bytes([number]) * 20_000 for number in range(3)]
+_LISTED = [Piece(listing.hash_of(each), len(each)) for each in _SEALED]
+
+
+@target(listing.encode(_LISTED))
+def list_of_pieces(data):
+    if (found := listing.decode(data)) is not None:
+        assert data.startswith(listing.encode(found))
+
+
+@target(pieces.text_of(_ADUS))
+def run_of_adus(data):
+    adus = pieces.read(Run("notes", 7, 10, len(data)), 1, b"", data)
+    assert all(adu.body.size <= limits.ADU_SIZE and adu.body.is_intact for adu in adus)
+    if not adus[0].body.is_bare:
+        assert pieces.read(Run("notes", 7, 10, 0), 1, b"", pieces.text_of(adus)) == adus
+
+
+@target(pieces.encode_label(_ADUS[0]))
+def label_of_a_bare_piece(data):
+    [adu] = pieces.read(Run("notes", 7, 7, 0), 1, data or b"\xff", _ADUS[0].body.data)
+    assert adu.body.is_intact
+
+
+@target(
+    encode_index(Plan(_RECORD, [Run("notes", n, n, 0) for n in (1, 2, 3)]), [Entry(b"k" * 32, 1, b"")] * 3)
+)
+def index_of_format_2(data):
+    """Sealed here, since a fuzzer cannot guess a tag."""
+    key, clear = b"k" * 32, listing.encode(_LISTED)
+    opened = Opening(replace(_HEADER, format=2), key, clear + ciphers.seal(key, data, clear))
+    assert len(opened.plan.runs) == len(_LISTED)
+
+
+@target(Lack(pieces=[1, 3], begun={3: 5}).SerializeToString())
+def lack(data):
+    with suppress(DecodeError):
+        parsed = Lack.FromString(data)
+        costs = listing.costs(_LISTED, parsed)
+        assert [len(each) for each in _listed_bundle().pieces(parsed)] == costs
+
+
+def _listed_bundle():
+    sealed = [listing.encode(_LISTED) + bytes(16), *_SEALED]
+    contents = Contents([len(each) - 16 for each in sealed], sealed.__getitem__, _LISTED)
+    return Bundle(_BUNDLE_ID, 3, b"header", contents)
+
+
+@target(b"".join(_listed_bundle().read(_listed_bundle().head_length, 30_000)), b"")
+def file_on_a_shelf(data):
+    """Whatever follows a sound head, a pool gives only pieces that match it."""
+    bundle = _listed_bundle()
+    with tempfile.TemporaryDirectory() as folder:
+        (rack := Rack(Path(folder), "to-client")).path.mkdir()
+        head = b"".join(bundle.read(0, bundle.head_length))
+        (rack.path / f"{_BUNDLE_ID}-{'a' * 16}.part").write_bytes(head + data)
+        pool = Pool(rack, checks=True)
+        [file] = pool.bundles()
+        absent = pool.describe(file).absent
+        assert [pool.sealed(piece) for piece in _LISTED] == [
+            None if number in absent else sealed for number, sealed in enumerate(_SEALED, 1)
+        ]
 
 
 @target(_INVITE.encode())

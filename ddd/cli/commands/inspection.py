@@ -10,7 +10,7 @@ from adm.messages.end import DATABASE
 from adm.storage.database import Database
 from bundle_client import membership
 from bundle_server.home import setup
-from shared.codec import envelope
+from shared.codec import envelope, listing
 from shared.codec.envelope import Head
 from shared.crypto import ids
 from shared.crypto.keys import KeyPair
@@ -27,9 +27,13 @@ def describe(file: Path, home: Path | None, extract: Path | None) -> Iterator[st
             source = file.open("rb")
         with source:
             head = Head.read(source)
-            yield f"bundle {head.id}, revision {head.revision}, format {head.format}"
-            pieces = counted(sum(1 for _ in envelope.all_pieces(source)), "sealed piece")
+            listed = listing.decode(head.first_piece)
+            form = head.format if listed is None else max(head.format, 2)
+            yield f"bundle {head.id}, revision {head.revision}, format {form}"
+            pieces = counted(count := sum(1 for _ in envelope.all_pieces(source)), "sealed piece")
             yield f"  {size(file.stat().st_size)}: a sealed header of {size(len(head.header))}, and {pieces}"
+            if listed and (absent := len(listed) + 1 - count) > 0:
+                yield f"  leaves out {counted(absent, 'piece')}: another file or another carrier has those"
             opened = _open(head, home) if home else _open_by_default(head)
             if opened:
                 yield from _contents(opened)
@@ -70,7 +74,7 @@ def _open(head: Head, home: Path) -> Opened | None:
 
 
 def _contents(opened: Opened) -> Iterator[str]:
-    header, record = opened.header, opened.plan.record
+    header, record = opened.header, opened.opening.plan.record
     yield f"{'from' if header.token else 'to'} client {opened.client}, handed to transport {header.transport}"
     yield f"  counter {header.stamp.counter}, epoch {header.stamp.epoch}"
     yield "  acknowledges " + (
@@ -78,8 +82,8 @@ def _contents(opened: Opened) -> Iterator[str]:
     )
     for app, mark in record.marks.items():
         yield f"  has app {app} up to ADU {mark.adu}"
-    for app in sorted({run.app for run in opened.plan.runs}):
-        runs = [run for run in opened.plan.runs if run.app == app]
+    for app in sorted({run.app for run in opened.opening.plan.runs}):
+        runs = [run for run in opened.opening.plan.runs if run.app == app]
         total = size(sum(run.size for run in runs))
         yield f"  carries app {app}, ADUs {runs[0].first} to {runs[-1].last} ({total})"
 

@@ -12,7 +12,7 @@ from adm.codec.payload import Plan, Record, lay_out, read_run
 from adm.rules.packing import Run
 from adm.rules.streams import Label, Mark
 from shared.codec import envelope
-from shared.codec.envelope import Bundle, Head
+from shared.codec.envelope import Bundle, Contents, Head
 from shared.crypto.sealing import PieceCipher
 from shared.errors import BundleError
 from shared.rules import limits
@@ -34,7 +34,9 @@ thorough = settings(deadline=None, derandomize=True)
 
 def sealed(texts):
     cipher = PieceCipher(b"k" * 32, len(texts))
-    bundle = Bundle("a" * 26, 7, b"header", [len(t) for t in texts], lambda n: cipher.seal(n, texts[n]))
+    bundle = Bundle(
+        "a" * 26, 7, b"header", Contents([len(t) for t in texts], lambda n: cipher.seal(n, texts[n]))
+    )
     return bundle, cipher, b"".join(bundle.read(0, bundle.length))
 
 

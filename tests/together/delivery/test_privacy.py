@@ -10,6 +10,8 @@ import pytest
 
 from adm.bundles.party import Party
 from adm.bundles.sender import Sender
+from adm.codec.opening import Opening
+from adm.storage import schema
 from ddd import InputError
 from ddd.cli.commands.inspection import describe
 from experiments.harness.world import endpoint_of, take
@@ -48,11 +50,20 @@ def test_carriers_disk_holds_no_plaintext_app_name_file_name_or_client_id(world,
         assert secret not in disk
 
 
-def test_two_carriers_copies_of_one_bundle_share_no_ciphertext(world, client):
-    client.send("A", os.urandom(1000))
+@pytest.fixture(params=["format-2", "format-1"])
+def form(request, world, client):
+    world.outdated |= {client.home} if request.param == "format-1" else set()
+
+
+def test_carriers_see_no_likeness_but_that_of_one_message(world, client):
+    block = os.urandom(262_144)
+    for _ in range(2):
+        client.send("A", block * 2)
+        client.send("A", bytes(range(256)) * 4)
     first, second = (zipfile.ZipFile(world.carrier().visit(client).to_server[0]) for _ in range(2))
-    for name in ("header", "payload/000000", "payload/000001"):
-        assert first.read(name)[:16] != second.read(name)[:16]
+    assert first.read("header")[:16] != second.read("header")[:16]
+    assert first.read("payload/000000")[-16:] != second.read("payload/000000")[-16:]
+    assert len({first.read(name)[:16] for name in first.namelist()[4:]}) == 6
 
 
 def opens_with_anything_in(home, bundle, identity):
@@ -69,7 +80,7 @@ def opens_with_anything_in(home, bundle, identity):
             )
     for key in keys:
         try:
-            sealing.PieceCipher(key, header.pieces).open(0, head.first_piece)
+            Opening(header, key, head.first_piece)
         except BundleError:
             continue
         return True
@@ -81,7 +92,9 @@ def identity_of(client):
 
 
 @pytest.mark.parametrize("busy", [False, True], ids=["quiet", "busy"])
-def test_seized_client_does_not_open_a_bundle_from_three_round_trips_ago(world, client, bus, tmp_path, busy):
+def test_seized_client_does_not_open_a_bundle_from_three_round_trips_ago(
+    world, client, form, bus, tmp_path, busy
+):
     world.server.send(client.id, "A", b"the diagnosis")
     recorded = tmp_path / "recorded.jar"
     shutil.copy(bus.visit(world.server).to_client[0], recorded)
@@ -105,24 +118,25 @@ def test_seized_client_does_not_open_a_bundle_from_three_round_trips_ago(world, 
     assert (old_key in disk) is not busy
 
 
-def test_seized_client_does_not_open_its_own_acknowledged_upload(world, client, bus):
+def test_seized_client_does_not_open_its_own_acknowledged_upload(world, client, form, bus):
     content = os.urandom(100_000)
     client.send("A", content)
     recorded = bus.visit(client).to_server[0].read_bytes()
     server_key = world.server._keys.sealing  # Only to read the header.
     with sqlite3.connect(client.home / "ddd.sqlite") as database:
         [(payload_key,)] = database.execute("SELECT payload_key FROM handovers")
+        [(secret,)] = database.execute("SELECT secret FROM outbox")
     head = Head.parse(recorded)
-    assert sealing.PieceCipher(payload_key, head.unseal(server_key)[1].pieces).open(0, head.first_piece)
+    assert Opening(head.unseal(server_key)[1], payload_key, head.first_piece).plan.runs
 
     bus.visit(world.server).visit(client)
     disk = all_bytes(client.home)
-    assert payload_key not in disk
+    assert payload_key not in disk and secret not in disk
     assert not any(content[offset : offset + 32] in disk for offset in range(0, 100_000, 5000))
 
 
 @pytest.mark.sqlite
-def test_seized_server_does_not_open_a_received_upload(world, client, bus):
+def test_seized_server_does_not_open_a_received_upload(world, client, form, bus):
     client.send("A", b"first, so that the client hears an offer")
     bus.round_trip(client)
     client.send("A", b"the diagnosis")
@@ -133,9 +147,33 @@ def test_seized_server_does_not_open_a_received_upload(world, client, bus):
     assert not opens_with_anything_in(world.server.home, recorded, identity)
 
 
-def test_key_and_nonce_never_meet_a_second_plaintext(world, client):
+def test_seized_client_does_not_open_a_head_whose_pieces_came_in_an_older_bundle(world, client, bus):
+    van = world.carrier().visit(client).visit(world.server)
+    world.server.send(client.id, "video", os.urandom(100_000))
+    van.visit(world.server)
+    world.server.send(client.id, "text", b"the diagnosis")
+    recorded = bus.visit(world.server, allowance=0).to_client[0].read_bytes()
+    bus.visit(client)
+    van.visit(client)
+    assert opens_with_anything_in(client.home, recorded, identity_of(client))
+    van.visit(world.server).visit(client)
+    assert not opens_with_anything_in(client.home, recorded, identity_of(client))
+
+
+def test_cancelled_message_leaves_no_secret(world, client):
+    client.send("A", os.urandom(100_000))
+    world.carrier().visit(client)
+    with sqlite3.connect(client.home / "ddd.sqlite") as database:
+        [(secret,)] = database.execute("SELECT secret FROM outbox")
+    client.cancel("A", 1)
+    assert secret not in all_bytes(client.home)
+
+
+@pytest.mark.parametrize("reads", [1, 2])
+def test_key_and_nonce_never_meet_a_second_plaintext(world, client, reads):
     """A message is cancelled while its bundle is half sent. The rest must not be sealed differently."""
     client.send("A", b"one")
+    client._database.write(lambda tx: tx.update(schema.peers, {"reads": reads}))
     party = Party(client._database, identity_of(client), client._node.membership().peer, is_server=False)
     bundle = Sender(party, world.carrier().id, Settings()).current()
     assert zipfile.ZipFile(io.BytesIO(b"".join(bundle.read(0, bundle.length)))).testzip() is None

@@ -208,9 +208,11 @@ def test_message_larger_than_a_bundle_shows_only_when_whole(world):
     assert take(world.server, "A") == [content]
 
 
-def test_bundle_of_small_messages_keeps_to_its_limit(world):
+@pytest.mark.parametrize("is_outdated", [False, True], ids=["format-2", "format-1"])
+def test_bundle_of_small_messages_keeps_to_its_limit(world, is_outdated):
     client, app = world.client(bundle_limit=400_000), "a" * 100
-    client.send_all(app, (Outgoing(b"x", "n") for _ in range(3000)))
+    world.outdated |= {client.home} if is_outdated else set()
+    client.send_all(app, (Outgoing(b"x", "n" if is_outdated else "n" * 150) for _ in range(3000)))
     bus = world.carrier().visit(client)
     assert bus.to_server[0].stat().st_size <= 400_000
     bus.visit(world.server)

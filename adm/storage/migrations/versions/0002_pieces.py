@@ -12,6 +12,7 @@ down_revision = "0001"
 
 def upgrade() -> None:
     for table, column in (
+        ("bodies", sa.Column("secret", sa.LargeBinary)),
         ("inbox_adus", sa.Column("crc", sa.BigInteger)),
         ("outbox", sa.Column("secret", sa.LargeBinary)),
         ("routes", sa.Column("period", sa.Double)),

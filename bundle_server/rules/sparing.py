@@ -1,0 +1,54 @@
+"""The rule by which a route is spared the large pieces that another should bring sooner.
+
+It is a guess from each route's own history, so in doubt nothing is withheld. And a route that has made a trip
+without them gets them for its next, so a wrong guess, a wrong clock or a lying carrier costs only time.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+from adm.rules.packing import Run
+
+LARGE = 16 * 1024
+
+_SAME_VISIT = 3600
+
+
+class Route(Protocol):
+    @property
+    def transport(self) -> str: ...
+
+    @property
+    def seen_at(self) -> float:
+        """When it last came from the client."""
+
+    @property
+    def period(self) -> float | None: ...
+
+    @property
+    def is_spared(self) -> bool | None: ...
+
+
+def period_after(route: Route, now: float, *, is_doubtful: bool) -> float | None:
+    """Once it has come from the client again. A long gap may only mean that a bundle was lost on the way."""
+    gap = now - route.seen_at
+    if route.is_spared or gap < 0 or (is_doubtful and gap >= _SAME_VISIT):
+        return None
+    if gap < _SAME_VISIT:
+        return route.period
+    return min(gap, 2 * route.period) if route.period else gap
+
+
+def sooner(transport: str, routes: Sequence[Route], now: float) -> list[str]:
+    """The routes that are due back from the client before that one, and have not been spared themselves."""
+    due = {route.transport: route.seen_at + route.period for route in routes if route.period}
+    own = due.get(transport, now)
+    return [
+        each.transport for each in routes if now < due.get(each.transport, now) < own and not each.is_spared
+    ]
+
+
+def withheld(runs: Sequence[Run], theirs: Iterable[Sequence[Run]]) -> list[int]:
+    """The numbers of the pieces. `theirs` are the bundles of the sooner routes."""
+    taken = {run for bundle in theirs for run in bundle}
+    return [number for number, run in enumerate(runs, 1) if run.size >= LARGE and run in taken]
