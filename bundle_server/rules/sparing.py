@@ -12,6 +12,7 @@ from adm.rules.packing import Run
 LARGE = 16 * 1024
 
 _SAME_VISIT = 3600
+_LATE = 0.05  # Of its period. A route that is later than that is overdue.
 
 
 class Route(Protocol):
@@ -40,12 +41,19 @@ def period_after(route: Route, now: float, *, is_doubtful: bool) -> float | None
 
 
 def sooner(transport: str, routes: Sequence[Route], now: float) -> list[str]:
-    """The routes that are due back from the client before that one, and have not been spared themselves."""
-    due = {route.transport: route.seen_at + route.period for route in routes if route.period}
-    own = due.get(transport, now)
-    return [
-        each.transport for each in routes if now < due.get(each.transport, now) < own and not each.is_spared
-    ]
+    """The routes that are due back from the client before that one, and have not been spared themselves.
+
+    One that has come only once is never spared. But it may count as sooner, with the period of the asker.
+    """
+    own = next((each for each in routes if each.transport == transport), None)
+    if not (own and (period := own.period) and now < (due := own.seen_at + period)):
+        return []
+
+    def is_sooner(route: Route) -> bool:
+        its_period = route.period or period
+        return now - its_period * _LATE < route.seen_at + its_period < due
+
+    return [each.transport for each in routes if is_sooner(each) and not each.is_spared]
 
 
 def withheld(runs: Sequence[Run], theirs: Iterable[Sequence[Run]]) -> list[int]:
