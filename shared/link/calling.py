@@ -45,6 +45,10 @@ class Link:
         self._pulses = pulses.CallerPulses(self._channel, self._line.tally)
         self._watch, self._is_closed = Watch(self._pulses.send_if_owed), False
 
+    @property
+    def cost(self) -> int:
+        return self._line.tally.bytes
+
     def close(self) -> None:
         self._is_closed = True
         self._watch.close()

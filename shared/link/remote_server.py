@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import cast
 
 from shared.codec.invite import Invite
 from shared.crypto import tls
 from shared.errors import ContactError, Error, RefusedError
 from shared.link.calling import Link
+from shared.link.statuses import UnimplementedError
 from shared.stubs.carrier_pb2 import Lack, Range
 from shared.stubs.uplink_pb2 import (
     DESCRIPTOR,
@@ -18,6 +20,7 @@ from shared.stubs.uplink_pb2 import (
     Inventory,
     Lacks,
     Names,
+    NewsRequest,
     Orders,
     Verdict,
 )
@@ -33,10 +36,14 @@ def sign_in_text(pin: bytes, nonce: bytes) -> bytes:
     return b"ddd/1 sign-in" + pin + nonce
 
 
+class NoNewsError(ContactError):
+    """The server is of a release that has no `Watch`."""
+
+
 class RemoteServer:
     """An `Uplink` over gRPC."""
 
-    def __init__(self, invite: Invite, moved_to: str | None = None) -> None:
+    def __init__(self, invite: Invite, moved_to: str | None = None, memory: Path | None = None) -> None:
         """Tries where the server has said that it is going first, and then where it was."""
         self.moved_to = moved_to or ""
         failure = None
@@ -59,7 +66,13 @@ class RemoteServer:
         service = DESCRIPTOR.services_by_name["Uplink"]
         self._link = Link(invite.address, "server", service, invite.pin, may_use_proxy=True)
 
+    @property
+    def cost(self) -> int:
+        """The bytes so far, both ways, with handshakes, pings and the headers of TCP/IP."""
+        return self._link.cost
+
     def close(self) -> None:
+        """From any thread. Calls that are under way end with a ContactError."""
         self._link.close()
 
     def sign_in(self, identity: tls.Identity) -> None:
@@ -94,3 +107,10 @@ class RemoteServer:
 
     def download_pieces(self, lacks: Sequence[Lack]) -> Iterator[bytes]:
         return self._link.chunks("DownloadPieces", Lacks(lacks=lacks))
+
+    def watch(self) -> Iterator[list[str]]:
+        """The slots of each News. The first comes at once, and has none."""
+        try:
+            yield from (list(news.slots) for news in self._link.follow("Watch", NewsRequest()))
+        except UnimplementedError as error:
+            raise NoNewsError(f"{self._link.peer} cannot announce news. Upgrade it.") from error

@@ -48,6 +48,10 @@ class StatusError(Exception):
         self.status, self.text = status, text
 
 
+class UnimplementedError(ContactError):
+    """The peer does not have that method."""
+
+
 _STATUSES: dict[type[Error], Status] = {  # A subclass stands before its base.
     FullError: Status.RESOURCE_EXHAUSTED,
     TokenError: Status.UNAUTHENTICATED,
@@ -85,7 +89,7 @@ def error_of(failure: StatusError, peer: str) -> Error:
         if failure.status == status:
             return kind(f"{peer} says: {one_line(failure.text)}")
     if failure.status == Status.UNIMPLEMENTED:
-        return ContactError(f"{peer} is some other program or role. Check the address.")
+        return UnimplementedError(f"{peer} is some other program or role. Check the address.")
     is_silent = failure.status == Status.DEADLINE_EXCEEDED
     what = f"{peer} went silent" if is_silent else f"the contact with {peer} broke"
     return ContactError(f"{what}. What crossed is kept: try again.")
