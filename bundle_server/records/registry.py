@@ -98,8 +98,12 @@ def admit_transport(tx: Transaction, secret: bytes, transport: str, token: bytes
     check_transport(tx, transport)
 
 
+def is_admitted(tx: Transaction, transport: str) -> bool:
+    return bool(tx.one(transports, id=transport, revoked=False))
+
+
 def check_transport(tx: Transaction, transport: str) -> None:
-    if not tx.one(transports, id=transport, revoked=False):
+    if not is_admitted(tx, transport):
         raise RefusedError(
             "this transport has been revoked. Ask the operator for a new invite, and join with it."
         )

@@ -14,7 +14,8 @@ from shared.crypto import ids, tls
 from shared.crypto.ids import keyed_hash
 from shared.errors import RefusedError
 from shared.link.answering import first_and_data, streamed
-from shared.link.remote_server import DIRECT, TICKET, sign_in_text
+from shared.link.methods import parsed
+from shared.link.remote_server import CREDENTIALS, DIRECT, TICKET, credentials_text, sign_in_text
 from shared.link.stacks.interface import Caller
 from shared.stubs.carrier_pb2 import Chunk, Range
 from shared.stubs.uplink_pb2 import (
@@ -47,12 +48,7 @@ class UplinkService:
 
     def SignIn(self, request: Credentials, caller: Caller) -> Ticket:
         self._check("nonce", request.nonce, _NONCE_SECONDS)
-        if not tls.verify(request.public_key, sign_in_text(self._keys.pin, request.nonce), request.signature):
-            raise RefusedError("the signature is not that transport's.")
-        transport = ids.id_of("transport", request.public_key)
-        self._database.write(
-            lambda tx: registry.admit_transport(tx, self._keys.secret, transport, request.token)
-        )
+        transport = self._admitted(request, sign_in_text(self._keys.pin, request.nonce), is_visit=True)
         return Ticket(value=self._vouch("ticket", transport.encode()))
 
     def Deliver(self, requests: Iterator[Delivery], caller: Caller) -> Verdict:
@@ -71,7 +67,7 @@ class UplinkService:
         return Verdicts(verdicts=verdicts)
 
     def TakeStock(self, request: Inventory, caller: Caller) -> Orders:
-        endpoint = self._endpoint(caller)
+        endpoint = self._endpoint(caller, is_visit=True)
         orders = endpoint.take_stock(request)
         self._tally.add("visits")
         facts = {
@@ -102,14 +98,28 @@ class UplinkService:
         blocks = self._endpoint(caller).download_pieces(request.lacks)
         return streamed(self._tally.counted("sent", blocks), caller)
 
-    def _endpoint(self, caller: Caller) -> Endpoint:
+    def _endpoint(self, caller: Caller, *, is_visit: bool = False) -> Endpoint:
         metadata = {key: value for key, value in caller.metadata.items() if isinstance(value, bytes)}
         self._database.read(self._node.check)
         if DIRECT in metadata:
             return Endpoint(self._node, ids.id_of("direct", metadata[DIRECT]), direct=True)
+        if CREDENTIALS in metadata:
+            credentials, text = parsed(Credentials, metadata[CREDENTIALS]), credentials_text(self._keys.pin)
+            return Endpoint(self._node, self._admitted(credentials, text, is_visit=is_visit))
         transport = self._check("ticket", metadata.get(TICKET, b""), _TICKET_SECONDS).decode()
         self._database.read(lambda tx: registry.check_transport(tx, transport))
         return Endpoint(self._node, transport)
+
+    def _admitted(self, credentials: Credentials, text: bytes, *, is_visit: bool) -> str:
+        """Gives the transport's id. A visit is noted as the time when it was last seen."""
+        if not tls.verify(credentials.public_key, text, credentials.signature):
+            raise RefusedError("the signature is not that transport's.")
+        transport, secret = ids.id_of("transport", credentials.public_key), self._keys.secret
+        if is_visit or not self._database.read(lambda tx: registry.is_admitted(tx, transport)):
+            self._database.write(
+                lambda tx: registry.admit_transport(tx, secret, transport, credentials.token)
+            )
+        return transport
 
     def _vouch(self, purpose: str, value: bytes) -> bytes:
         """Dated by the server's own clock and checked by it alone, so a wrong date does no harm."""

@@ -123,11 +123,12 @@ def _server(rig: Rig) -> closing[RemoteServer]:
 
 def _pose_as_the_transport(rig: Rig) -> None:
     rig.send("server")
-    key = Line(Address.parse(rig.addresses["transport"]), "it", None, may_use_proxy=False).public_key
+    key = Line(Address.parse(rig.addresses["transport"]), "it", None, None, may_use_proxy=False).public_key
     with _server(rig) as server:
         posing = mock.Mock(public_key=key, sign=tls.Identity.generate().sign)
+        server.sign_in(posing)
         with _is_refused(rig, "an invited transport cannot sign in under another's id"):
-            server.sign_in(posing)
+            server.take_stock(Inventory())
         server.sign_in(tls.Identity.generate())
         offers = list(server.take_stock(Inventory()).offers)
         rig.trial.expect(offers, [], "under its own, it is offered nothing of the other's clients")

@@ -53,7 +53,8 @@ def serving(
 
 def streamed(blocks: Iterable[bytes], caller: Caller) -> Iterator[Chunk]:
     """The responses for `Link.download`. A caller that stops reading them is dropped."""
-    yield from (Chunk(data=chunk) for chunk in takewhile(lambda _: caller.is_waiting(), chunked(blocks)))
+    chunks = chunked(blocks, caller.is_far)
+    yield from (Chunk(data=chunk) for chunk in takewhile(lambda _: caller.is_waiting(), chunks))
 
 
 def first_and_data(requests: Iterator[T]) -> tuple[T, Iterator[bytes]]:
@@ -72,7 +73,7 @@ def _answer(
     messages: Iterator[bytes],
     caller: Caller,
 ) -> Generator[bytes, None, None]:
-    guard = Guard(caller.traffic, lambda: pulses.PULSING in caller.metadata)
+    guard = Guard(caller.traffic, lambda: pulses.PULSING in caller.metadata, caller.is_far)
     requests = (parsed(method.request, data) for data in _awaited(messages, guard))
     # An app may take its time over the responses that it follows. Data has to be read as it comes.
     may_lag = method.streams_responses and method.response is not Chunk

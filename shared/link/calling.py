@@ -10,7 +10,7 @@ from google.protobuf.message import Message
 
 from shared.errors import ContactError
 from shared.link import pulses, tuning
-from shared.link.dialling import Line
+from shared.link.dialling import Known, Line
 from shared.link.liveness import Guard, Watch
 from shared.link.methods import methods_of, parsed
 from shared.link.stacks.choice import stack_for
@@ -24,7 +24,8 @@ from shared.text.address import Address
 class Link:
     """A connection to the holder of one key: that of `pin`, or else whichever `public_key` proves to be.
 
-    Thread-safe. Methods go by their names in `service`.
+    Thread-safe. Methods go by their names in `service`. `tuning.py` says what a far link is, and
+    `dialling.py` what is `known` of a peer.
     """
 
     def __init__(
@@ -35,24 +36,29 @@ class Link:
         pin: bytes | None = None,
         *,
         may_use_proxy: bool = False,
+        is_far: bool = False,
+        known: Known | None = None,
     ) -> None:
         self.peer = f"the {peer} at {address}"
         self.metadata: Metadata = {}
         self._methods = methods_of(service)
-        self._line = Line(address, self.peer, pin, may_use_proxy=may_use_proxy)
-        self.public_key = self._line.public_key
-        self._channel = stack_for("calling").connect(self._line.connect, self._line.certificate)
+        self._line = Line(address, self.peer, pin, known, may_use_proxy=may_use_proxy)
+        self.public_key, self.known = self._line.public_key, self._line.known
+        self._channel = stack_for("calling").connect(self._line.connect, self.known.certificate, is_far)
         self._pulses = pulses.CallerPulses(self._channel, self._line.tally)
-        self._watch, self._is_closed = Watch(self._pulses.send_if_owed), False
+        self._is_far, self._patient = is_far, set[Guard]()  # Calls that cannot wait for a far link's pings.
+        self._watch = Watch(lambda: self._pulses.send_if_owed(must_hear=bool(self._patient)))
+        self._is_closed = False
 
     @property
     def cost(self) -> int:
-        return self._line.tally.bytes
+        return self._line.tally.cost
 
     def close(self) -> None:
         self._is_closed = True
         self._watch.close()
         self._channel.close()
+        self._line.close()
 
     def call(self, method: str, request: Message, seconds: float | None = None) -> Any:
         """`seconds` is how long the peer may think. The time that the bytes take does not count."""
@@ -94,7 +100,7 @@ class Link:
         def requests() -> Iterator[Message]:
             yield first
             try:
-                yield from (type(first)(data=chunk) for chunk in chunked(blocks))
+                yield from (type(first)(data=chunk) for chunk in chunked(blocks, self._is_far))
                 yield from [] if last is None else [last]
             except Exception as error:  # This runs in a thread of the stack's.
                 failures.append(error)
@@ -111,17 +117,23 @@ class Link:
         self, name: str, requests: Iterable[Message], patience: float | None
     ) -> Iterator[Iterator[Any]]:
         method, sent = self._methods[name], 0
-        guard = Guard(self._line.tally.count, lambda: sent <= SMALLEST_CHUNK or self._pulses.are_coming)
+        guard = Guard(
+            self._line.tally.count,
+            lambda: sent <= SMALLEST_CHUNK or self._pulses.are_coming,
+            self._is_far and patience is None,
+        )
         guard.expect(patience)
+        if self._is_far and patience and patience > tuning.SILENCE_SECONDS:
+            self._patient.add(guard)
 
         def messages() -> Iterator[bytes]:
             nonlocal sent
             for request in requests:
                 message = request.SerializeToString()
                 if sent <= SMALLEST_CHUNK < sent + len(message):
-                    self._pulses.ask()
+                    self._pulses.ask(is_much=method.streams_requests or len(message) > 4 * SMALLEST_CHUNK)
                 sent += len(message)
-                yield guard.sending(message)
+                yield guard.sending(message, is_wide=self._is_far and self._pulses.are_offered)
 
         def give_up() -> None:
             call.cancel()
@@ -139,6 +151,8 @@ class Link:
             is_silent = guard.is_stalled or guard.is_dead
             failure = StatusError(Status.DEADLINE_EXCEEDED) if is_silent else error
             raise error_of(failure, self.peer) from failure
+        finally:
+            self._patient.discard(guard)
 
 
 def _only(responses: Iterator[Any]) -> Any:

@@ -21,7 +21,7 @@ from shared.crypto import tls
 from shared.errors import ContactError, RefusedError
 from shared.link import tuning
 from shared.link.proxy import ForeignError, Proxy, proxy_for
-from shared.link.sockets import Counted, Tally, resolved, shut
+from shared.link.sockets import Counted, Metered, Tally, resolved, shut
 from shared.link.statuses import cause_of
 from shared.text.address import Address
 
@@ -33,9 +33,20 @@ class _OtherKeyError(OSError):
 
 
 @dataclass(frozen=True, slots=True)
+class Known:
+    """What a look at a peer has shown. With it, a later line can spare itself the look's two round trips.
+
+    That line does not find out if something else answers there now: its calls merely break.
+    """
+
+    way: str
+    certificate: str
+
+
+@dataclass(frozen=True, slots=True)
 class _Way:
     connect: Callable[[], socket.socket]
-    certificate: str
+    known: Known
 
 
 _Attempt: TypeAlias = Callable[[], _Way]
@@ -44,22 +55,25 @@ _Attempt: TypeAlias = Callable[[], _Way]
 class Line:
     """Makes connections to the holder of one key: that of `pin`, or else whichever answers first.
 
-    Whoever takes a connection must still check that it shows `certificate`.
+    Whoever takes a connection must still check that it shows the certificate that is `known`.
     """
 
-    def __init__(self, address: Address, peer: str, pin: bytes | None, *, may_use_proxy: bool) -> None:
+    def __init__(
+        self, address: Address, peer: str, pin: bytes | None, known: Known | None, *, may_use_proxy: bool
+    ) -> None:
         self.tally = Tally()
         self._address, self._peer, self._pin, self._may_use_proxy = address, peer, pin, may_use_proxy
         self._connections, self._lock = WeakSet[socket.socket](), threading.Lock()
-        way = self._find()
-        self._fresh, self.certificate = [way], way.certificate
-        self.public_key = tls.public_key_of(self.certificate)
+        self._early: list[socket.socket] | None = []  # Opened before a stack has asked. None once closed.
+        way = self._find(known if known and _has_pin(known.certificate, pin) else None)
+        self._fresh, self.known = [way], way.known
+        self.public_key = tls.public_key_of(self.known.certificate)
         self._pin = tls.pin_of(self.public_key)
 
     def connect(self) -> Counted:
         """After the first time it looks for a way again, since the peer or this machine may have moved."""
         try:
-            way = self._fresh.pop() if self._fresh else self._find()
+            way = self._fresh.pop() if self._fresh else self._find(None)
         except (ContactError, RefusedError) as error:
             raise OSError(str(error)) from error
         connection = Counted(way.connect(), self.tally)
@@ -67,18 +81,27 @@ class Line:
             self._connections.add(connection)
         return connection
 
+    def close(self) -> None:
+        """The connections that it has given out are the stack's to close."""
+        with self._lock:
+            early, self._early = self._early or [], None
+        for connection in early:
+            connection.close()
+
     def cut(self) -> None:
         """Breaks the connections that it has made."""
         with self._lock:
             for connection in self._connections:
                 shut(connection)
 
-    def _find(self) -> _Way:
-        attempts: dict[str, _Attempt] = {"": partial(self._by, None)}
+    def _find(self, known: Known | None) -> _Way:
+        attempts: dict[str, _Attempt] = {"": partial(self._by, None, known)}
         failures: dict[str, OSError] = {}
         try:
             if proxy := proxy_for(self._address) if self._may_use_proxy else None:
-                attempts = {f"through the proxy at {proxy.address}": partial(self._by, proxy)} | attempts
+                attempts = {
+                    f"through the proxy at {proxy.address}": partial(self._by, proxy, known)
+                } | attempts
         except OSError as error:
             failures["through https_proxy"] = error
         found = _first(list(attempts.values()), tuning.CONNECT_SECONDS)
@@ -99,22 +122,50 @@ class Line:
             advice = "Sign in to the network with a browser, or use another, or check the address."
         raise ContactError(f"cannot reach {self._peer}: {causes}. {advice}") from telling
 
-    def _by(self, proxy: Proxy | None) -> _Way:
-        places = resolved(proxy.address if proxy else self._address)
-        connects = [partial(_connected, *each, proxy, self._address) for each in places]
-        found = _first([partial(self._checked, each) for each in connects], _HEAD_START)
+    def _by(self, proxy: Proxy | None, known: Known | None) -> _Way:
+        attempts = list[_Attempt]()
+        for family, place in resolved(proxy.address if proxy else self._address):
+            way = f"{self._address} at {place[0]} {place[1]}"
+            connect = partial(self._connected, family, place, proxy)
+            if known and known.way == way:
+                attempts.append(partial(self._opened, connect, known))
+            else:
+                attempts.append(partial(self._checked, connect, way))
+        found = _first(attempts, _HEAD_START)
         if isinstance(found, _Way):
             return found
         raise _most_telling(found)
 
-    def _checked(self, connect: Callable[[], socket.socket]) -> _Way:
+    def _checked(self, connect: Callable[[], socket.socket], way: str) -> _Way:
         with connect() as connection:
             certificate = _certificate_on(connection)
         if not _is_of_ddd(certificate):
             raise ForeignError
-        if self._pin not in (None, tls.pin_of(tls.public_key_of(certificate))):
+        if self._pin is not None and not _has_pin(certificate, self._pin):
             raise _OtherKeyError
-        return _Way(connect, certificate)
+        return _Way(connect, Known(way, certificate))
+
+    def _opened(self, connect: Callable[[], socket.socket], known: Known) -> _Way:
+        connection = connect()
+        with self._lock:
+            if self._early is None:
+                connection.close()
+            else:
+                self._early.append(connection)
+        return _Way(lambda: connection, known)
+
+    def _connected(self, family: int, place: Any, proxy: Proxy | None) -> socket.socket:
+        with ExitStack() as made:
+            connection = made.enter_context(Metered(socket.socket(family), self.tally))
+            connection.settimeout(tuning.CONNECT_SECONDS)
+            connection.connect(place)
+            connection.settimeout(
+                3 * tuning.CONNECT_SECONDS
+            )  # TCP repeats data far later than a first packet.
+            if proxy:
+                proxy.tunnel(connection, self._address)
+            made.pop_all()
+        return connection
 
 
 def unchecked_context() -> ssl.SSLContext:
@@ -124,18 +175,6 @@ def unchecked_context() -> ssl.SSLContext:
     context.verify_mode = ssl.CERT_NONE
     context.set_alpn_protocols(["h2"])
     return context
-
-
-def _connected(family: int, place: Any, proxy: Proxy | None, target: Address) -> socket.socket:
-    with ExitStack() as made:
-        connection = made.enter_context(socket.socket(family))
-        connection.settimeout(tuning.CONNECT_SECONDS)
-        connection.connect(place)
-        connection.settimeout(3 * tuning.CONNECT_SECONDS)  # TCP repeats data far later than a first packet.
-        if proxy:
-            proxy.tunnel(connection, target)
-        made.pop_all()
-    return connection
 
 
 def _certificate_on(connection: socket.socket) -> str:
@@ -169,6 +208,10 @@ def _is_of_ddd(certificate: str) -> bool:
         return names == {f"CN={tls.HOST_NAME}"} and found.serial_number == 1 and bool(found.public_key())
     except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
         return False
+
+
+def _has_pin(certificate: str, pin: bytes | None) -> bool:
+    return _is_of_ddd(certificate) and tls.pin_of(tls.public_key_of(certificate)) == pin
 
 
 def _first(attempts: Sequence[_Attempt], head_start: float) -> _Way | list[OSError]:

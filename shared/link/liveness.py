@@ -35,9 +35,10 @@ def tick() -> float:
 
 
 class Guard:
-    """Judges one call. `traffic` is that of its connection."""
+    """Judges one call. `traffic` is that of its connection, and `is_far` says how rarely that may speak."""
 
-    def __init__(self, traffic: Callable[[], Traffic], peer_pulses: Callable[[], bool]) -> None:
+    def __init__(self, traffic: Callable[[], Traffic], peer_pulses: Callable[[], bool], is_far: bool) -> None:
+        self._quiet_seconds = tuning.ping_seconds(is_far) + tuning.PING_ANSWER_SECONDS
         self.is_stalled = self.is_dead = False
         self._traffic, self._peer_pulses = traffic, peer_pulses
         self._patience: float | None = None
@@ -55,11 +56,12 @@ class Guard:
             yield message
             self._moved_at = time.monotonic()
 
-    def sending(self, message: bytes) -> bytes:
+    def sending(self, message: bytes, *, is_wide: bool = False) -> bytes:
+        window = tuning.window(is_wide)
         self._moved_at = now = time.monotonic()
-        crossed = self._sent - tuning.WINDOW  # At least, or the window would have held this one back.
+        crossed = self._sent - window  # At least, or the window would have held this one back.
         rate = max(tuning.SLOWEST, crossed / max(now - self._began, 0.001) / 4)
-        self._transit = (min(self._sent, tuning.WINDOW) + len(message)) / rate
+        self._transit = (min(self._sent, window) + len(message)) / rate
         self._sent += len(message)
         return message
 
@@ -74,9 +76,7 @@ class Guard:
         now -= transit
         self.is_stalled = self._patience is not None and now - self._moved_at >= self._patience
         quiet = now - self._heard_at
-        self.is_dead = quiet >= tuning.PING_SECONDS + tuning.PING_ANSWER_SECONDS or (
-            self.is_stalled and quiet >= tuning.SILENCE_SECONDS
-        )
+        self.is_dead = quiet >= self._quiet_seconds or (self.is_stalled and quiet >= tuning.SILENCE_SECONDS)
         return self.is_stalled or self.is_dead
 
 

@@ -30,18 +30,28 @@ class CallerPulses:
         self._channel, self._tally, self._count = channel, tally, 0
         self._sent: Call | None = None
         self._listening = threading.Lock()
-        self._is_offered, self.are_coming = True, False
+        self._heard_at = time.monotonic()
+        self.are_offered, self.are_coming = True, False
         self._answered = threading.Event()
 
-    def send_if_owed(self) -> None:
-        before, self._count = self._count, self._tally.bytes
-        if self._count - before >= DATA:
+    def send_if_owed(self, *, must_hear: bool) -> None:
+        """With `must_hear`, a silent peer gets an empty one. Its refusal does for the answer to a ping."""
+        before, self._count, now = self._count, self._tally.bytes, time.monotonic()
+        if self._count > before or not must_hear:
+            self._heard_at = now
+        if (is_owed := self._count - before >= DATA) or now - self._heard_at >= tuning.PING_SECONDS:
+            self._heard_at = now
             with suppress(StatusError):
-                self._sent = self._channel.start(SEND, [_PULSE.SerializeToString()], {}, None)
+                self._sent = self._channel.start(
+                    SEND, [_PULSE.SerializeToString() if is_owed else b""], {}, None
+                )
 
-    def ask(self) -> None:
-        """Before much is sent, since afterwards the request would wait behind it."""
-        if self._is_offered and self._listening.acquire(blocking=False):
+    def ask(self, *, is_much: bool) -> None:
+        """Before the data is sent, since afterwards the request would wait behind it.
+
+        To make sure of that on a new connection takes a round trip, which is spent only if it `is_much`.
+        """
+        if self.are_offered and self._listening.acquire(blocking=False):
             is_first = not self._tally.bytes
             try:
                 call = self._channel.start(GET, [b""], {}, None)
@@ -49,7 +59,7 @@ class CallerPulses:
                 self._listening.release()
             else:
                 threading.Thread(target=self._listen, args=(call,), name="pulses", daemon=True).start()
-                if is_first:  # Calls that wait for a connection set off in any order.
+                if is_first and is_much:  # Calls that wait for a connection set off in any order.
                     self._answered.wait(tick())
 
     def _listen(self, call: Call) -> None:
@@ -58,7 +68,7 @@ class CallerPulses:
                 self.are_coming = True
                 self._answered.set()
         except StatusError as error:
-            self._is_offered = error.status != Status.UNIMPLEMENTED
+            self.are_offered = error.status != Status.UNIMPLEMENTED
         finally:
             self.are_coming = False
             self._answered.set()

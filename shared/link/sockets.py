@@ -14,6 +14,8 @@ _NOT_OURS = errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT
 # Of Linux's `struct tcp_info`: bytes_received, data_segs_in and delivered.
 _TCP_INFO = struct.Struct("128xQ16xI36xI")
 
+_SEGMENT = 1400
+
 
 class Traffic(NamedTuple):
     bytes: int = 0
@@ -36,6 +38,7 @@ class Tally:
 
     def __init__(self) -> None:
         self.bytes = 0
+        self.cost = 0  # Both ways, with an estimate of TCP/IP's own bytes.
         self.latest: ref[socket.socket] | None = None
 
     def count(self) -> Traffic:
@@ -43,18 +46,49 @@ class Tally:
         return Traffic(self.bytes, kernels_count(connection).packets if connection else 0)
 
 
-class Counted(socket.socket):
-    """Takes the place of `plain`, and blocks."""
+class Metered(socket.socket):
+    """Takes the place of `plain`. Each packet is reckoned with its headers, and every other with an ack."""
 
     def __init__(self, plain: socket.socket, tally: Tally) -> None:
         super().__init__(plain.family, plain.type, plain.proto, plain.detach())
-        self.tally, tally.latest = tally, ref(self)
+        self.tally, self._headers = tally, 72 if self.family == socket.AF_INET6 else 52
+
+    def connect(self, address: Any) -> None:
+        self.tally.cost += 7 * self._headers  # To open it, and to close it.
+        super().connect(address)
+
+    def recv(self, *arguments: Any) -> bytes:
+        self._charged(len(data := super().recv(*arguments)))
+        return data
+
+    def send(self, *arguments: Any) -> int:
+        return self._charged(super().send(*arguments))
+
+    def sendall(self, data: Any, *arguments: Any) -> None:
+        self._charged(len(data))
+        super().sendall(data, *arguments)
+
+    def sendmsg(self, *arguments: Any) -> int:
+        return self._charged(super().sendmsg(*arguments))
+
+    def _charged(self, size: int) -> int:
+        packets = -(-size // _SEGMENT)
+        self.tally.cost += size + packets * self._headers * 3 // 2
+        return size
+
+
+class Counted(Metered):
+    """It blocks, and what a stack reads from it counts as arrived."""
+
+    def __init__(self, plain: socket.socket, tally: Tally) -> None:
+        super().__init__(plain, tally)
+        tally.latest = ref(self)
         self.setblocking(True)
         with suppress(OSError):
             self.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def recv_into(self, *arguments: Any, **options: Any) -> int:
-        size = super().recv_into(*arguments, **options)
+        size = self._charged(super().recv_into(*arguments, **options))
         self.tally.bytes += size
         return size
 

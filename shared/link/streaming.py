@@ -11,7 +11,7 @@ _STEADY = 3 * 1024 * 1024
 _CHUNK_SECONDS = 2
 
 
-def chunked(blocks: Iterable[bytes]) -> Iterator[bytes]:
+def chunked(blocks: Iterable[bytes], is_far: bool = False) -> Iterator[bytes]:
     """A broken link loses the chunk that was crossing, and small ones are slow. So they grow as it goes.
 
     They also stay small while the link is slow, since the first release waits only 30 seconds for each.
@@ -20,7 +20,7 @@ def chunked(blocks: Iterable[bytes]) -> Iterator[bytes]:
     def grown() -> Iterator[bytes]:
         began, sent, waiting, size = time.monotonic(), 0, list[bytes](), 0
         for block in blocks:
-            rate = (sent - tuning.WINDOW) / max(time.monotonic() - began, 0.001)
+            rate = (sent - tuning.window(is_far)) / max(time.monotonic() - began, 0.001)
             most = min(rate * _CHUNK_SECONDS, _LARGEST_CHUNK)
             if not waiting and (sent < _STEADY or most < len(block)):
                 step = _CHUNK if most >= _CHUNK else SMALLEST_CHUNK
@@ -38,4 +38,9 @@ def chunked(blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 def pipelined(chunks: Iterable[bytes], depth: int = 2) -> Iterator[bytes]:
     """Once a transfer has proved long, its next chunks are made or read while this one is used."""
-    return ahead(chunks, after=tuning.WINDOW // SMALLEST_CHUNK + _STEADY // _CHUNK, depth=depth)
+    source, size = iter(chunks), 0
+    for chunk in source:
+        yield chunk
+        if (size := size + len(chunk)) >= _STEADY:
+            yield from ahead(source, depth=depth)
+            return

@@ -1,4 +1,8 @@
-"""The limits of a link, the same on both stacks. They are read when a connection or a call begins."""
+"""The limits of a link, the same on both stacks. They are read when a connection or a call begins.
+
+A caller may declare its link *far*: one that may be long, and paid for by the byte. Both ends then keep a
+wide window and ping rarely.
+"""
 
 from shared.rules import limits
 
@@ -11,6 +15,8 @@ SLOWEST = 1500
 
 # Calls that wait for news may be silent. Pings make the other end say something, and any byte is an answer.
 PING_SECONDS = 30.0
+FAR_PING_SECONDS = 240.0
+"""On a far link each ping costs mobile data, and wakes a radio. Few routers forget a connection sooner."""
 PING_ANSWER_SECONDS = 60.0
 STACK_PING_SECONDS = 3600.0
 """What grpcio is told instead. It wants the ping's own answer, which waits behind all the data."""
@@ -22,11 +28,18 @@ GRACE_SECONDS = 2.0
 
 LARGEST_MESSAGE = 8 * limits.HEAD_SIZE
 WINDOW = 256 * 1024
-"""How far a sender may run ahead of the message that is being read.
-
-When a link breaks, grpcio drops what it has read ahead. A small window keeps that loss small, and memory too.
-"""
+"""How far a sender may run ahead of the message that is being read. The first release has no other."""
+FAR_WINDOW = 2 * 1024 * 1024
+"""It fills 28 Mbit/s at round trips of 600 ms."""
 
 WORKERS = 192
 MOST_CALLS = 3 * WORKERS
 """With those that wait for a worker. A server refuses any more."""
+
+
+def window(is_far: bool) -> int:
+    return FAR_WINDOW if is_far else WINDOW
+
+
+def ping_seconds(is_far: bool) -> float:
+    return FAR_PING_SECONDS if is_far else PING_SECONDS

@@ -8,13 +8,19 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
-from shared.crypto.tls import Identity
+from shared.crypto.tls import HOST_NAME, Identity
 from shared.link.methods import Method
 from shared.link.sockets import Counted, Traffic
 from shared.text.address import Address
 
 Metadata: TypeAlias = Mapping[str, bytes | str]
 """Bytes where the key ends in `-bin`."""
+
+FAR_NAME = HOST_NAME.upper()
+"""The caller of a far link asks TLS for this name. Every certificate bears it, since case does not count.
+
+grpcio fixes its window and pings before the handshake, and lets a caller vary nothing else in its hello.
+"""
 
 
 class Call(Protocol):
@@ -43,6 +49,9 @@ class Caller(Protocol):
     @property
     def metadata(self) -> Metadata: ...
 
+    @property
+    def is_far(self) -> bool: ...
+
     def is_waiting(self) -> bool:
         """False once the call is cancelled, cut or past its deadline."""
 
@@ -61,7 +70,7 @@ class Handler:
 
 
 class Stack(Protocol):
-    def connect(self, dial: Callable[[], Counted], certificate: str) -> Channel:
+    def connect(self, dial: Callable[[], Counted], certificate: str, is_far: bool) -> Channel:
         """Each connection comes from `dial`, which may block, and must be to the holder of `certificate`."""
 
     def listen(

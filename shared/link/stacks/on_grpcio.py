@@ -18,30 +18,40 @@ import grpc as grpc  # For others to import from here, after that.
 from shared.crypto import tls
 from shared.link import tuning
 from shared.link.methods import Method
-from shared.link.sockets import Counted, Tally, Traffic, bound
-from shared.link.stacks import tcp_info
-from shared.link.stacks.interface import Call, Channel, Handler, Metadata
-from shared.link.stacks.relay import Relay
+from shared.link.sockets import Counted, Tally, bound
+from shared.link.stacks.interface import FAR_NAME, Call, Channel, Handler, Metadata
+from shared.link.stacks.relay import Readers, Relay
 from shared.link.statuses import Status, StatusError
+from shared.stubs.carrier_pb2 import Chunk
 from shared.text.address import Address
 
-_Counting: TypeAlias = Callable[[str], Callable[[], Traffic]]
-"""Given a peer as grpcio spells it, this gives what counts its traffic."""
+_FAR_IN_A_HELLO = b"\0" + len(FAR_NAME).to_bytes(2) + FAR_NAME.encode()
+_TLS_HANDSHAKE = b"\x16"
 
 
-def connect(dial: Callable[[], Counted], certificate: str) -> Channel:
+class _Accepted(Readers):
+    def __init__(self, tally: Tally, is_far: bool) -> None:
+        super().__init__()
+        self.tally, self.is_far = tally, is_far
+
+
+_Finding: TypeAlias = Callable[[str], _Accepted]
+"""Gives the connection of a peer, as grpcio spells that."""
+
+
+def connect(dial: Callable[[], Counted], certificate: str, is_far: bool) -> Channel:
     options = [
-        *_options(),
-        ("grpc.ssl_target_name_override", tls.HOST_NAME),
+        *_options(is_far),
+        ("grpc.ssl_target_name_override", FAR_NAME if is_far else tls.HOST_NAME),
         ("grpc.enable_http_proxy", 0),
         ("grpc.max_reconnect_backoff_ms", 2000),
         ("grpc.min_reconnect_backoff_ms", int(tuning.HANDSHAKE_SECONDS * 1000)),  # In fact, for connecting.
         ("grpc.default_authority", tls.HOST_NAME),
     ]
     credentials = grpc.ssl_channel_credentials(certificate.encode())  # The only root.
-    listener, target = _local_listener()
-    relay = Relay([listener], lambda _: dial())
-    return _Channel(grpc.secure_channel(target, credentials, options), relay)
+    (listener, target), readers = _local_listener(), Readers()
+    relay = Relay([listener], lambda _: (dial(), readers))
+    return _Channel(grpc.secure_channel(target, credentials, options), relay, readers)
 
 
 def _local_listener() -> tuple[socket.socket, str]:
@@ -54,67 +64,73 @@ def _local_listener() -> tuple[socket.socket, str]:
 
 @contextmanager
 def listen(address: Address, identity: tls.Identity, handlers: Iterable[Handler]) -> Iterator[int]:
-    options = [
-        *_options(),
-        ("grpc.so_reuseport", 0),
-        ("grpc.max_connection_idle_ms", int(tuning.IDLE_SECONDS * 1000)),
-    ]
+    """Behind the relay, one grpcio server takes the far links and another the rest."""
     credentials = grpc.ssl_server_credentials([(identity.key.encode(), identity.certificate.encode())])
+    accepted = WeakValueDictionary[tuple[bool, int], _Accepted]()  # By the port that grpcio sees.
+    handlers, servers, ports = list(handlers), list[grpc.Server](), dict[bool, int]()
+
+    def onward(near: socket.socket) -> tuple[socket.socket, Readers]:
+        hello = _hello_on(near)
+        connection = _Accepted(cast(Counted, near).tally, _FAR_IN_A_HELLO in hello)
+        with ExitStack() as made:
+            inner = made.enter_context(socket.socket())
+            inner.connect(("127.0.0.1", ports[connection.is_far]))
+            accepted[connection.is_far, inner.getsockname()[1]] = connection
+            inner.sendall(hello)
+            made.pop_all()
+        return inner, connection
+
+    def connection_of(is_far: bool, peer: str) -> _Accepted:
+        return accepted.get((is_far, int(peer.rpartition(":")[2]))) or _Accepted(Tally(), is_far)
+
+    def stop() -> None:
+        for stopped in [each.stop(tuning.GRACE_SECONDS) for each in servers]:
+            stopped.wait()
+
     with ExitStack() as stack:
+        listeners = [stack.enter_context(each) for each in bound(address)]
         workers = stack.enter_context(ThreadPoolExecutor(tuning.WORKERS, "rpc"))
-        server = grpc.server(workers, options=options, maximum_concurrent_rpcs=tuning.MOST_CALLS)
-
-        def add_port(place: Address) -> int:
+        stack.callback(stop)
+        for is_far in (False, True):
+            options = [
+                *_options(is_far),
+                ("grpc.so_reuseport", 0),
+                ("grpc.max_connection_idle_ms", int(tuning.IDLE_SECONDS * 1000)),
+            ]
+            served = [_Handlers(handlers, partial(connection_of, is_far))]
+            server = grpc.server(workers, served, options=options, maximum_concurrent_rpcs=tuning.MOST_CALLS)
             try:
-                return server.add_secure_port(str(place), credentials)
+                ports[is_far] = server.add_secure_port("127.0.0.1:0", credentials)
             except RuntimeError as error:
-                raise OSError("the port is not free") from error
-
-        opened = _directly if tcp_info.is_available() else _behind_a_relay
-        port, counting = stack.enter_context(opened(address, add_port))
-        server.add_generic_rpc_handlers([_Handlers(handlers, counting)])
-        server.start()
-        try:
-            yield port
-        finally:
-            server.stop(tuning.GRACE_SECONDS).wait()
-
-
-@contextmanager
-def _directly(address: Address, add_port: Callable[[Address], int]) -> Iterator[tuple[int, _Counting]]:
-    """We bind first, since grpcio resolves names in its own way, and would not say why it failed."""
-    hosts, port = [], address.port
-    for listener in bound(address):
-        with listener:
-            hosts.append(socket.getnameinfo(listener.getsockname(), socket.NI_NUMERICHOST)[0])
-    for host in hosts:
-        port = add_port(Address(host, port))
-    yield port, lambda peer: tcp_info.Arrivals(peer, port).count
+                raise OSError("no port of 127.0.0.1 is free") from error
+            server.start()
+            servers.append(server)
+        with closing(Relay(listeners, onward)) as relay:
+            try:
+                yield listeners[0].getsockname()[1]
+            finally:
+                stop()
+                relay.flush()
 
 
-@contextmanager
-def _behind_a_relay(address: Address, add_port: Callable[[Address], int]) -> Iterator[tuple[int, _Counting]]:
-    tallies = WeakValueDictionary[str, Tally]()
-
-    def onward(near: socket.socket) -> socket.socket:
-        far = socket.create_connection(("127.0.0.1", inner_port))
-        tallies[str(far.getsockname()[1])] = cast(Counted, near).tally
-        return far
-
-    def counting(peer: str) -> Callable[[], Traffic]:
-        return tallies.get(peer.rpartition(":")[2], Tally()).count
-
-    inner_port, listeners = add_port(Address("127.0.0.1", 0)), bound(address)
-    with closing(Relay(listeners, onward)):
-        yield listeners[0].getsockname()[1], counting
+def _hello_on(connection: socket.socket) -> bytes:
+    """The first record of TLS, or the first bytes of anything else."""
+    hello = b""
+    connection.settimeout(tuning.HANDSHAKE_SECONDS)
+    while not hello or (hello[:1] == _TLS_HANDSHAKE and len(hello) < 5 + int.from_bytes(hello[3:5])):
+        if not (data := connection.recv(4096)):
+            raise ConnectionAbortedError
+        hello += data
+    connection.settimeout(None)
+    return hello
 
 
-def _options() -> list[tuple[str, int]]:
+def _options(is_far: bool) -> list[tuple[str, int]]:
     return [
         ("grpc.max_receive_message_length", tuning.LARGEST_MESSAGE),
         ("grpc.http2.bdp_probe", 0),
-        ("grpc.http2.lookahead_bytes", tuning.WINDOW),
-        ("grpc.keepalive_time_ms", int(tuning.PING_SECONDS * 1000)),
+        ("grpc.http2.lookahead_bytes", tuning.window(is_far)),
+        ("grpc.keepalive_time_ms", int(tuning.ping_seconds(is_far) * 1000)),
         ("grpc.keepalive_timeout_ms", int(tuning.STACK_PING_SECONDS * 1000)),
         ("grpc.http2.ping_timeout_ms", int(tuning.STACK_PING_SECONDS * 1000)),
         ("grpc.http2.max_pings_without_data", 0),
@@ -130,8 +146,8 @@ def _shape(method: Method) -> str:
 
 
 class _Channel:
-    def __init__(self, channel: grpc.Channel, relay: Relay) -> None:
-        self._channel, self._relay = channel, relay
+    def __init__(self, channel: grpc.Channel, relay: Relay, readers: Readers) -> None:
+        self._channel, self._relay, self._readers = channel, relay, readers
 
     def start(
         self, method: Method, requests: Iterable[bytes], metadata: Metadata, seconds: float | None
@@ -140,7 +156,8 @@ class _Channel:
         try:
             invoke = getattr(self._channel, _shape(method))(method.path)
             begin = invoke if method.streams_responses else invoke.future
-            return _Call(begin(request, timeout=seconds, metadata=tuple(metadata.items())), method)
+            call = begin(request, timeout=seconds, metadata=tuple(metadata.items()))
+            return _Call(call, method, self._readers)
         except ValueError as error:  # grpcio's word for a channel that has been closed.
             raise StatusError(Status.CANCELLED) from error
 
@@ -150,12 +167,13 @@ class _Channel:
 
 
 class _Call:
-    def __init__(self, call: Any, method: Method) -> None:
-        self._call, self._method = call, method
+    def __init__(self, call: Any, method: Method, readers: Readers) -> None:
+        self._call, self._method, self._readers = call, method, readers
 
     def responses(self) -> Iterator[bytes]:
         try:
-            yield from self._call if self._method.streams_responses else [self._call.result()]
+            messages = self._call if self._method.streams_responses else [self._call.result()]
+            yield from self._readers.read(messages) if self._method.response is Chunk else messages
         except grpc.RpcError as error:
             raise StatusError(Status[error.code().name], error.details() or "") from error
         except (grpc.FutureCancelledError, ValueError) as error:
@@ -166,15 +184,8 @@ class _Call:
 
 
 class _Caller:
-    def __init__(self, context: grpc.ServicerContext, counting: _Counting) -> None:
-        self._context, self._counting, self._peer = context, counting, context.peer()
-
-    @cached_property
-    def _count(self) -> Callable[[], Traffic]:
-        return self._counting(self._peer)
-
-    def traffic(self) -> Traffic:
-        return self._count()
+    def __init__(self, context: grpc.ServicerContext, connection: _Accepted) -> None:
+        self._context, self.is_far, self.traffic = context, connection.is_far, connection.tally.count
 
     @cached_property
     def metadata(self) -> Metadata:
@@ -190,11 +201,11 @@ class _Caller:
 class _Handlers(grpc.GenericRpcHandler):
     """Every request is taken as a stream. grpcio would else wait for it, unwatched, before the handler."""
 
-    def __init__(self, handlers: Iterable[Handler], counting: _Counting) -> None:
+    def __init__(self, handlers: Iterable[Handler], finding: _Finding) -> None:
         self._by_path: dict[str, Any] = {
-            each.method.path: grpc.stream_stream_rpc_method_handler(partial(_responses, each, counting))
+            each.method.path: grpc.stream_stream_rpc_method_handler(partial(_responses, each, finding))
             if each.method.streams_responses
-            else grpc.stream_unary_rpc_method_handler(partial(_response, each, counting))
+            else grpc.stream_unary_rpc_method_handler(partial(_response, each, finding))
             for each in handlers
         }
 
@@ -203,19 +214,22 @@ class _Handlers(grpc.GenericRpcHandler):
 
 
 def _responses(
-    handler: Handler, counting: _Counting, requests: Iterator[bytes], context: grpc.ServicerContext
+    handler: Handler, finding: _Finding, requests: Iterator[bytes], context: grpc.ServicerContext
 ) -> Iterator[bytes]:
+    connection, requests = finding(context.peer()), _requests(requests)
+    if handler.method.streams_requests:
+        requests = connection.read(requests)
     try:
-        with closing(handler.answer(_requests(requests), _Caller(context, counting))) as responses:
+        with closing(handler.answer(requests, _Caller(context, connection))) as responses:
             yield from responses
     except StatusError as error:
         context.abort(grpc.StatusCode[error.status.name], error.text)
 
 
 def _response(
-    handler: Handler, counting: _Counting, requests: Iterator[bytes], context: grpc.ServicerContext
+    handler: Handler, finding: _Finding, requests: Iterator[bytes], context: grpc.ServicerContext
 ) -> bytes:
-    [response] = _responses(handler, counting, requests, context)
+    [response] = _responses(handler, finding, requests, context)
     return response
 
 

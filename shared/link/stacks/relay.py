@@ -3,15 +3,54 @@
 TLS passes through unopened.
 """
 
+import mmap
 import selectors
 import socket
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import TypeAlias
 
+from shared.link import tuning
 from shared.link.sockets import Counted, shut
 
 _BUFFER = 256 * 1024
+_POLL_SECONDS, _STARVED, _STUCK = 0.02, 5, 500  # The last two in polls.
+
+
+class Readers:
+    """The streams of data that are being read from one connection.
+
+    grpcio drops what it has read ahead when it hears of a break. So it hears only once they have run dry.
+    """
+
+    def __init__(self) -> None:
+        self._taken, self._busy = 0, set[object]()
+
+    def read(self, messages: Iterable[bytes]) -> Iterator[bytes]:
+        for message in messages:
+            self._taken += 1
+            with self._using():
+                yield message
+
+    def wait_until_dry(self, given_up: threading.Event) -> None:
+        """grpcio does not say what it holds, so a reader that waits in vain is the only sign."""
+        state, polls = (self._taken, False), 0
+        while polls < (_STUCK if state[1] else _STARVED) and not given_up.wait(_POLL_SECONDS):
+            before, state = state, (self._taken, bool(self._busy))
+            polls = polls + 1 if state == before else 0
+
+    @contextmanager
+    def _using(self) -> Iterator[None]:
+        self._busy.add(token := object())
+        try:
+            yield
+        finally:
+            self._busy.remove(token)
+
+
+Onward: TypeAlias = Callable[[socket.socket], tuple[socket.socket, Readers]]
 
 
 class Relay:
@@ -20,20 +59,25 @@ class Relay:
     Of the two, one is `Counted` and leads to the peer. The other leads to grpcio.
     """
 
-    def __init__(
-        self, listeners: Sequence[socket.socket], onward: Callable[[socket.socket], socket.socket]
-    ) -> None:
+    def __init__(self, listeners: Sequence[socket.socket], onward: Onward) -> None:
         self._onward = onward
-        self._open, self._lock, self._is_closed = set[socket.socket](), threading.Lock(), False
+        self._open, self._lock, self._closed = set[socket.socket](), threading.Lock(), threading.Event()
+        self._sending = set[threading.Thread]()
         self._stop, stopped = socket.socketpair()
         self._thread = threading.Thread(
             target=self._accept, args=(listeners, stopped), name="relay", daemon=True
         )
         self._thread.start()
 
+    def flush(self) -> None:
+        """Once grpcio has closed its ends, this gives its last words a moment to leave."""
+        deadline = time.monotonic() + tuning.GRACE_SECONDS
+        for thread in self._sending.copy():
+            thread.join(max(0, deadline - time.monotonic()))
+
     def close(self) -> None:
         with self._lock:
-            self._is_closed = True
+            self._closed.set()
             for connection in self._open:
                 shut(connection)
         self._stop.close()
@@ -48,35 +92,54 @@ class Relay:
             while stopped not in (ready := [key.data for key, _ in selector.select()]):
                 for listener in ready:
                     try:
-                        near = listener.accept()[0]
+                        with ExitStack() as accepted:
+                            near = accepted.enter_context(listener.accept()[0])
+                            _started(self._join, near)
+                            accepted.pop_all()
                     except OSError:  # Such as when descriptors have run out.
-                        threading.Event().wait(0.1)
-                    else:
-                        threading.Thread(target=self._join, args=(near,), name="relay", daemon=True).start()
+                        self._closed.wait(0.1)
 
     def _join(self, near: socket.socket) -> None:
-        with suppress(OSError), near, self._onward(near) as far:
-            peer, stack = (near, far) if isinstance(near, Counted) else (far, near)
-            stack.setblocking(True)
-            if stack.family == socket.AF_INET:
-                stack.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            with self._lock:
-                if self._is_closed:
-                    return
-                self._open |= {near, far}
-            sending = threading.Thread(
-                target=_copy, args=(stack, peer, socket.SHUT_RDWR), name="relay", daemon=True
-            )
-            sending.start()
-            _copy(peer, stack, socket.SHUT_WR)  # grpcio reads all that came, and then closes its end.
+        with suppress(OSError), ExitStack() as stack:
+            stack.enter_context(self._held(near))
+            far, readers = self._onward(near)
+            stack.enter_context(self._held(far))
+            peer, grpcio = (near, far) if isinstance(near, Counted) else (far, near)
+            grpcio.setblocking(True)
+            if grpcio.family == socket.AF_INET:
+                grpcio.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._sending.add(sending := _started(lambda: (_copy(grpcio, peer), shut(peer))))
+            _copy(peer, grpcio)
+            readers.wait_until_dry(self._closed)
+            shut(grpcio, socket.SHUT_WR)  # It reads all that came, and then closes its end.
             sending.join()
+            self._sending.remove(sending)
+
+    @contextmanager
+    def _held(self, connection: socket.socket) -> Iterator[None]:
+        with connection:
             with self._lock:
-                self._open -= {near, far}
+                if self._closed.is_set():
+                    raise ConnectionAbortedError
+                self._open.add(connection)
+            try:
+                yield
+            finally:
+                with self._lock:
+                    self._open.remove(connection)
 
 
-def _copy(source: socket.socket, sink: socket.socket, ending: int) -> None:
-    buffer = memoryview(bytearray(_BUFFER))
+def _started(work: Callable[..., object], *arguments: object) -> threading.Thread:
+    thread = threading.Thread(target=work, args=arguments, name="relay", daemon=True)
+    try:
+        thread.start()
+    except RuntimeError as error:
+        raise OSError("threads have run out") from error
+    return thread
+
+
+def _copy(source: socket.socket, sink: socket.socket) -> None:
     with suppress(OSError):
+        buffer = memoryview(mmap.mmap(-1, _BUFFER))  # Of this, a quiet connection takes up one page.
         while size := source.recv_into(buffer):
             sink.sendall(buffer[:size])
-    shut(sink, ending)

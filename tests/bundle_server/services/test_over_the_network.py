@@ -150,9 +150,10 @@ def test_transport_cannot_sign_in_with_anothers_key(net):
     victim = tls.Identity.load(net.transport._home.keys())
     posing = SimpleNamespace(public_key=victim.public_key, sign=tls.Identity.generate().sign)
     with closing(RemoteServer(Invite.parse(net.server.invite(transport=True)))) as remote:
-        with pytest.raises(RefusedError, match="signature"):
-            remote.sign_in(posing)
         with pytest.raises(RefusedError, match="ticket"):
+            remote.take_stock(Inventory())
+        remote.sign_in(posing)
+        with pytest.raises(RefusedError, match="signature"):
             remote.take_stock(Inventory())
 
 

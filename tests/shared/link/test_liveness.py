@@ -14,7 +14,6 @@ from experiments.harness.proxy import Proxy
 from shared.errors import ContactError
 from shared.link import streaming, tuning
 from shared.link.answering import streamed
-from shared.link.stacks import tcp_info
 from shared.stubs.carrier_pb2 import Chunk, Greeting, Holdings, Range, Upload
 from tests import released
 from tests.mixes import STACKS
@@ -75,7 +74,6 @@ def test_every_kind_of_call_outlasts_every_limit_while_its_bytes_move(stack, slo
 def test_so_it_does_on_a_system_that_is_not_linux(stack, slowed, hasty, monkeypatch):
     for module in ("stacks.on_grpcio", "sockets"):
         monkeypatch.setattr(f"shared.link.{module}.sys", type("sys", (), {"platform": "win32"}))
-    monkeypatch.setattr(tcp_info, "is_available", lambda: False)
     every_kind_of_call_crosses(stack, slowed)
 
 

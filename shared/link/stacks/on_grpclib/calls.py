@@ -212,6 +212,7 @@ class Incoming(OpenCall):
 
     metadata: Metadata
     tally: Tally
+    is_far: bool
 
     def traffic(self) -> Traffic:
         return self.tally.count()

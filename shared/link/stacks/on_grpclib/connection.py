@@ -17,6 +17,7 @@ from h2.settings import SettingCodes, Settings
 from hyperframe.frame import GoAwayFrame
 
 from shared.link import tuning
+from shared.link.stacks.interface import FAR_NAME
 from shared.link.stacks.on_grpclib.calls import Headers, OpenCall
 from shared.link.stacks.on_grpclib.loop import Loop
 from shared.link.statuses import Status
@@ -117,7 +118,9 @@ class Connection(H2Protocol, AbstractHandler):
         self.h2 = _H2(self.h2_config)
         self.connection = protocol.Connection(self.h2, self._wire, config=self.config)
         self.processor = _Events(self)
-        shown = transport.get_extra_info("ssl_object").getpeercert(binary_form=True)
+        session = transport.get_extra_info("ssl_object")
+        shown = session.getpeercert(binary_form=True)
+        self.is_far = getattr(session, "asked_for", session.server_hostname) == FAR_NAME
         if self._loop.is_closed or not (self._server or shown == self._certificate):
             self.drop()
             return
@@ -125,7 +128,7 @@ class Connection(H2Protocol, AbstractHandler):
             transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         settings = {
             SettingCodes.ENABLE_PUSH: 0,
-            SettingCodes.INITIAL_WINDOW_SIZE: tuning.WINDOW,
+            SettingCodes.INITIAL_WINDOW_SIZE: tuning.window(self.is_far),
             SettingCodes.MAX_FRAME_SIZE: _FRAME,
             SettingCodes.MAX_HEADER_LIST_SIZE: self.h2.DEFAULT_MAX_HEADER_LIST_SIZE,
         }
@@ -183,7 +186,7 @@ class Connection(H2Protocol, AbstractHandler):
         """One at a time. Several would bunch up behind slow data, and grpcio hangs up on that."""
         if self._next_ping:
             self._next_ping.cancel()
-        self._next_ping = asyncio.get_running_loop().call_later(tuning.PING_SECONDS, self._ping)
+        self._next_ping = asyncio.get_running_loop().call_later(tuning.ping_seconds(self.is_far), self._ping)
 
     def retire(self) -> None:
         """Its calls go on. A server asks the caller to make no more, and the caller closes after the last."""

@@ -25,7 +25,7 @@ from shared.link import tuning
 from shared.link.dialling import unchecked_context
 from shared.link.methods import Method
 from shared.link.sockets import Counted, Listener, Tally, bound
-from shared.link.stacks.interface import Call, Channel, Handler, Metadata
+from shared.link.stacks.interface import FAR_NAME, Call, Channel, Handler, Metadata
 from shared.link.stacks.on_grpclib.calls import CONTENT_TYPE, Headers, Incoming, Outgoing
 from shared.link.stacks.on_grpclib.connection import Connection
 from shared.link.stacks.on_grpclib.loop import Loop
@@ -34,8 +34,8 @@ from shared.storage import disk
 from shared.text.address import Address
 
 
-def connect(dial: Callable[[], Counted], certificate: str) -> Channel:
-    return _Channel(dial, certificate)
+def connect(dial: Callable[[], Counted], certificate: str, is_far: bool) -> Channel:
+    return _Channel(dial, certificate, FAR_NAME if is_far else tls.HOST_NAME)
 
 
 @contextmanager
@@ -55,6 +55,7 @@ def _context_of(identity: tls.Identity) -> ssl.SSLContext:
     context, password = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), os.urandom(32).hex().encode()
     context.set_alpn_protocols(["h2"])
     context.num_tickets = 0  # Nobody resumes a session.
+    context.sni_callback = lambda session, name, _: setattr(session, "asked_for", name)
     with disk.explained("write a temporary file"), tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "identity.pem")
         file.write_bytes(identity.sealed_key(password) + identity.certificate.encode())
@@ -86,7 +87,8 @@ async def _dialled(dial: Callable[[], Counted]) -> Counted:
 
 
 class _Channel:
-    def __init__(self, dial: Callable[[], Counted], certificate: str) -> None:
+    def __init__(self, dial: Callable[[], Counted], certificate: str, name: str) -> None:
+        self._name = name
         self._dial, self._certificate = dial, ssl.PEM_cert_to_DER_cert(certificate)
         self._connection: Connection | None = None
         self._connecting = asyncio.Lock()
@@ -116,7 +118,7 @@ class _Channel:
                     lambda: Connection(self._loop, certificate=self._certificate),
                     sock=await _dialled(self._dial),
                     ssl=unchecked_context(),  # The connection checks the certificate itself.
-                    server_hostname=tls.HOST_NAME,
+                    server_hostname=self._name,
                     ssl_handshake_timeout=tuning.HANDSHAKE_SECONDS,
                 )
             if not self._connection.takes_calls:
@@ -162,7 +164,7 @@ class _Server:
 
     def _accept(self, listener: Listener, connection: Connection, stream: Stream, headers: Headers) -> None:
         call, handler = Incoming(self.loop), self._handlers.get(dict(headers).get(":path", ""))
-        call.tally = listener.tallies.get(connection.peer, Tally())
+        call.tally, call.is_far = listener.tallies.get(connection.peer, Tally()), connection.is_far
         call.attach(connection, stream)
         try:
             call.metadata, deadline = dict(decode_metadata(headers)), Deadline.from_headers(headers)
