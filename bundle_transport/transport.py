@@ -101,7 +101,7 @@ class Transport:
                 )
             except InputError as error:
                 raise home.damage(home.facts_file) from error
-            with closing(RemoteServer(invite, moved_to)) as server:
+            with closing(RemoteServer(invite, moved_to, home.file("ddd-link"))) as server:
                 visit = Visit(shelf, server, home.file(_UNFINISHED), progress)
                 try:
                     server.sign_in(identity)
