@@ -14,7 +14,7 @@ from bundle_server.node import Node
 from bundle_server.services.adapters import Adapters
 from bundle_server.services.app_service import AppService
 from bundle_server.services.health_service import Health
-from bundle_server.services.uplink_service import UplinkService
+from bundle_server.services.news_service import NewsService
 from shared.errors import ReplacedError, StorageError
 from shared.link import answering
 from shared.stubs import application_pb2, uplink_pb2
@@ -33,11 +33,10 @@ _HEALTH = health_pb2.DESCRIPTOR.services_by_name["Health"]
 def serving(node: Node, address: Address) -> Iterator[Address]:
     stopping, adapters = threading.Event(), Adapters(node)
     health = Health([_UPLINK.full_name, _APPLICATION.full_name], stopping)
-    services = {
-        _UPLINK: UplinkService(node),
-        _APPLICATION: AppService(node, stopping),
-        _HEALTH: health,
-    }
+    uplink, application = NewsService(node, stopping), AppService(node, stopping)
+    for endless in ("Receive", "WatchConfirmations"):
+        setattr(application, endless, uplink.giving_way_to(getattr(application, endless)))
+    services = {_UPLINK: uplink, _APPLICATION: application, _HEALTH: health}
 
     def keep_up() -> None:
         turn = 0

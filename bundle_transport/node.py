@@ -10,7 +10,7 @@ from shared.storage import disk
 from shared.storage.home import Home
 from shared.text.address import Address
 
-SIGHTING = "ddd-sighting"
+SIGHTING, SYNCED = "ddd-sighting", "ddd-synced"
 _LISTEN = f"0.0.0.0:{PORT}"
 
 

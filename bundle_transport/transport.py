@@ -2,27 +2,25 @@
 
 import logging
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from bundle_transport.node import SIGHTING, Node, identity_in, stored_identity
-from bundle_transport.uplink import Visit
+from bundle_transport.mobile_data import MobileData
+from bundle_transport.node import SYNCED, Node, identity_in, stored_identity
 from shared.codec.invite import Invite
 from shared.contact import Contact
 from shared.crypto import tls
-from shared.errors import Error, InputError, RefusedError, StorageError
+from shared.errors import Error, InputError, StorageError
+from shared.phone.device import Internet
 from shared.progress import Progress
 from shared.shelf.shelf import Shelf
 from shared.storage import access, disk
 from shared.storage.home import Home, PathLike
 
 log = logging.getLogger("ddd")
-
-_SYNCED, _UNFINISHED = "ddd-synced", "ddd-unfinished"
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +38,11 @@ class TransportStatus:
     """How many clients it has carried for."""
     refusal: str | None = None
     """Why it cannot deliver to the server, if it knows that it cannot."""
+    mobile_data: int = 0
+    """The bytes that it has used in this calendar month."""
+    mobile_data_limit: int | None = None
+    waits_for_wifi: bool = False
+    """Whether it has left large messages behind, to keep to that limit."""
 
 
 class Transport:
@@ -87,44 +90,28 @@ class Transport:
     def home(self) -> Path:
         return self._home.path
 
-    def sync(self, *, progress: Progress | None = None) -> Contact:
-        """One contact with the server. Works beside `serve`, in this process or another."""
-        from shared.link.remote_server import RemoteServer
+    def sync(self, *, progress: Progress | None = None, wifi: bool = False) -> Contact:
+        """One contact with the server. Works beside `serve`, in this process or another.
 
-        home, shelf = self._home, self._shelf
-        with home.lock("sync"):
-            identity, facts = identity_in(home), home.facts()
-            try:
-                invite, moved_to = (
-                    Invite.parse(facts.get("invite", ""), "transport"),
-                    facts.get("moved_to", ""),
-                )
-            except InputError as error:
-                raise home.damage(home.facts_file) from error
-            with closing(RemoteServer(invite, moved_to, home.file("ddd-link"))) as server:
-                visit = Visit(shelf, server, home.file(_UNFINISHED), progress)
-                try:
-                    server.sign_in(identity)
-                    if facts.get("refused"):  # The server has been restored since.
-                        home.remember(refused="")
-                    visit.run()
-                except RefusedError as error:
-                    if "revoked" in str(error):
-                        home.remember(refused=invite.id)
-                    raise
-            shelf.is_refused()  # A stick that was pulled out looks empty, and so as if all were done.
-            if (server.invite, server.moved_to) != (invite, moved_to):
-                home.remember(invite=str(server.invite), moved_to=server.moved_to)
-        with suppress(OSError):
-            disk.jot(self._home.file(_SYNCED), b"%d" % time.time())
-            disk.jot(self._home.file(SIGHTING), visit.sighting)
-        return Contact(invite.server, visit.sent.bytes, visit.received.bytes)
+        It counts as mobile data, and keeps to `mobile_data_limit`, unless `wifi` says that it is free.
+        """
+        from bundle_transport.connection import Connection
+
+        shelf = self._shelf
+        with (
+            self._home.lock("sync"),
+            closing(Connection(self._home, MobileData(self._home), lambda: _internet(wifi))) as connection,
+        ):
+            return connection.visit(shelf, None, progress)
 
     @contextmanager
-    def serve(self, listen: str | None = None, *, sync_every: float = 60) -> Iterator[str]:
+    def serve(
+        self, listen: str | None = None, *, sync_every: float = 60, wifi: bool = False
+    ) -> Iterator[str]:
         """Serves clients in the background until the block ends, and gives HOST:PORT.
 
-        Announces itself by mDNS there, and tries the server every `sync_every` seconds (0: never).
+        Announces itself by mDNS there, and stays connected to the server, to sync when there is news. While
+        it cannot, it tries every `sync_every` seconds (0: it never calls the server). `wifi` is as in `sync`.
         """
         from shared.link import discovery
 
@@ -135,17 +122,15 @@ class Transport:
             bound = stack.enter_context(node.listening(listen))
             stack.enter_context(discovery.announced(bound, lambda: node.advert(bound.port)))
             if sync_every:
-                stop = threading.Event()
-                stack.callback(stop.set)
-                threading.Thread(target=self._keep_syncing, args=(sync_every, stop), daemon=True).start()
+                stack.enter_context(self._online(sync_every, wifi))
             yield str(bound)
 
     def status(self) -> TransportStatus:
-        shelf = self._shelf
+        shelf, data = self._shelf, MobileData(self._home)
         up, down = shelf.to_server.bundles(), shelf.to_client.bundles()
         synced_at = None
         with suppress(OSError, ValueError):
-            synced_at = float(int(disk.read_start(self._home.file(_SYNCED), 20)))
+            synced_at = float(int(disk.read_start(self._home.file(SYNCED), 20)))
         size = sum(shelved.length for shelved in up + down)
         return TransportStatus(
             shelf.id,
@@ -157,6 +142,9 @@ class Transport:
             synced_at,
             shelf.served(),
             self._refusal(),
+            data.used,
+            data.limit,
+            data.has_left_some,
         )
 
     @property
@@ -177,18 +165,33 @@ class Transport:
         advice = f"Ask the operator for a new invite, and run {rejoin}; what it carries is kept."
         return f"the server has shut this transport out. {advice}" if self._shelf.is_refused() else None
 
-    def _keep_syncing(self, seconds: float, stop: threading.Event) -> None:
-        last_failure = None
-        while not stop.is_set():
-            try:
-                crossed, last_failure = self.sync(), None
-                if crossed.sent or crossed.received:
-                    log.info("synced with the server: %d bytes up, %d down.", crossed.sent, crossed.received)
-            except Error as error:
-                if str(error) != last_failure:  # Being out of reach for days is normal.
-                    log.warning("%s", error)
-                last_failure = str(error)
-            stop.wait(seconds)
+    @contextmanager
+    def _online(self, seconds: float, wifi: bool) -> Iterator[None]:
+        from bundle_transport.online import STEP_SECONDS, Online
+
+        def keep_stepping() -> None:
+            last_failure = None
+            while not stop.is_set():
+                try:
+                    if online.step(self._shelf):
+                        last_failure = None
+                except Error as error:
+                    if str(error) != last_failure and not stop.is_set():  # Days out of reach are normal.
+                        log.warning("%s", error)
+                    last_failure = str(error)
+                stop.wait(min(seconds, STEP_SECONDS))
+
+        online, stop = Online(self._home, lambda: _internet(wifi), seconds), threading.Event()
+        threading.Thread(target=keep_stepping, name="online", daemon=True).start()
+        try:
+            yield
+        finally:
+            stop.set()
+            online.close()
+
+
+def _internet(wifi: bool) -> Internet:
+    return Internet.FREE if wifi else Internet.METERED
 
 
 def node_of(transport: Transport) -> Node:

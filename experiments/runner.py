@@ -44,6 +44,7 @@ NAMES = {
     "speed-contact": "speed.contact",
     "speed-phone": "speed.phone",
     "speed-crowd": "speed.crowd",
+    "speed-idle": "speed.idle",
     "speed-memory": "speed.memory",
     "speed-filters": "speed.filters",
     "speed-tables": "speed.tables",

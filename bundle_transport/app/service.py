@@ -2,10 +2,10 @@
 
 import logging
 import threading
-from contextlib import ExitStack
-from pathlib import Path
+from contextlib import ExitStack, closing
 
 from bundle_transport.app import download_server
+from bundle_transport.online import Online
 from bundle_transport.transport import Transport, node_of
 from shared.errors import ContactError, RefusedError
 from shared.phone import clock
@@ -14,7 +14,7 @@ from shared.phone.language.failures import ExplainedError, Failure
 from shared.phone.radio.driver import Driver
 from shared.phone.radio.hosting import Hosting
 from shared.phone.radio.interface import News
-from shared.phone.radio.schedule import Schedule
+from shared.phone.radio.schedule import IDLE_SECONDS
 from shared.phone.running.service import Service
 from shared.storage.home import role_at
 from shared.storage.settings import Settings
@@ -32,13 +32,11 @@ def run(device: Background, stop: threading.Event, listen: str | None = None) ->
 
 class _Carrier:
     def __init__(self, service: Service, transport: Transport) -> None:
-        self._service, self._transport, self._device = service, transport, service.device
-        self._node, self._schedule = node_of(transport), Schedule()
+        self._service, self._device, self._node = service, service.device, node_of(transport)
         self._drivers: list[Driver[Hosting]] = []
         self._sharing = ExitStack()
         self._shared: object = None
         self._shared_until = 0.0
-        self._arrivals, self._uploads = 0, frozenset[Path]()
 
     def run(self, listen: str | None) -> None:
         service, node = self._service, self._node
@@ -49,7 +47,8 @@ class _Carrier:
             joined = self._membership()
             for radio in [] if node.shelf.is_refused() else self._device.radios():  # It would waste meetings.
                 self._drivers.append(stack.enter_context(Driver(machine, radio, self._device.awake)))
-            stack.enter_context(service.beside(self._sync_if_due))
+            online = stack.enter_context(closing(Online(node.home, service.internet, IDLE_SECONDS)))
+            stack.enter_context(service.beside(lambda: self._step(online)))
             while service.pause() and self._membership() == joined:  # Or else it starts again.
                 for driver in self._drivers:
                     driver.check()
@@ -77,33 +76,16 @@ class _Carrier:
             self._sharing.close()
             self._service.tell(share_url="")
 
-    def _sync_if_due(self) -> None:
-        service, transport = self._service, self._transport
-        uploads = frozenset(each.path for each in self._node.shelf.to_server.bundles() if each.whole)
-        self._arrivals, self._uploads = self._arrivals + len(uploads - self._uploads), uploads
-        if not self._schedule.is_due(clock.now(), online=service.may_use_internet(), news=self._arrivals):
-            return
-
-        def progress(doing: str, done: int, total: int) -> None:
-            service.progress(doing, done, total)
-            if not service.may_use_internet():
-                raise ContactError("the phone has moved to a network that may not be used.")
-
+    def _step(self, online: Online) -> None:
+        service = self._service
         try:
-            crossed = transport.sync(progress=progress)
+            if crossed := online.step(self._node.shelf, service.progress):
+                service.tell(trouble="")
+                for driver in self._drivers:
+                    driver.post(News(self._node.advert(self._address.port), urgent=crossed.received > 0))
         except ContactError as error:
             log.info("%s", error)
-            self._schedule.tried(clock.now(), reached=False)
-        except Exception as error:
-            service.fail(
-                ExplainedError(Failure.SHUT_OUT, error) if isinstance(error, RefusedError) else error
-            )
-            self._schedule.tried(clock.now(), reached=False)
-        else:
-            log.info("synced with the server: %d bytes up, %d down.", crossed.sent, crossed.received)
-            service.tell(trouble="")
-            self._schedule.tried(clock.now(), reached=True)
-            for driver in self._drivers:
-                driver.post(News(self._node.advert(self._address.port), urgent=crossed.received > 0))
+        except RefusedError as error:
+            service.fail(ExplainedError(Failure.SHUT_OUT, error))
         finally:
             service.tell(doing="")

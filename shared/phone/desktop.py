@@ -50,7 +50,7 @@ class Desktop:
         return []
 
     def internet(self) -> Internet:
-        return Internet.FREE  # The way to find out is to try.
+        return Internet.UNKNOWN
 
     def radios(self) -> list[Radio]:
         from shared.phone.radio.lan import LanRadio

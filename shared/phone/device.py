@@ -32,6 +32,7 @@ class Internet(Enum):
     NONE = auto()
     METERED = auto()
     FREE = auto()
+    UNKNOWN = auto()  # A desktop cannot tell what its network costs, nor whether it has one.
 
 
 @dataclass(frozen=True, slots=True)

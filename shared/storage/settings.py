@@ -63,6 +63,7 @@ _RULES: dict[str, tuple[tuple[Role, ...], Callable[[object], Any]]] = {  # Whose
     "app_limit": (("client", "server"), _between(400_000, limits.BUNDLE_SIZE)),
     "client_quota": (("server",), _between(1000, limits.NUMBER)),
     "storage_limit": (("transport",), _between(100_000, limits.NUMBER)),
+    "mobile_data_limit": (("transport",), _between(100_000, limits.NUMBER)),
     "listen": (("server",), _address),
     "web": (("server",), _address),
     "db": (("server",), _url),
@@ -77,6 +78,7 @@ class Settings:
     app_limit: int | None = None
     client_quota: int = 10_000_000_000
     storage_limit: int = 4_000_000_000
+    mobile_data_limit: int | None = None
     listen: str | None = None
     web: str | None = None
     db: str | None = None
@@ -149,12 +151,13 @@ def _read(name: str, typed: object, where: str) -> Any:
         raise InputError(f"{where} {error}") from None
 
 
-def store(home: Home, name: str, value: int) -> None:
-    """Changes one setting, and leaves the file's other lines as they are."""
+def store(home: Home, name: str, value: int | None) -> None:
+    """Changes one setting or takes it away, and leaves the file's other lines as they are."""
     file = home.file("ddd.toml")
     lines = decode(disk.read_start(file, _LONGEST_FILE)).splitlines() if file.exists() else []
     kept = [line for line in lines if not re.match(rf"\s*[\"']?{name}\b", line)]
-    disk.write_whole(file, ["\n".join([*kept, f"{name} = {value}", ""]).encode()])
+    added = [] if value is None else [f"{name} = {value}"]
+    disk.write_whole(file, ["\n".join([*kept, *added, ""]).encode()])
 
 
 def parse_size(typed: object) -> int | None:

@@ -9,6 +9,7 @@ from ddd.cli import messages, options, terminal
 from shared.text.figures import ago, counted, size
 
 listen = click.option("--listen", metavar="HOST:PORT", type=options.TEXT, help="Default: 0.0.0.0:7734.")
+wifi = click.option("--wifi", is_flag=True, help="This network is free: do not count it as mobile data.")
 
 
 @click.group()
@@ -30,34 +31,49 @@ def join(invite: tuple[str, ...], home: Path | None) -> None:
 @commands.command()
 @listen
 @click.option(
-    "--sync-every", metavar="SECONDS", type=click.FloatRange(0), default=60, help="Default: 60. 0: never."
+    "--sync-every",
+    metavar="SECONDS",
+    type=click.FloatRange(0),
+    default=60,
+    help="How often to try while the server is out of reach, or cannot announce news. Default: 60. "
+    "0: never sync.",
 )
+@wifi
 @options.home
-def run(listen: str | None, sync_every: float, home: Path | None) -> None:
-    """Serve clients, and sync with the server whenever it is in reach."""
+def run(listen: str | None, sync_every: float, wifi: bool, home: Path | None) -> None:
+    """Serve clients, and sync with the server whenever there is news."""
     from bundle_transport.transport import node_of
 
     with terminal.until_stopped() as stack:
         transport = ddd.Transport(home)
-        address = stack.enter_context(transport.serve(listen, sync_every=sync_every))
+        address = stack.enter_context(transport.serve(listen, sync_every=sync_every, wifi=wifi))
         stack.checks.append(node_of(transport).shelf.is_refused)  # It raises once the home is not this one's.
         print(f"listening on {address}")
 
 
 @commands.command()
+@wifi
 @options.home
-def sync(home: Path | None) -> None:
+def sync(wifi: bool, home: Path | None) -> None:
     """Exchange bundles with the server, once."""
+    from bundle_transport.mobile_data import LARGE_WAIT, MobileData
+    from bundle_transport.transport import node_of
+
     with terminal.progress_bar() as progress:
-        contact = ddd.Transport(home).sync(progress=progress)
+        transport = ddd.Transport(home)
+        contact = transport.sync(progress=progress, wifi=wifi)
     print(f"synced with the server: sent {size(contact.sent)}, received {size(contact.received)}")
+    if MobileData(node_of(transport).home).has_left_some:
+        print(LARGE_WAIT)
 
 
 @commands.command()
 @options.as_json
 @options.home
 def status(as_json: bool, home: Path | None) -> None:
-    """Show what it carries, and when it last reached the server."""
+    """Show what it carries, its mobile data, and when it last reached the server."""
+    from bundle_transport.mobile_data import LARGE_WAIT, USED_UP
+
     found = ddd.Transport(home).status()
     if as_json:
         messages.print_json(found)
@@ -69,6 +85,12 @@ def status(as_json: bool, home: Path | None) -> None:
     print(f"  uses {size(found.bytes)} of {size(found.storage_limit)}")
     if found.turned_away:
         print(f"  has had no room for all of {counted(found.turned_away, 'bundle')}")
+    used, limit = found.mobile_data, found.mobile_data_limit
+    print(f"  mobile data this month: {size(used)}" + (f" of {size(limit)}" if limit else ", with no limit"))
+    if limit and used >= limit:
+        print(f"  {USED_UP}")
+    elif found.waits_for_wifi:
+        print(f"  {LARGE_WAIT}")
     if not found.synced_at:
         print("  has not reached the server yet")
     elif not found.refusal:

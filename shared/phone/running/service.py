@@ -10,7 +10,7 @@ from typing import Any
 
 from shared.errors import Error, ReplacedError
 from shared.phone import clock
-from shared.phone.device import Background
+from shared.phone.device import Background, Internet
 from shared.phone.language.failures import Failure
 from shared.phone.running import log_files
 from shared.phone.running.state_files import Activity, Choices, StateFile
@@ -31,8 +31,8 @@ class Service:
         self.activity = Activity(process=os.getpid())
         self._shown, self._lock = StateFile(device.home, Activity), threading.Lock()
         self._wake = threading.Event()
-        self._allowed = -1.0, False
-        device.on_change(self._wake.set)
+        self._usable = -1.0, Internet.NONE
+        device.on_change(self._on_change)
 
     def run(self, work: Callable[[], None]) -> None:
         """Once the app has joined, runs `work` again whenever it ends, until stopped."""
@@ -68,11 +68,14 @@ class Service:
     def progress(self, doing: str, done: int, total: int) -> None:
         self.tell(doing=doing, done=done, total=total)
 
+    def internet(self) -> Internet:
+        """As far as the user allows it. Cheap enough to ask for every chunk of a transfer."""
+        if clock.now() - self._usable[0] > 1:
+            self._usable = clock.now(), self.choices.read().usable(self.device.internet())
+        return self._usable[1]
+
     def may_use_internet(self) -> bool:
-        """Cheap enough to ask for every chunk of a transfer."""
-        if clock.now() - self._allowed[0] > 1:
-            self._allowed = clock.now(), self.choices.read().allow(self.device.internet())
-        return self._allowed[1]
+        return self.internet() is not Internet.NONE
 
     def fail(self, error: Exception) -> None:
         log.warning("%s", error, exc_info=not isinstance(error, Error | OSError))
@@ -97,6 +100,10 @@ class Service:
             yield
         finally:
             done.set()
+
+    def _on_change(self) -> None:
+        self._usable = -1.0, self._usable[1]
+        self._wake.set()
 
     def _has_joined(self) -> bool:
         try:

@@ -22,6 +22,7 @@ class Choices:
     theme: str = ""
     use_internet: bool = True
     mobile_data: bool = True
+    on_wifi: bool = False  # Only a desktop has to be told.
 
     exchanges_asked: int = 0
     stick: str = ""
@@ -36,10 +37,13 @@ class Choices:
     def apply_language(self, device: Device) -> None:
         words.speak(self.language or device.language())
 
-    def allow(self, internet: Internet) -> bool:
-        return self.use_internet and (
-            internet is Internet.FREE or (internet is Internet.METERED and self.mobile_data)
-        )
+    def usable(self, internet: Internet) -> Internet:
+        """What the app may use of it. UNKNOWN counts as metered, unless the user says otherwise."""
+        if not self.use_internet or (internet is Internet.METERED and not self.mobile_data):
+            return Internet.NONE
+        if internet is Internet.UNKNOWN:
+            return Internet.FREE if self.on_wifi else Internet.METERED
+        return internet
 
 
 @dataclass(frozen=True, slots=True)

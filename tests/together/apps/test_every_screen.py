@@ -8,10 +8,12 @@ import pytest
 from PIL import Image
 
 from bundle_apps.topics.client import conversations
+from bundle_transport.mobile_data import MobileData
 from ddd import Client, Server, Topics
 from shared.phone.device import Obstacle
 from shared.phone.language import words
 from shared.phone.language.words import _
+from shared.storage.home import Home
 
 pytestmark = pytest.mark.needs("Xvfb", "xdotool", "xclip", "curl", "ip", "root")
 
@@ -143,9 +145,19 @@ def test_transport(site, server, window, language, album):
     album("transport-more", bus)
     bus.touch(_("Add an invitation to pass on"))
     album("transport-more", bus)
-    bus.touch("back", "back", "settings")
+    bus.touch("back", "back", "settings", words.size(100 * 10**6))
     album("transport", bus)
-    bus.touch(_("Dark"), "back")
+    data = MobileData(Home("transport", site.folder / "transport"))
+    data.add(91 * 10**6), data.save(has_left_some=True)
+    bus.touch("back").find(_("Large messages wait for Wi-Fi. Small ones still go."))
+    bus.find(_("Mobile data this month: {amount}").format(amount=words.size_out_of(91 * 10**6, 10**8)))
+    album("transport-more", bus)
+    data.add(9 * 10**6), data.save()
+    bus.find(_("Mobile data limit reached. Messages wait for Wi-Fi."))
+    album("transport-more", bus)
+    data.save(has_left_some=False)
+    bus.touch("settings", _("No limit"), _("Dark"), "back")
+    assert site.status("transport")["mobile_data_limit"] is None
     bus.obstruct(Obstacle.BATTERY_SAVER.name)
     bus.find(_("Let it keep working"))
     album("transport", bus)
