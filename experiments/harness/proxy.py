@@ -14,9 +14,13 @@ class Proxy:
     """Counts every byte of TCP payload, in both directions and over all connections of a contact."""
 
     def __init__(self, target: str, delay: float = 0, rate: float = 0) -> None:
-        """`delay` is in seconds, each way. `rate` is in bytes a second, and may be changed at any time."""
+        """`delay` is in seconds, each way. `rate` is in bytes a second, and may be changed at any time.
+
+        With a delay, a connection's first bytes also wait for the round trip of TCP's own handshake.
+        """
         self._delay, self.rate = delay, rate
-        # When each connection was made ("open") and, with a delay, when bytes arrived ("up" or "down").
+        # When each connection was made ("open"). With a delay also when bytes arrived ("up" or "down"),
+        # and when an end closed ("close").
         self.log: list[tuple[float, str, int]] = []
         self._target = Address.parse(target)
         self._listener = socket.create_server(("127.0.0.1", 0))
@@ -54,28 +58,39 @@ class Proxy:
         def pass_on(data: bytes, due: float) -> None:
             time.sleep(max(0, due - time.monotonic()))
             self.log.append((time.monotonic(), way, len(data)))
-            sink.sendall(data)
+            self._passed_on(data, sink)
 
-        with suppress(OSError, RuntimeError), ThreadPoolExecutor(1) as line:
-            while data := source.recv(65536):
-                line.submit(pass_on, data, time.monotonic() + self._delay)
+        free_at = time.monotonic() + 2 * self._delay
+        with suppress(RuntimeError), ThreadPoolExecutor(1) as line:
+            with suppress(OSError):
+                while data := source.recv(16384):
+                    free_at = max(free_at, time.monotonic()) + (len(data) / self.rate if self.rate else 0)
+                    line.submit(pass_on, data, free_at + self._delay)
+                    time.sleep(max(0, free_at - time.monotonic() - 2 * self._delay))  # Its queue is full.
+            self.log.append((time.monotonic(), "close", 0))
+        with suppress(OSError):
+            sink.shutdown(socket.SHUT_WR)
 
     def _pump(self, source: socket.socket, sink: socket.socket) -> None:
         with suppress(OSError):
             while data := source.recv(1024 if self.rate else 16384):
                 if rate := self.rate:
                     time.sleep(len(data) / rate)
-                with self._lock:
-                    allowed = data[: self._left]
-                    self._left -= len(allowed)
-                sink.sendall(allowed)
-                if len(allowed) < len(data):
-                    if not self._silently:
-                        with self._lock:
-                            self._drop_all()
+                if not self._passed_on(data, sink):
                     return
         with suppress(OSError):
             sink.shutdown(socket.SHUT_WR)
+
+    def _passed_on(self, data: bytes, sink: socket.socket) -> bool:
+        """False if the contact has ended among these bytes."""
+        with self._lock:
+            allowed = data[: self._left]
+            self._left -= len(allowed)
+        sink.sendall(allowed)
+        if len(allowed) < len(data) and not self._silently:
+            with self._lock:
+                self._drop_all()
+        return len(allowed) == len(data)
 
     def _drop_all(self) -> None:
         while self._sockets:

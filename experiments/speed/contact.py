@@ -54,14 +54,13 @@ def run(trial: Trial) -> None:
 
 
 def _first_byte(client: Client, via: str, way: str) -> tuple[float, float]:
-    """A proxy cannot delay TCP's own handshake, so one round trip is added for each connection."""
     with closing(Proxy(via, delay=_ROUND_TRIP / 2)) as proxy:
         client.sync(proxy.address)
     opened = [moment for moment, what, _ in proxy.log if what == "open"]
     flow = [(moment, size) for moment, what, size in proxy.log if what == way and moment > opened[-1]]
     first = next(moment for moment, size in flow if size > 8000)
     handshake = next(moment for moment, what, _ in proxy.log if what == "down" and moment > opened[-1])
-    return (first - handshake) / _ROUND_TRIP, (first - opened[0]) / _ROUND_TRIP + len(opened)
+    return (first - handshake) / _ROUND_TRIP, (first - opened[0]) / _ROUND_TRIP
 
 
 class _BareStream:

@@ -5,9 +5,9 @@ wrong results are. `speed-stick`, `speed-contact` and so on run one part each.
 """
 
 from experiments.results.trial import Trial
-from experiments.speed import contact, crowd, filters, memory, phone, stick, tables
+from experiments.speed import contact, crowd, filters, long_link, memory, phone, stick, tables
 
 
 def run(trial: Trial) -> None:
-    for part in (stick, contact, phone, crowd, memory, filters, tables):
+    for part in (stick, contact, phone, long_link, crowd, memory, filters, tables):
         part.run(trial)

@@ -42,9 +42,10 @@ class Link:
         self.peer = f"the {peer} at {address}"
         self.metadata: Metadata = {}
         self._methods = methods_of(service)
+        stack = stack_for("calling")  # Its import is slow, and should not take up a contact's time.
         self._line = Line(address, self.peer, pin, known, may_use_proxy=may_use_proxy)
         self.public_key, self.known = self._line.public_key, self._line.known
-        self._channel = stack_for("calling").connect(self._line.connect, self.known.certificate, is_far)
+        self._channel = stack.connect(self._line.connect, self.known.certificate, is_far)
         self._pulses = pulses.CallerPulses(self._channel, self._line.tally)
         self._is_far, self._patient = is_far, set[Guard]()  # Calls that cannot wait for a far link's pings.
         self._watch = Watch(lambda: self._pulses.send_if_owed(must_hear=bool(self._patient)))

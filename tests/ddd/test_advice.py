@@ -27,6 +27,7 @@ FILES = {
         "ddd.toml",
         "ddd-synced",
         "ddd-sighting",
+        "ddd-link",
     ],
     "server": [
         "ddd-home.json",

@@ -27,8 +27,8 @@ def served(at="127.0.0.1:0", identity=IDENTITY, **methods):
     return serving(Address.parse(str(at)), identity, {CARRIER: SimpleNamespace(**{"Greet": echo} | methods)})
 
 
-def linked(address, pin=None):
-    return closing(Link(Address.parse(str(address)), "peer", CARRIER, pin))
+def linked(address, pin=None, **options):
+    return closing(Link(Address.parse(str(address)), "peer", CARRIER, pin, **options))
 
 
 def greet(link, secret=b"hello", seconds=None):
