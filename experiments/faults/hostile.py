@@ -123,7 +123,10 @@ def _server(rig: Rig) -> closing[RemoteServer]:
 
 def _pose_as_the_transport(rig: Rig) -> None:
     rig.send("server")
-    key = Line(Address.parse(rig.addresses["transport"]), "it", None, None, may_use_proxy=False).public_key
+    with closing(
+        Line(Address.parse(rig.addresses["transport"]), "it", None, None, may_use_proxy=False)
+    ) as line:
+        key = line.public_key
     with _server(rig) as server:
         posing = mock.Mock(public_key=key, sign=tls.Identity.generate().sign)
         server.sign_in(posing)

@@ -69,7 +69,7 @@ class Link:
     def chunks(self, method: str, request: Message) -> Generator[bytes, None, None]:
         """The data of a stream of `Chunk`s."""
         with self._calling(method, [request], tuning.SILENCE_SECONDS) as responses:
-            yield from pipelined((chunk.data for chunk in responses), depth=6)
+            yield from pipelined((chunk.data for chunk in responses), depth=3 if self._is_far else 6)
 
     def download(self, method: str, wanted: Range) -> Iterator[bytes]:
         """On a slow link the first release cancels it after each window or so. Then it asks for the rest."""

@@ -9,6 +9,7 @@ import ssl
 import threading
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -65,7 +66,10 @@ class Line:
         self._address, self._peer, self._pin, self._may_use_proxy = address, peer, pin, may_use_proxy
         self._connections, self._lock = WeakSet[socket.socket](), threading.Lock()
         self._early: list[socket.socket] | None = []  # Opened before a stack has asked. None once closed.
-        way = self._find(known if known and _has_pin(known.certificate, pin) else None)
+        with ExitStack() as failed:
+            failed.callback(self.close)
+            way = self._find(known if known and _has_pin(known.certificate, pin) else None)
+            failed.pop_all()
         self._fresh, self.known = [way], way.known
         self.public_key = tls.public_key_of(self.known.certificate)
         self._pin = tls.pin_of(self.public_key)
@@ -138,21 +142,37 @@ class Line:
 
     def _checked(self, connect: Callable[[], socket.socket], way: str) -> _Way:
         with connect() as connection:
+            following = self._ahead(connect)  # It opens during the look, which saves a round trip.
             certificate = _certificate_on(connection)
         if not _is_of_ddd(certificate):
             raise ForeignError
         if self._pin is not None and not _has_pin(certificate, self._pin):
             raise _OtherKeyError
-        return _Way(connect, Known(way, certificate))
+        return _Way(lambda: _unless_ended(following.result()) or connect(), Known(way, certificate))
 
     def _opened(self, connect: Callable[[], socket.socket], known: Known) -> _Way:
-        connection = connect()
+        connection = self._kept(connect())
+        return _Way(lambda: _unless_ended(connection) or connect(), known)
+
+    def _ahead(self, connect: Callable[[], socket.socket]) -> Future[socket.socket]:
+        def run() -> None:
+            try:
+                outcome.set_result(self._kept(connect()))
+            except OSError as error:
+                outcome.set_exception(error)
+
+        outcome = Future[socket.socket]()
+        threading.Thread(target=run, name="dial", daemon=True).start()
+        return outcome
+
+    def _kept(self, connection: socket.socket) -> socket.socket:
+        """Sees that it is closed with the line, if no stack takes it."""
         with self._lock:
             if self._early is None:
                 connection.close()
-            else:
-                self._early.append(connection)
-        return _Way(lambda: connection, known)
+                raise ConnectionAbortedError
+            self._early = [each for each in self._early if each.fileno() >= 0] + [connection]
+        return connection
 
     def _connected(self, family: int, place: Any, proxy: Proxy | None) -> socket.socket:
         with ExitStack() as made:
@@ -175,6 +195,18 @@ def unchecked_context() -> ssl.SSLContext:
     context.verify_mode = ssl.CERT_NONE
     context.set_alpn_protocols(["h2"])
     return context
+
+
+def _unless_ended(connection: socket.socket) -> socket.socket | None:
+    """A peer does not wait for ever for a connection's first word."""
+    with suppress(OSError):
+        connection.setblocking(False)
+        try:
+            connection.recv(1, socket.MSG_PEEK)
+        except BlockingIOError:
+            return connection
+    connection.close()
+    return None
 
 
 def _certificate_on(connection: socket.socket) -> str:

@@ -29,8 +29,8 @@ GRACE_SECONDS = 2.0
 LARGEST_MESSAGE = 8 * limits.HEAD_SIZE
 WINDOW = 256 * 1024
 """How far a sender may run ahead of the message that is being read. The first release has no other."""
-FAR_WINDOW = 2 * 1024 * 1024
-"""It fills 28 Mbit/s at round trips of 600 ms."""
+FAR_WINDOW = 3 * 1024 * 1024
+"""grpcio opens it again once half has been read. That half fills 20 Mbit/s at round trips of 600 ms."""
 
 WORKERS = 192
 MOST_CALLS = 3 * WORKERS

@@ -97,7 +97,7 @@ def listen(address: Address, identity: tls.Identity, handlers: Iterable[Handler]
                 ("grpc.so_reuseport", 0),
                 ("grpc.max_connection_idle_ms", int(tuning.IDLE_SECONDS * 1000)),
             ]
-            served = [_Handlers(handlers, partial(connection_of, is_far))]
+            served: list[grpc.GenericRpcHandler] = [_Handlers(handlers, partial(connection_of, is_far))]
             server = grpc.server(workers, served, options=options, maximum_concurrent_rpcs=tuning.MOST_CALLS)
             try:
                 ports[is_far] = server.add_secure_port("127.0.0.1:0", credentials)

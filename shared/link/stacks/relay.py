@@ -108,7 +108,7 @@ class Relay:
             grpcio.setblocking(True)
             if grpcio.family == socket.AF_INET:
                 grpcio.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._sending.add(sending := _started(lambda: (_copy(grpcio, peer), shut(peer))))
+            self._sending.add(sending := _started(_send, grpcio, peer))
             _copy(peer, grpcio)
             readers.wait_until_dry(self._closed)
             shut(grpcio, socket.SHUT_WR)  # It reads all that came, and then closes its end.
@@ -136,6 +136,11 @@ def _started(work: Callable[..., object], *arguments: object) -> threading.Threa
     except RuntimeError as error:
         raise OSError("threads have run out") from error
     return thread
+
+
+def _send(grpcio: socket.socket, peer: socket.socket) -> None:
+    _copy(grpcio, peer)
+    shut(peer)
 
 
 def _copy(source: socket.socket, sink: socket.socket) -> None:

@@ -18,8 +18,9 @@ from tests.shared.link.ends import BLOCK, BROKE, IN_HAND, SILENT, Source, Waiter
 
 @pytest.fixture
 def through_a_proxy(stack):
-    def make(address, is_far=True):
+    def make(address, is_far=True, allow=None, silently=False):
         proxy = stack.enter_context(closing(Proxy(str(address))))
+        proxy.allow(allow, silently=silently)
         return stack.enter_context(linked(proxy.address, is_far=is_far)), proxy
 
     return make
@@ -59,8 +60,7 @@ def test_cut_keeps_what_crossed_though_none_of_it_had_been_read(stack, through_a
         "Fetch": lambda _, caller: streamed(repeat(BLOCK), caller),
         "Hand": lambda requests, _: read_late(first_and_data(requests)[1]),
     }
-    link, proxy = through_a_proxy(stack.enter_context(served(**methods)))
-    proxy.allow(crossed)
+    link, proxy = through_a_proxy(stack.enter_context(served(**methods)), allow=crossed)
     with pytest.raises(ContactError, match=BROKE):
         link.upload("Hand", Upload(), repeat(BLOCK)) if way == "up" else read_late(
             link.download("Fetch", Range())
@@ -100,8 +100,7 @@ def test_rare_pings_keep_a_call_and_end_it_at_both_ends_when_the_link_dies(
     healthy, dying = Waiter(), Waiter()
     link, _ = through_a_proxy(stack.enter_context(served(Fetch=healthy.fetch)))
     next(stack.enter_context(closing(link.follow("Fetch", Range()))))
-    link, proxy = through_a_proxy(stack.enter_context(served(Fetch=dying.fetch)))
-    proxy.allow(100_000, silently=True)
+    link, _ = through_a_proxy(stack.enter_context(served(Fetch=dying.fetch)), allow=100_000, silently=True)
     with pytest.raises(ContactError, match=SILENT):
         list(link.follow("Fetch", Range(end=2)))
     until(lambda: dying.left)
@@ -113,3 +112,10 @@ def test_cost_is_what_crossed_both_ways_and_a_little_for_headers(stack, through_
     link, proxy = through_a_proxy(stack.enter_context(served()))
     greet(link, BLOCK * 8)
     assert 1.03 < link.cost / (2**62 - proxy._left) < 1.1
+
+
+def test_connection_that_ended_before_the_first_call_is_made_again(stack, through_a_proxy, until):
+    link, proxy = through_a_proxy(stack.enter_context(served()))
+    until(lambda: len(proxy.log) == 2 and link._line._early)
+    proxy.allow(None)
+    assert greet(link) == b"hello"
