@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
+from typing import NoReturn
 from unittest import mock
 
 from bundle_apps.kit.public_api import Client, Server, Transport
@@ -199,5 +200,5 @@ def _kilo(counts: Sequence[float]) -> list[float]:
     return [count / 1000 for count in counts]
 
 
-def _stuck() -> None:
+def _stuck() -> NoReturn:
     raise AssertionError("the reply never came")

@@ -47,9 +47,12 @@ def button(shell: Shell, own: Callable[[], Parts] = list) -> Button:
 
 
 def options(labels: dict[str, str], chosen: str, choose: Callable[[str], object]) -> Row:
+    """With large fonts a label has to break, and it is better that it does between a number and its unit."""
     return Row(
         [
-            Button(label, partial(choose, value), "primary" if value == chosen else "plain")
+            Button(
+                label.replace("\xa0", " "), partial(choose, value), "primary" if value == chosen else "plain"
+            )
             for value, label in labels.items()
         ]
     )

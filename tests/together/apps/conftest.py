@@ -20,6 +20,7 @@ class Window:
     def __init__(self, stack, site, role, prefix, words=(), language="en", obstacles=None):
         self.folder, self._state = site.folder / f"{role}-user", site.folder / f"{role}-state.json"
         self.folder.mkdir(exist_ok=True)
+        self._settled = None  # The words as they last came to rest, until the next input.
         self._state.unlink(missing_ok=True)
         if obstacles is not None:
             self.obstruct(*obstacles)
@@ -85,7 +86,8 @@ class Window:
 
     def reveal(self, text):
         self.find(text)
-        self.settle()
+        if self.state()["words"] != self._settled:
+            self.settle()
         for _ in range(40):
             if not (found := self.find(text))["hidden"]:
                 return found
@@ -101,7 +103,9 @@ class Window:
         for _ in range(20):
             now = time.time()
             self.until(lambda: sum(at > now for at, _ in self.state()["stalls"]) >= 3)  # noqa: B023
-            if before == (before := [(w["x"], w["y"]) for w in self.state()["words"]]):
+            words = self.state()["words"]
+            if before == (before := [(w["x"], w["y"]) for w in words]):
+                self._settled = words
                 return
 
     def type(self, text):
@@ -135,6 +139,7 @@ class Window:
         return [each for each in self.state()["io"] if not each.partition(" ")[2].startswith(code)]
 
     def _do(self, *words):
+        self._settled = None
         subprocess.run(["xdotool", *map(str, words)], env=self._environment, check=True)
 
 

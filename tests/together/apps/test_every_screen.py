@@ -145,7 +145,7 @@ def test_transport(site, server, window, language, album):
     album("transport-more", bus)
     bus.touch(_("Add an invitation to pass on"))
     album("transport-more", bus)
-    bus.touch("back", "back", "settings", words.size(100 * 10**6))
+    bus.touch("back", "back", "settings", "100 MB")
     album("transport", bus)
     data = MobileData(Home("transport", site.folder / "transport"))
     data.add(91 * 10**6), data.save(has_left_some=True)
