@@ -46,12 +46,8 @@ class Connection:
         self._stored: set[bytes] = set()  # The digests of small uploads that the server has wholly taken.
         self.offered: set[str] | None = None  # In the last visit, if that came so far.
         self._server = RemoteServer(invite, self._known[1], home.file("ddd-link"))
+        self._server.sign_in(self._identity)
         threading.Thread(target=self._keep_counting, name="mobile data", daemon=True).start()
-        try:
-            self.renew()
-        except BaseException:
-            self.close()
-            raise
 
     def close(self) -> None:
         self._closed.set()
@@ -61,10 +57,6 @@ class Connection:
 
     def is_usable(self) -> bool:
         return not self._closed.is_set() and self._is_current()
-
-    def renew(self) -> None:
-        with self._explained():
-            self._server.sign_in(self._identity)
 
     def news(self) -> Iterator[list[str]]:
         with self._explained():
@@ -136,11 +128,8 @@ class Connection:
 
     def _is_current(self) -> bool:
         """False once another program has joined again, or has found the server at its new address."""
-        facts = self._home.facts()
-        return (facts.get("invite"), facts.get("public_key")) == (
-            self._known[0],
-            self._identity.public_key.hex(),
-        )
+        facts, key = self._home.facts(), self._identity.public_key.hex()
+        return (facts.get("invite"), facts.get("public_key")) == (self._known[0], key)
 
     def _allowance(self) -> int:
         self._count()

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from queue import SimpleQueue
 
-from bundle_transport.agenda import ALL, HOUR, Agenda
+from bundle_transport.agenda import ALL, Agenda
 from bundle_transport.connection import Connection
 from bundle_transport.mobile_data import LARGE_WAIT, USED_UP, MobileData
 from shared.contact import Contact
-from shared.errors import FullError, RefusedError
+from shared.errors import FullError
 from shared.link.remote_server import NoNewsError
 from shared.phone import clock
 from shared.phone.device import Internet
@@ -40,7 +40,7 @@ class Online:
         self._connection: Connection | None = None
         self._heard = SimpleQueue[list[str] | Exception]()
         self._network, self._is_closed = Internet.UNKNOWN, False
-        self._connect_at = self._connected_at = self._signed_in_at = self._listen_at = 0.0
+        self._connect_at = self._connected_at = self._listen_at = 0.0
         self._failures, self._must_poll = 0, False
         self._uploads: set[tuple[Path, int]] = set()  # Those for which a visit has been asked.
         self._room, self._allowance = 0, 0.0
@@ -65,9 +65,6 @@ class Online:
             return None
         try:
             return self._visit(connection, shelf, slots, progress)
-        except RefusedError:  # Perhaps only its ticket was.
-            self._give_up(now)
-            raise
         finally:
             if self._must_poll:
                 self._hang_up()
@@ -130,12 +127,9 @@ class Online:
             self._data.refresh()
             self._connection = Connection(self._home, self._data, self._internet)
             self._heard, self._listen_at, self._must_poll = SimpleQueue(), 0, False
-            self._connected_at = self._signed_in_at = now
+            self._connected_at = now
             self._agenda.doubt()
             self._agenda.hurry()
-        elif now - self._signed_in_at >= HOUR:
-            self._connection.renew()
-            self._signed_in_at = now
         if now >= self._listen_at:
             self._listen(self._connection)
         while not self._heard.empty():

@@ -13,6 +13,7 @@ from bundle_transport.mobile_data import MobileData
 from bundle_transport.transport import node_of
 from bundle_transport.uplink import Visit
 from ddd import ContactError, RefusedError, Server, Transport
+from ddd.cli.commands import transport as commands
 from experiments.harness.proxy import Proxy
 from experiments.harness.world import configure, take
 from shared.phone import clock
@@ -236,6 +237,14 @@ def test_visit_is_allowed_what_is_left_below_nine_tenths_and_the_rest_goes_by_wi
     phone.step()
     assert (phone.visits[-1], phone.allowances[-1]) == ("all", limits.NUMBER)
     assert not phone.transport.status().waits_for_wifi
+
+
+def test_sync_says_when_it_has_left_large_messages_behind(phone, capsys):
+    configure(phone.home, mobile_data_limit=1_000_000)
+    phone.leaves_some = True
+    for wifi in (False, True):
+        commands.sync.callback(wifi, phone.home)
+        assert ("large messages wait for Wi-Fi" in capsys.readouterr().out) is not wifi
 
 
 def test_commands_count_unless_told_of_wifi_and_say_what_waits(world, site):

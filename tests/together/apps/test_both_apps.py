@@ -71,7 +71,7 @@ def test_join_send_a_file_and_read_the_reply(site, server, window, hosts):
     bus.touch("back")
     bus.until(lambda: get(url) == b"", "the page outlives its screen")
 
-    bus.touch("settings", "1\xa0GB", "back").find("Space used")
+    bus.touch("settings", "1 GB", "back").find("Space used")
     assert site.status("transport")["storage_limit"] == 10**9
     assert phone.files_used_by_ui_thread() + bus.files_used_by_ui_thread() == []
 
