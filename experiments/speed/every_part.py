@@ -5,9 +5,9 @@ wrong results are. `speed-stick`, `speed-contact` and so on run one part each.
 """
 
 from experiments.results.trial import Trial
-from experiments.speed import contact, crowd, filters, memory, phone, stick, tables
+from experiments.speed import contact, crowd, filters, idle, memory, phone, stick, tables
 
 
 def run(trial: Trial) -> None:
-    for part in (stick, contact, phone, crowd, memory, filters, tables):
+    for part in (stick, contact, phone, crowd, idle, memory, filters, tables):
         part.run(trial)
