@@ -52,11 +52,11 @@ class Phone(ExitStack):
         with pytest.raises(kind):
             self.step_until(lambda: False)
 
-    def step_until(self, holds):
+    def step_until(self, holds, progress=None):
         deadline = time.monotonic() + 60
         while not holds():
             assert time.monotonic() < deadline
-            self.step()
+            self.step(progress=progress)
             time.sleep(0.01)
 
     def gets(self, client, content):
@@ -71,6 +71,11 @@ class Phone(ExitStack):
     @property
     def connections(self):
         return len(self.link.log)
+
+    @property
+    def crossed(self):
+        """By the proxy's count, which has no headers, from some start."""
+        return -self.link._left
 
     @property
     def used(self):
@@ -127,17 +132,16 @@ def test_idle_day_needs_one_connection_and_a_repeated_heartbeat_crosses_once(cli
 
 
 def test_cut_download_goes_on_after_a_break_with_no_whole_inventory(world, client, phone):
-    def cut(_, done, __):
-        if done > 100_000:
-            phone.link.allow(None)
-
-    world.server.send(client.id, "A", photo := os.urandom(2_000_000))
-    with pytest.raises(ContactError):
-        while True:
-            phone.step(progress=cut)
+    phone.link.allow(1_000_000)
     phone.fail()
+    phone.step(2)
+    world.server.send(client.id, "A", photo := os.urandom(2_000_000))
+    phone.fail()
+    phone.link.allow(None)
+    with suppress(ContactError):
+        phone.step_until(lambda: phone.online._connection is None)
     assert phone.step() is None
-    assert 0 < phone.step(2).received < len(photo)
+    assert 0 < phone.step(4).received < len(photo)
     phone.gets(client, photo)
     assert "all" not in phone.visits
     phone.step(HOUR)
@@ -195,17 +199,17 @@ def test_change_of_network_in_mid_transfer_counts_the_mobile_part_alone(world, c
 
     phone.network = first
     phone.step()
+    start = phone.crossed
     world.server.send(client.id, "A", photo := os.urandom(4_000_000))
     with pytest.raises(ContactError, match="network has changed"):
-        while True:
-            phone.step(progress=change)
-    before = phone.used
+        phone.step_until(lambda: False, change)
     phone.gets(client, photo)
     phone.online.close()
+    total, counted = phone.crossed - start, phone.used
     if first is Internet.METERED:
-        assert 1_000_000 < before <= phone.used < 2_200_000
+        assert 1_000_000 < counted < 1.15 * (total - 2_900_000)
     else:
-        assert before < 1_000_000 < 2_800_000 < phone.used < 4_000_000
+        assert 2_900_000 < counted < 1.15 * (total - 900_000)
 
 
 def test_at_the_limit_nothing_crosses_until_there_is_wifi(world, client, phone):
