@@ -18,6 +18,7 @@ LARGE_WAIT = "large messages wait for Wi-Fi, to keep to the mobile data limit. S
 
 _FILE, _SPARE = "ddd-mobile-data", "ddd-mobile-data.spare"
 _LOCK_SECONDS = 2
+_FIRST_DAY = date(1970, 1, 1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,10 +118,11 @@ class MobileData:
 def _today() -> int:
     """By the local calendar, as a bill goes."""
     now = time.time()
-    with suppress(OverflowError, OSError):  # A 32-bit phone's `localtime` ends in 2038.
-        now += time.localtime(now).tm_gmtoff
-    return max(1, int(now // 86400))
+    day = int(now // 86400)
+    with suppress(OverflowError, OSError, ValueError):  # A 32-bit phone's `localtime` ends in 2038.
+        day = (date(*time.localtime(now)[:3]) - _FIRST_DAY).days
+    return min(max(1, day), (date.max - _FIRST_DAY).days)
 
 
 def _month(day: int) -> date:
-    return (date(1970, 1, 1) + timedelta(day)).replace(day=1)
+    return (_FIRST_DAY + timedelta(day)).replace(day=1)
