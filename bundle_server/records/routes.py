@@ -8,9 +8,10 @@ import time
 
 import sqlalchemy as sql
 
+from adm.rules.packing import Run
 from adm.state import outbox
 from adm.state.peers import Peer
-from adm.storage.schema import clients, handovers, peers, routes
+from adm.storage.schema import clients, handovers, peers, routes, transports
 from adm.storage.transaction import Transaction
 from bundle_server.rules import sparing
 
@@ -52,9 +53,19 @@ def reached_by(tx: Transaction, transport: str) -> list[Peer]:
 
 def withheld(tx: Transaction, peer: Peer, transport: str) -> list[int]:
     """The pieces that this route may be spared, of the bundle that has just been made for it."""
-    others = sparing.sooner(transport, tx.all(routes, peer=peer.id), time.time())
+    now = time.time()
+    others = sparing.sooner(transport, tx.all(routes, peer=peer.id), now)
     runs = outbox.runs_handed(tx, peer, transport) if others else []
-    return sparing.withheld(runs, (outbox.runs_handed(tx, peer, other) for other in others))
+
+    def brought_by(route: sparing.Route, due: float) -> list[Run]:
+        known = tx.one(transports, id=route.transport)
+        if known and known.revoked:
+            return []
+        if known and sparing.will_call(route, due, known.seen_at, now):
+            return runs
+        return outbox.runs_handed(tx, peer, route.transport)
+
+    return sparing.withheld(runs, (brought_by(*each) for each in others))
 
 
 def note_spared(tx: Transaction, peer: Peer, transport: str, is_spared: bool) -> None:

@@ -40,23 +40,28 @@ def period_after(route: Route, now: float, *, is_doubtful: bool) -> float | None
     return min(gap, 2 * route.period) if route.period else gap
 
 
-def sooner(transport: str, routes: Sequence[Route], now: float) -> list[str]:
-    """The routes that are due back from the client before that one, and have not been spared themselves.
+def sooner(transport: str, routes: Sequence[Route], now: float) -> list[tuple[Route, float]]:
+    """The routes that are due back from the client before that one, and when. None is itself spared.
 
     One that has come only once is never spared. But it may count as sooner, with the period of the asker.
     """
     own = next((each for each in routes if each.transport == transport), None)
-    if not (own and (period := own.period) and now < (due := own.seen_at + period)):
+    if not (own and own.period and now < own.seen_at + own.period):
         return []
+    found = []
+    for route in routes:
+        due = route.seen_at + (period := route.period or own.period)
+        if now - period * _LATE < due < own.seen_at + own.period and not route.is_spared:
+            found.append((route, due))
+    return found
 
-    def is_sooner(route: Route) -> bool:
-        its_period = route.period or period
-        return now - its_period * _LATE < route.seen_at + its_period < due
 
-    return [each.transport for each in routes if is_sooner(each) and not each.is_spared]
+def will_call(route: Route, due: float, called_at: float, now: float) -> bool:
+    """Whether its transport should reach the server before that trip: it does so between trips, and often."""
+    return called_at - route.seen_at >= _SAME_VISIT and 0 <= 2 * (now - called_at) < due - now
 
 
 def withheld(runs: Sequence[Run], theirs: Iterable[Sequence[Run]]) -> list[int]:
-    """The numbers of the pieces. `theirs` are the bundles of the sooner routes."""
+    """The numbers of the pieces. `theirs` are what the sooner routes have, or are going to fetch."""
     taken = {run for bundle in theirs for run in bundle}
     return [number for number, run in enumerate(runs, 1) if run.size >= LARGE and run in taken]

@@ -18,6 +18,7 @@ from bundle_apps.kit.public_api import Client, Server, Transport
 from bundle_client.agent import Agent
 from bundle_client.client import node_of as client_node
 from bundle_server.endpoint import Endpoint
+from bundle_server.records import registry
 from bundle_server.server import node_of as server_node
 from bundle_transport.uplink import Visit
 from shared.codec import header
@@ -131,6 +132,12 @@ class SimulatedCarrier:
             if self.home in self.world.outdated:
                 stack.enter_context(mock.patch.object(Listed, "of", lambda _: None))
             yield
+
+    def sign_in(self) -> "SimulatedCarrier":
+        """As a real transport does at each visit. The server then knows when it last called."""
+        node, token = server_node(self.world.server), Invite.parse(self.world.transport_invite).token
+        node.database.write(lambda tx: registry.admit_transport(tx, node.keys.secret, self.id, token))
+        return self
 
     def round_trip(self, client: Client, times: int = 1) -> "SimulatedCarrier":
         """From the client to the server and back."""

@@ -173,8 +173,8 @@ class Scenario:
             self._meet(carrier, client)
             self._meet(carrier, self._server)
         self._send(self._server, size=40_000)
-        for carrier in self._carriers:
-            self._meet(carrier, self._server)
+        for carrier in self._random.sample(self._carriers, len(self._carriers)):
+            self._meet(carrier.sign_in(), self._server)
         self.tally["routes spared"] += len(
             database_of(self._server).read(lambda tx: tx.all(schema.routes, is_spared=True))
         )

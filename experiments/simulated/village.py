@@ -22,7 +22,7 @@ from shared.crypto.keys import Names
 
 _CARRIERS, _HAMLETS = 5, 10
 _TEXT, _PHOTO = 400, 600_000
-_START = 1.8e9
+_START, _MOST_COST = 1.8e9, 3.5
 _RULES = "DDD", "the thesis's rules"
 
 
@@ -60,7 +60,7 @@ class _Shipping:
         return crossed
 
     def meet_server(self, carrier: int) -> int:
-        return self._carriers[carrier].visit(self._server).crossed
+        return self._carriers[carrier].sign_in().visit(self._server).crossed
 
     def lose(self, carrier: int, client: int, *, up: bool) -> None:
         shelf, end = self._carriers[carrier].shelf, self._clients[client]
@@ -119,7 +119,7 @@ def _live(rules: _Shipping | ThesisRules, setting: _Setting, clock: list[float])
                     delays.append(day + 1 - sent_on[content[:16]])
                     delivered += len(content)
     median = statistics.median_high(delays + [setting.days + 1] * (len(sent_on) - len(delays)))
-    cost = round(carried / delivered, 1) if delivered else None
+    cost = round(carried / delivered, 2) if delivered else None
     return _Result(
         median if median <= setting.days else None, round(100 * len(delays) / len(sent_on), 1), cost
     )
@@ -149,6 +149,11 @@ def run(trial: Trial) -> None:
     trial.expect(
         results[by_contact["300 kB"]][0].share > 90, True, "over 90% arrive by contacts shorter than a photo"
     )
+    if not trial.quick:  # A few clients send too few photos for a steady figure.
+        cost = results[by_loss["0%"]][0].cost
+        trial.check(
+            cost and cost <= _MOST_COST, f"with no loss, {cost} bytes are carried for each byte delivered"
+        )
     measures = {
         "days": "Median days to delivery",
         "share": "Per cent delivered by day 30",

@@ -275,6 +275,15 @@ def test_route_is_not_spared_what_no_other_has_taken(world, timetable):
     assert timetable.van.visit(world.server).crossed > len(VIDEO)
 
 
+@pytest.mark.parametrize(("hours", "is_spared"), [(1, True), (40, False)])
+def test_route_is_spared_what_a_sooner_one_that_calls_often_is_about_to_fetch(
+    world, timetable, hours, is_spared
+):
+    timetable.bus.sign_in()
+    timetable.now += hours * 3600
+    assert (timetable.van.visit(world.server).crossed < 5000) is is_spared
+
+
 @pytest.mark.parametrize("cause", ["the bus is overdue", "the van has made a trip without it"])
 def test_spared_route_gets_the_rest(world, client, timetable, cause):
     timetable.bus.visit(world.server)
