@@ -132,16 +132,14 @@ def test_stick_with_no_path_carries_and_only_this_clients_files_are_read(world, 
 @pytest.mark.parametrize("place", ["another's bundle", "the spares"])
 def test_stick_with_no_path_gives_the_pieces_that_clients_share(world, client, bus, place):
     neighbour, photo = world.client(), os.urandom(600_000)
-    bus.visit(neighbour).visit(world.server)
+    world.carrier().visit(neighbour).visit(world.server)
     world.server.send_to_each({client.id: None, neighbour.id: None}, "A", photo)
-    bus.visit(world.server)
+    bus.visit(world.server).visit(neighbour).visit(world.server)
     if place == "the spares":
-        for each in (client, neighbour):
-            world.server.send(each.id, "B", b"news")
-        bus.visit(world.server)
-    for reader in (client, neighbour):
-        by_stick(reader, Folder(bus.home))
-        assert take(reader, "A") == [photo]
+        bus.visit(client).visit(world.server)
+    assert bool(bus.shelf.to_client.spares.bundles()) is (place == "the spares")
+    by_stick(neighbour, Folder(bus.home))
+    assert take(neighbour, "A") == [photo]
 
 
 @pytest.mark.parametrize("changes", range(3))
