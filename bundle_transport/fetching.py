@@ -4,17 +4,16 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate, takewhile
 from typing import TypeAlias
 
 from shared.codec import listing
-from shared.contact import MOST_AT_ONCE, SHORT, WHOLE, Meter, Uplink
+from shared.codec.listing import Piece
+from shared.contact import MOST_AT_ONCE, SHORT, Meter, Uplink
 from shared.pipeline import Stream
 from shared.progress import Progress, reported
-from shared.rules.storage_shares import LEAST_COST
-from shared.shelf.assembly import Assembly
-from shared.shelf.listed import FRAME, Listed
-from shared.shelf.shelf import Shelf
+from shared.rules import limits
+from shared.shelf.listed import Listed
+from shared.shelf.stowing import Stowing
 from shared.stubs.carrier_pb2 import Lack
 from shared.stubs.uplink_pb2 import Orders
 
@@ -23,108 +22,107 @@ Attempt: TypeAlias = Callable[[Callable[[], object]], bool]
 
 _Job: TypeAlias = tuple[Lack, Callable[[Stream], object]]
 
-_SMALL_PIECE = WHOLE + 2048  # A run of one ADU may be a little longer than others.
+TEXT_PIECE = limits.RUN_SIZE + 2048
+"""No run is longer, with its labels and its frame."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(eq=False, frozen=True, slots=True)
 class _Begun:
     offer: Orders.Offer
     part: Listed
 
 
-@dataclass
 class Fetching:
-    shelf: Shelf
-    assembly: Assembly
-    uplink: Uplink
-    received: Meter
-    attempt: Attempt
-    progress: Progress | None
-
-    def __post_init__(self) -> None:
+    def __init__(
+        self, stowing: Stowing, uplink: Uplink, received: Meter, attempt: Attempt, progress: Progress | None
+    ) -> None:
+        self._stowing, self._uplink, self._received = stowing, uplink, received
+        self._attempt, self._progress = attempt, progress
         self._begun: list[_Begun] = []
 
     def fetch_small(self, offers: Sequence[Orders.Offer], *, alone: bool) -> None:
         """`alone`: large pieces are to follow at once, and no other bundle waits behind them."""
-        self.attempt(partial(self._fetch_heads, offers))
+        self._fetch_heads(offers)
         if not alone:
-            self._fetch_first_pieces()
+            self._fetch_texts()
         self._finish(self._begun)
 
     def fetch_large(self, allowance: Callable[[], int]) -> bool:
         """Tells whether it left some, for lack of allowance."""
         has_left_some = False
-        for begun in sorted(self._begun, key=lambda each: sum(self._costs(each, self._lack(each)))):
+        for begun in sorted(self._begun, key=lambda each: _cost(each.part, self._lack(each))):
             lack = self._lack(begun)
             allowed = listing.within(begun.part.pieces, lack, allowance())
             has_left_some |= allowed != lack
             if allowed.pieces:
-                store = partial(self.shelf.store_pieces, self.assembly, begun.part, allowed)
-                self.attempt(partial(store, partial(self._download, begun.part)))
+                self._attempt(
+                    partial(self._stowing.fill, begun.part, allowed, partial(self._download, begun.part))
+                )
             self._finish([begun])
         return has_left_some
 
     def _fetch_heads(self, offers: Sequence[Orders.Offer]) -> None:
         def begin(offer: Orders.Offer, stream: Stream) -> None:
-            part = self.assembly.begin(offer.slot, offer.id, offer.start, offer.head_length, stream)
+            part = self._stowing.begin(
+                offer.slot, offer.id, offer.start, offer.head_length, offer.length, stream
+            )
             self._begun.append(_Begun(offer, part))
 
-        costs = [max(offer.head_length, LEAST_COST) for offer in offers]
-        with self.shelf.room(self.assembly, [each.slot for each in offers], sum(costs), small=True) as room:
-            fitting = [offer for offer, cost in zip(offers, accumulate(costs), strict=True) if cost <= room]
-            jobs = list[_Job]()
-            for offer in fitting:
-                if offer.start + len(offer.head) == offer.head_length:
-                    self.attempt(partial(begin, offer, Stream(self.received([offer.head]))))
-                else:
-                    jobs.append(
-                        (Lack(name=offer.name, pieces=[0], begun={0: offer.start}), partial(begin, offer))
-                    )
-            self._in_one_stream(jobs)
-        for offer in offers[len(fitting) :][:1]:
-            self.shelf.turn_away(self.assembly.pool.rack, 0, offer.length)
+        jobs = list[_Job]()
+        for offer in offers:
+            if offer.start + len(offer.head) == offer.head_length:
+                self._attempt(partial(begin, offer, Stream(self._received([offer.head]))))
+            else:
+                jobs.append(
+                    (Lack(name=offer.name, pieces=[0], begun={0: offer.start}), partial(begin, offer))
+                )
+        self._in_one_stream(jobs, sum(offer.head_length for offer in offers))
 
-    def _fetch_first_pieces(self) -> None:
-        """Each bundle's, as long as they are small. One that several share is asked for once."""
-        jobs, total, asked = list[_Job](), 0, set[bytes]()
+    def _fetch_texts(self) -> None:
+        """Each bundle's first pieces, as long as they are small. One that several share is asked for once."""
+
+        def fill(part: Listed, lack: Lack, stream: Stream) -> None:
+            self._stowing.fill(part, lack, lambda _: stream)
+
+        jobs, total, asked = list[_Job](), 0, set[Piece]()
         for begun in self._begun:
-            lack, pieces = self._lack(begun), begun.part.pieces
-            small = takewhile(lambda n: pieces[n - 1].size <= _SMALL_PIECE, lack.pieces)  # noqa: B023
-            first = listing.among(lack, takewhile(lambda n: pieces[n - 1].hash not in asked, small))  # noqa: B023
-            if (first := listing.within(pieces, first, SHORT)).pieces:
-                jobs.append((first, partial(self.assembly.fill, begun.part, first)))
-                total += sum(self._costs(begun, first)) + FRAME * len(first.pieces)
-                asked.update(pieces[number - 1].hash for number in first.pieces)
-        with self.shelf.room(self.assembly, [], total, small=True) as room:
-            self._in_one_stream(jobs if room == total else [])
+            lack, pieces, first = self._lack(begun), begun.part.pieces, []
+            for number in listing.within(pieces, lack, SHORT).pieces:
+                if pieces[number - 1].size > TEXT_PIECE or pieces[number - 1] in asked:
+                    break
+                first.append(number)
+                asked.add(pieces[number - 1])
+            if first:
+                jobs.append((lack := listing.among(lack, first), partial(fill, begun.part, lack)))
+                total += _cost(begun.part, lack)
+        self._in_one_stream(jobs, total)
 
-    def _in_one_stream(self, jobs: list[_Job]) -> None:
-        """After a job that fails, the stream is out of step, and the rest need another."""
+    def _in_one_stream(self, jobs: list[_Job], size: int) -> None:
+        """After a job that fails, the stream is out of step. So on a full shelf each has its own."""
+        most = MOST_AT_ONCE if len(jobs) > 1 and self._stowing.has_room(size) else 1
         jobs.reverse()
         while jobs:
-            lacks = [lack for lack, _ in jobs[: -MOST_AT_ONCE - 1 : -1]]
-            with closing(self.received(self.uplink.download_pieces(lacks))) as chunks:
+            lacks = [lack for lack, _ in jobs[: -most - 1 : -1]]
+            with closing(self._received(self._uplink.download_pieces(lacks))) as chunks:
                 stream = Stream(chunks)
                 for _ in lacks:
-                    if not self.attempt(partial(jobs.pop()[1], stream)):
+                    if not self._attempt(partial(jobs.pop()[1], stream)):
                         break
 
     def _download(self, part: Listed, lack: Lack) -> Stream:
-        chunks = self.received(self.uplink.download_pieces([lack]))
-        done = part.length - sum(listing.costs(part.pieces, lack))
-        return Stream(reported(chunks, self.progress, "downloading", done, part.length))
+        chunks, done = self._received(self._uplink.download_pieces([lack])), part.length - _cost(part, lack)
+        return Stream(reported(chunks, self._progress, "downloading", done, part.length))
 
     def _finish(self, some: Sequence[_Begun]) -> None:
-        done = [each for each in some if not self._lack(each).pieces]
-        if done:
-            self.attempt(partial(self.shelf.finish, self.assembly, [each.part for each in done]))
-            finished = {id(each) for each in done}
-            self._begun = [each for each in self._begun if id(each) not in finished]
+        if done := [each for each in some if not self._lack(each).pieces]:
+            self._attempt(partial(self._stowing.finish, [each.part for each in done]))
+            finished = set(done)
+            self._begun = [each for each in self._begun if each not in finished]
 
     def _lack(self, begun: _Begun) -> Lack:
-        lack = self.assembly.pool.lack(begun.part, begun.offer.name)
+        lack = self._stowing.pool.lack(begun.part, begun.offer.name)
         return listing.among(lack, set(lack.pieces).difference(begun.offer.withheld))
 
-    @staticmethod
-    def _costs(begun: _Begun, lack: Lack) -> list[int]:
-        return listing.costs(begun.part.pieces, lack)
+
+def _cost(part: Listed, lack: Lack) -> int:
+    return sum(listing.costs(part.pieces, lack))

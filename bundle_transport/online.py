@@ -114,9 +114,9 @@ class Online:
             self._agenda.ask()
             if self._must_poll:
                 self._connect_at = min(self._connect_at, self._connected_at + _LEAST_POLL_SECONDS)
-        if shelf.limit != self._room:
+        if shelf.space.limit != self._room:
             self._agenda.hurry()
-        self._uploads, self._room = uploads, shelf.limit
+        self._uploads, self._room = uploads, shelf.space.limit
 
     def _connected(self, now: float) -> Connection | None:
         if self._connection and not self._connection.is_usable():
@@ -164,14 +164,18 @@ class Online:
     def _visit(
         self, connection: Connection, shelf: Shelf, slots: set[str], progress: Progress | None
     ) -> Contact:
-        turned_away, had_left_some, connection.offered = shelf.turned_away(), self._data.has_left_some, None
+        turned_away, had_left_some, connection.offered = (
+            shelf.space.turned_away(),
+            self._data.has_left_some,
+            None,
+        )
         try:
             with self._home.lock("sync"):
                 crossed = connection.visit(shelf, None if ALL in slots else slots, progress)
         except Exception:
             self._agenda.owe(slots if connection.offered is None else connection.offered, clock.now())
             raise
-        if shelf.turned_away() != turned_away and connection.offered:
+        if shelf.space.turned_away() != turned_away and connection.offered:
             self._agenda.owe(connection.offered, clock.now())
         self._uploads &= {(each.path, each.length) for each in shelf.to_server.bundles()}
         if crossed.sent or crossed.received:

@@ -131,14 +131,14 @@ class Transport:
         synced_at = None
         with suppress(OSError, ValueError):
             synced_at = float(int(disk.read_start(self._home.file(SYNCED), 20)))
-        size = sum(shelved.length for shelved in up + down)
+        size = shelf.space.used()
         return TransportStatus(
             shelf.id,
             len(up),
             len(down),
             size,
-            shelf.limit,
-            shelf.turned_away(),
+            shelf.space.limit,
+            shelf.space.turned_away(),
             synced_at,
             shelf.served(),
             self._refusal(),

@@ -10,7 +10,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import TypeVar
 
-from bundle_transport.fetching import Fetching
+from bundle_transport.fetching import TEXT_PIECE, Fetching
 from shared import contact
 from shared.contact import BYTES_AT_ONCE, MOST_AT_ONCE, SHORT, Meter, Uplink
 from shared.errors import (
@@ -25,11 +25,11 @@ from shared.errors import (
 )
 from shared.progress import Progress, reported
 from shared.rules import limits
-from shared.shelf.assembly import Assembly
 from shared.shelf.listed import Listed
 from shared.shelf.pool import Pool
 from shared.shelf.rack import Shelved, passing_over
 from shared.shelf.shelf import Shelf
+from shared.shelf.stowing import Stowing
 from shared.storage import disk
 from shared.stubs.uplink_pb2 import Inventory, News, Orders, Verdict
 
@@ -67,6 +67,7 @@ class Visit:
         self._shelf, self._uplink, self._unfinished, self._progress = shelf, uplink, unfinished, progress
         self._forwarded: list[Shelved] = []  # Cut uploads, kept only in case their clients go on with them.
         self.sent, self.received = Meter(), Meter()
+        self._left, self._left_file = set[str](), unfinished.with_name("ddd-left")  # Uploads, for Wi-Fi.
         self.sighting = b""
         self._failure: Error | None = None  # With one client's bundle. It is raised after the others'.
         self._failures, self._should_ask_again = 0, False
@@ -75,9 +76,11 @@ class Visit:
         # Of a client's two, the whole bundle is the older, and the newer would make it useless.
         uploads = sorted(self._shelf.to_server.bundles(), key=lambda each: (not each.whole, each.length))
         large = [upload for upload in uploads if _length(upload) > SHORT]
+        uploads = [upload for upload in uploads if _length(upload) <= SHORT]
+        large = self._not_left(large)
         self._upload_small([upload for upload in uploads if upload.length <= SHORT and upload.whole])
         for upload in uploads:
-            if not upload.whole and upload not in large:
+            if not upload.whole:
                 with passing_over():
                     self._upload(upload)
         if large and os.path.lexists(self._unfinished):
@@ -89,8 +92,9 @@ class Visit:
                 with passing_over():
                     self._upload(upload)
         self._note_unfinished(False)
+        self._note_left()
         for slot in {spare.slot for spare in self._shelf.to_server.spares.bundles()}:
-            Assembly(Pool(self._shelf.to_server, slot)).tidy()
+            self._shelf.stowing(slot).tidy()
         if self._download(thrifty=False):
             self._download(thrifty=False)
         if self._failure:
@@ -113,28 +117,48 @@ class Visit:
                 log.warning("deleted %s: %s. Its client will send it again.", upload.path.name, error)
             upload.delete_unless_changed()
             return
-        pool, listed = Pool(self._shelf.to_server, upload.slot), None if upload.whole else Listed.of(upload)
-        absent = [listed.offsets[number - 1] for number in pool.lack(listed).pieces] if listed else []
-        length, small_room, is_left = listed.offsets[-1] if listed else upload.length, SHORT, False
+        pool, listed = Pool(self._shelf.to_server, upload.slot), Listed.of(upload)
+        lacks = pool.lack(listed).pieces if listed and not upload.whole else []
+        holes = [listed.offsets[number - 1] for number in lacks] if listed else []
+        length = listed.offsets[-1] if listed and not upload.whole else upload.length
+        has_sent_texts = False
 
         def reach(start: int, least_end: int) -> int:
-            nonlocal small_room, is_left
-            end = next((offset for offset in absent if offset >= start), length)
+            nonlocal has_sent_texts
+            end = next((offset for offset in holes if offset >= start), length)
             if end < least_end or start + self._allowance() >= least_end:
                 return min(end, start + self._allowance())
-            small_room -= least_end - start + head.length
-            is_left = small_room < 0
-            return start if is_left else least_end
+            if has_sent_texts or least_end - start > TEXT_PIECE:
+                self._left.add(_key(upload))
+                return start
+            has_sent_texts = True
+            ends = listed.offsets if listed else [start + SHORT]
+            return min(end, max(each for each in ends if each <= start + SHORT))
 
         def read(start: int, end: int) -> Iterator[bytes]:
-            return self.sent(pool.read(upload, start, end) if listed else upload.read(start, end))
+            return self.sent(pool.read(upload, start, end))
 
         verdict = contact.deliver(self._uplink, read, head.length, length, reach, self._progress)
-        if is_left:
-            self.has_left_some = True
+        if _key(upload) in self._left:
             self._shelf.note_verdict(upload.slot, vouched=verdict.vouched, notice=verdict.notice)
         else:
             self._settle(upload, verdict, server_has_some=verdict.start > head.length)
+
+    def _not_left(self, uploads: list[Shelved]) -> list[Shelved]:
+        """An upload that an earlier visit has left for Wi-Fi would only cost its head again."""
+        if uploads and self._allowance() < limits.PIECE_SIZE:
+            with suppress(OSError):
+                earlier = disk.read_start(self._left_file, limits.HEAD_SIZE).decode("latin-1").split("\n")
+                self._left = set(earlier).intersection(map(_key, uploads))
+        return [upload for upload in uploads if _key(upload) not in self._left]
+
+    def _note_left(self) -> None:
+        self.has_left_some |= bool(self._left)
+        with suppress(OSError):
+            if self._left:
+                disk.jot(self._left_file, "\n".join(self._left).encode())
+            else:
+                self._left_file.unlink()
 
     def _settle(self, upload: Shelved, verdict: Verdict, *, server_has_some: bool = False) -> None:
         self._shelf.note_verdict(upload.slot, vouched=verdict.vouched, notice=verdict.notice)
@@ -159,19 +183,20 @@ class Visit:
 
     def _download(self, *, thrifty: bool) -> bool:
         """Returns whether to ask again: a bundle that was resumed may be out of date, or room was made."""
-        rack, self._should_ask_again = self._shelf.to_client, False
-        assembly = Assembly(Pool(rack, checks=True))
-        orders = self._take_stock(assembly, thrifty=thrifty)
+        stowing, self._should_ask_again = self._shelf.stowing(checks=True), False
+        orders = self._take_stock(stowing, thrifty=thrifty)
         offers = sorted(orders.offers, key=lambda offer: offer.length - offer.start)
         plain = [offer for offer in offers if not offer.in_pieces]
         small = [offer for offer in plain if offer.length <= SHORT and not offer.start]
         listed = [offer for offer in offers if offer.in_pieces]
-        fetching = Fetching(self._shelf, assembly, self._uplink, self.received, self._attempt, self._progress)
+        fetching = Fetching(stowing, self._uplink, self.received, self._attempt, self._progress)
         try:
+            if not (listed and stowing.has_room(SHORT * len(offers))):  # Or the new heads may want spares.
+                stowing.tidy()
             for some in _in_growing_calls(small):
                 self._fetch_small(some)
             if small and listed:
-                assembly.refresh()
+                stowing.pool.refresh()
             if listed:
                 is_alone = len(offers) - len(small) == 1 and self._allowance() >= listed[0].length
                 fetching.fetch_small(listed, alone=is_alone)
@@ -179,16 +204,16 @@ class Visit:
             for offer in plain:
                 if offer.length > SHORT or offer.start:
                     self._attempt(partial(self._fetch, offer))
-                    Assembly(Pool(rack)).tidy()
+                    self._shelf.stowing().tidy()
         finally:
-            Assembly(Pool(rack)).tidy()
+            self._shelf.stowing().tidy()
         return self._should_ask_again
 
-    def _take_stock(self, assembly: Assembly, *, thrifty: bool) -> Orders:
-        pool, only = assembly.pool, self._only
+    def _take_stock(self, stowing: Stowing, *, thrifty: bool) -> Orders:
+        pool, only = stowing.pool, self._only
         held = {each.path.name: each for each in pool.bundles() if only is None or each.slot in only}
         inventory = Inventory(
-            held=map(pool.describe, held.values()),
+            held=map(pool.for_sender, held.values()),
             thrifty=thrifty,
             takes_pieces=True,
             small_only=self._allowance() < limits.PIECE_SIZE,
@@ -201,7 +226,7 @@ class Visit:
             # An outdated bundle is better than none, and its successor may want its pieces.
             successor = offered.get(file.slot)
             if not (successor and (file.whole or (successor.in_pieces and pool.listed(file)))):
-                assembly.retire(file)
+                stowing.assembly.retire(file)
         return orders
 
     def _fetch_small(self, offers: list[Orders.Offer]) -> None:
@@ -259,6 +284,10 @@ class Visit:
                 disk.jot(self._unfinished, b"")
             else:
                 self._unfinished.unlink()
+
+
+def _key(upload: Shelved) -> str:
+    return f"{upload.id} {upload.slot} {upload.length}"
 
 
 def _length(upload: Shelved) -> int:

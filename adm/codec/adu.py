@@ -45,7 +45,7 @@ class Body:
     @property
     def is_bare(self) -> bool:
         """In format 2 it is then a piece by itself, the same for every client that it goes to."""
-        return self.stored_size >= limits.RUN_SIZE
+        return self.size >= limits.RUN_SIZE
 
     @property
     def is_intact(self) -> bool:

@@ -3,9 +3,9 @@
 Each app's ADUs are first cut into runs, in a way that no other app and no later message can change. So the
 next bundle has the same pieces.
 
-Apps then take turns, a quantum at a time, and within a round those with least to send go first. An app that
-runs out leaves its share to the others, so the result is max-min fair, and so is every prefix of it: a
-bundle that is cut short still carries the texts.
+Each app's first run goes ahead of all else, if it is small. Apps then take turns, a quantum at a time, and
+within a round those with least to send go first. An app that runs out leaves its share to the others, so the
+result is max-min fair, and so is every prefix of it: a bundle that is cut short still carries the texts.
 """
 
 import heapq
@@ -40,7 +40,7 @@ class Part(NamedTuple):
     first: int
     last: int
     size: int
-    in_head: int = 0
+    in_head: int = 0  # The label of a bare ADU, which shares its piece with no other.
     is_end: bool = False  # An earlier bundle's run has ended here.
     adus: int = 1
 
@@ -83,7 +83,8 @@ def _turns(backlog: Backlog, app_limit: int | None, closed: set[str]) -> Iterato
     for run in _cut(backlog.adus):
         if backlog.app in closed or (app_limit is not None and packed + run.size > app_limit):
             return
-        yield packed // QUANTUM, backlog.size, backlog.app, run
+        is_text = not packed and run.size <= limits.RUN_SIZE
+        yield -1 if is_text else packed // QUANTUM, backlog.size, backlog.app, run
         packed += run.size
 
 
@@ -91,7 +92,7 @@ def _cut(adus: Iterable[Part]) -> Iterator[Part]:
     """Small ADUs share a piece, but only a whole piece can be verified, so it is kept short."""
     run = None
     for adu in adus:
-        if run and not run.is_end and run.size + adu.size <= limits.RUN_SIZE:
+        if run and not (run.is_end or run.in_head or adu.in_head) and run.size + adu.size <= limits.RUN_SIZE:
             run = Part(run.first, adu.last, run.size + adu.size, 0, adu.is_end, run.adus + 1)
             continue
         if run:

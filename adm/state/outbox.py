@@ -66,7 +66,7 @@ def _adus_query(*body: sql.Column[Any]) -> sql.Executable:
     bound = sql.select(sql.func.min(beyond.c.last)).where(
         beyond.c.stream == bindparam("of"), beyond.c.last >= bindparam("last")
     )
-    owner = sql.case((outbox_adus.c.stored_size >= limits.RUN_SIZE, outbox_adus.c.message), else_=outbox.c.id)
+    owner = sql.case((outbox_adus.c.size >= limits.RUN_SIZE, outbox_adus.c.message), else_=outbox.c.id)
     part = sql.func.coalesce(outbox_adus.c.part, 0)
     secret = sql.case((outbox.c.body.is_(None), outbox.c.secret), else_=bodies.c.secret)
     tables = outbox.outerjoin(outbox_adus, parts).outerjoin(bodies, bodies.c.id == outbox.c.body)

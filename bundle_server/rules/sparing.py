@@ -58,7 +58,7 @@ def sooner(transport: str, routes: Sequence[Route], now: float) -> list[tuple[Ro
 
 def will_call(route: Route, due: float, called_at: float, now: float) -> bool:
     """Whether its transport should reach the server before that trip: it does so between trips, and often."""
-    return called_at - route.seen_at >= _SAME_VISIT and 0 <= 2 * (now - called_at) < due - now
+    return called_at - route.seen_at >= _SAME_VISIT and 0 <= now - called_at < due - now
 
 
 def withheld(runs: Sequence[Run], theirs: Iterable[Sequence[Run]]) -> list[int]:

@@ -52,7 +52,7 @@ class _Carrier:
             while service.pause() and self._membership() == joined:  # Or else it starts again.
                 for driver in self._drivers:
                     driver.check()
-                node.shelf.limit = Settings.of(node.home).storage_limit
+                node.shelf.space.limit = Settings.of(node.home).storage_limit
                 hosts = [host for driver in self._drivers for host in driver.machine.hosts]
                 service.tell(hosting=any(driver.machine.is_up for driver in self._drivers))
                 self._share(hosts[0] if hosts else "")

@@ -331,7 +331,7 @@ class Scenario:
                 self._meet(carrier, client)
             handed = sorted(path.name for path in carrier.to_server)
             self._meet(carrier, self._server)
-            is_tidy = carrier.home in self._outdated or not carrier.shelf.size()
+            is_tidy = carrier.home in self._outdated or not carrier.shelf.space.used()
             if handed == before and not carrier.to_client and is_tidy:
                 break
             before = handed

@@ -103,7 +103,7 @@ def _live(rules: _Shipping | ThesisRules, setting: _Setting, clock: list[float])
                     sent_on[content[:16]] = day
         for carrier in range(_CARRIERS):
             hamlet = everybody[(carrier + day // 2) % _CARRIERS * 2 + day % 2 :: _HAMLETS]
-            clock[0] = _START + 86400 * day + 7 * 3600
+            clock[0] = _START + 3600 * (24 * day + 3 * carrier)  # They set out in turn.
             carried += rules.meet_server(carrier)
             for client in hamlet:
                 if luck.random() < setting.loss:
@@ -111,7 +111,7 @@ def _live(rules: _Shipping | ThesisRules, setting: _Setting, clock: list[float])
                 carried += rules.meet_client(carrier, client, setting.contact)
                 if luck.random() < setting.loss:
                     rules.lose(carrier, client, up=True)
-            clock[0] += 12 * 3600
+            clock[0] += 2 * 3600
             carried += rules.meet_server(carrier)
             for up in (False, True):
                 for client, content in rules.read(up=up, clients=hamlet):

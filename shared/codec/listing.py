@@ -46,7 +46,6 @@ def decode(opening: bytes) -> list[Piece] | None:
     if (
         any(not _TAG_SIZE < piece.size <= limits.PIECE_SIZE + _TAG_SIZE for piece in pieces)
         or sum(piece.size for piece in pieces) > limits.BUNDLE_SIZE
-        or len({piece.hash for piece in pieces}) < count
     ):
         raise BundleError("its list of pieces is past the limits of the format")
     return pieces
@@ -58,12 +57,13 @@ def length(count: int) -> int:
 
 def lack(pieces: Sequence[Piece], held: Mapping[Piece, int], name: str = "") -> Lack:
     """`held` says how many bytes the taker has of each piece."""
-    found = Lack(name=name)
+    found, seen = Lack(name=name), set()
     for number, piece in enumerate(pieces, 1):
         if (begun := held.get(piece, 0)) != piece.size:
             found.pieces.append(number)
-            if 0 < begun < piece.size:
+            if 0 < begun < piece.size and piece not in seen:  # A message may be in one queue twice.
                 found.begun[number] = begun
+            seen.add(piece)
     return found
 
 
@@ -73,9 +73,10 @@ def among(whole: Lack, numbers: Iterable[int]) -> Lack:
     return Lack(name=whole.name, pieces=kept, begun=begun)
 
 
-def within(pieces: Sequence[Piece], whole: Lack, most: int) -> Lack:
+def within(pieces: Sequence[Piece], whole: Lack, most: int, beside_each: int = 0) -> Lack:
     """The first of those pieces, as far as so many bytes go."""
-    return among(whole, whole.pieces[: bisect(list(accumulate(costs(pieces, whole))), most)])
+    totals = list(accumulate(cost + beside_each for cost in costs(pieces, whole)))
+    return among(whole, whole.pieces[: bisect(totals, most)])
 
 
 def costs(pieces: Sequence[Piece], lacked: Lack) -> list[int]:

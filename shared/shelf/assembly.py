@@ -5,7 +5,7 @@ in, but for those that another client needs too. The files that it replaces beco
 some bundle needs their pieces.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import BinaryIO
@@ -28,7 +28,6 @@ _ABANDONED_SECONDS = 3600
 class Assembly:
     def __init__(self, pool: Pool) -> None:
         self.pool, self._rack = pool, pool.rack
-        self._naming: dict[Piece, set[str]] | None = None
 
     def begin(self, slot: str, bundle_id: str, start: int, length: int, stream: Stream) -> Listed:
         """Gives the slot's `.part`, with a head of that `length`. The stream has it from `start` on."""
@@ -91,32 +90,37 @@ class Assembly:
                 self.pool.add(replace(part.file, path=path, whole=True, length=whole.file.length), whole)
             disk.sync_folder(self._rack.path)
 
-    def refresh(self) -> None:
-        """After the rack has been written to in another way."""
-        self._naming = None
-        self.pool.refresh()
-
     def retire(self, file: Shelved) -> None:
         """Deletes a bundle, but keeps its pieces until `tidy` finds that nobody needs them."""
-        listed, self._naming = self.pool.remove(file), None
+        listed = self.pool.remove(file)
         if not (listed and listed.places):
             file.delete()
         elif spare := self._rack.retire(file):
             self.pool.add(spare, listed)
 
-    def tidy(self, *, thoroughly: bool = False) -> None:
-        """Deletes the spares that no bundle needs. Shortens those of half waste, or `thoroughly` any."""
+    def tidy(
+        self,
+        can_copy: Callable[[int], bool],
+        *,
+        thoroughly: bool = False,
+        only: Container[Piece] | None = None,
+    ) -> None:
+        """Deletes the spares that no bundle needs, and shortens those of half waste, or `thoroughly` of any.
+
+        With `only`, no other pieces count as needed.
+        """
         for file in self._rack.spares.bundles(slot=self.pool.slot):
-            if not file.whole and file.age() < _ABANDONED_SECONDS:
-                continue  # A copy that is being made.
+            if not file.whole and self.pool.slot and file.age() < _ABANDONED_SECONDS:
+                continue  # Another contact may be making this copy. Downloads have one writer.
             spare = self.pool.remove(file) or (Listed.of(file) if file.whole else None)
-            needed = [place for place in spare.places if self._is_needed(place)] if spare else []
-            if spare and needed:
-                used, held = (sum(place.held for place in each) for each in (needed, spare.places))
-                if used < (held if thoroughly else held // 2) and self._shorten(spare, needed):
-                    file.delete()
-                else:
-                    self.pool.add(file, spare)
+            places = spare.places if spare else []
+            needed = [
+                each for each in places if self._is_needed(each) and (only is None or each.piece in only)
+            ]
+            used, held = (sum(place.held for place in each) for each in (needed, places))
+            is_wasteful = used < (held if thoroughly else held // 2)
+            if spare and needed and not (is_wasteful and can_copy(used) and self._shorten(spare, needed)):
+                self.pool.add(file, spare)
             else:
                 file.delete()
 
@@ -128,8 +132,7 @@ class Assembly:
         with self._writing():
             make_folder(self._rack.path)
             disk.jot(file.path, bytes(head))
-        self.pool.add(file, part := Listed.of(file))
-        self._naming = None
+        self.pool.add(file, part := Listed.of(file, bytes(head)))
         return part
 
     def _cut_off(self, piece: Piece, size: int) -> bytes:
@@ -160,7 +163,9 @@ class Assembly:
         for number, piece in enumerate(part.pieces, 1):
             if files := [place.owner.file for place in self.pool.places(piece) if place.is_whole]:
                 is_here = any(each.slot == part.file.slot and not self._is_spare(each) for each in files)
-                if is_here or (all(map(self._is_spare, files)) and self._named_by(piece) == {part.file.slot}):
+                if is_here or (
+                    all(map(self._is_spare, files)) and self.pool.named_by(piece) == {part.file.slot}
+                ):
                     found.append(number)
         return found
 
@@ -200,18 +205,9 @@ class Assembly:
         return False
 
     def _is_needed(self, place: Place) -> bool:
-        if place.is_sound is False or not self._named_by(place.piece):
+        if place.is_sound is False or not self.pool.named_by(place.piece):
             return False
         return all(other.held < place.held for other in self.pool.places(place.piece))
-
-    def _named_by(self, piece: Piece) -> set[str]:
-        """The slots whose bundles have it."""
-        if self._naming is None:
-            self._naming = {}
-            for bundle in filter(None, map(self.pool.listed, self.pool.bundles())):
-                for each in bundle.pieces:
-                    self._naming.setdefault(each, set()).add(bundle.file.slot)
-        return self._naming.get(piece, set())
 
     def _is_spare(self, file: Shelved) -> bool:
         return file.path.parent != self._rack.path

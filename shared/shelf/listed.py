@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from shared.codec import envelope, jar, listing
+from shared.codec.envelope import Head
 from shared.codec.listing import Piece
 from shared.contact import WHOLE
 from shared.crypto.sealing import TAG_SIZE
@@ -56,10 +57,10 @@ class Listed:
         """Of the bundle as its sender made it, like the offsets."""
 
     @classmethod
-    def of(cls, file: Shelved) -> "Listed | None":
+    def of(cls, file: Shelved, start: bytes = b"") -> "Listed | None":
         """None for format 1, for a head that is cut or damaged, and for a bundle too small to take apart."""
         with suppress(BundleError, UnreadableError):
-            head = file.head()
+            head = Head.parse(start) if start else file.head()
             if pieces := listing.decode(head.first_piece):
                 found = cls(file, head.revision, head.length, pieces)
                 return found if found.length > WHOLE else None

@@ -23,6 +23,7 @@ class Pool:
         self.rack, self.slot, self._checks = rack, slot, checks
         self._listed: dict[Path, Listed] = {}
         self._places: dict[Piece, list[Place]] = defaultdict(list)
+        self._naming: dict[Piece, set[Listed]] = defaultdict(set)
         self._slots: dict[str, dict[Path, Shelved]] = defaultdict(dict)
         self._is_read = False
 
@@ -55,20 +56,32 @@ class Pool:
     def sealed(self, piece: Piece) -> bytes | None:
         return next(filter(None, (place.read() for place in self.places(piece) if place.is_whole)), None)
 
-    def describe(self, file: Shelved) -> Held:
-        """For its sender if this pool checks, and else for its receiver."""
-        bundle = self.listed(file) if self._checks else Listed.of(file)
-        if bundle is None:
-            return file.describe(digest=self._checks)
-        held = Held(name=file.path.name, id=file.id, slot=file.slot, whole=file.whole, in_pieces=True)
-        held.revision, held.head_length, held.length = bundle.revision, bundle.head_length, bundle.length
-        if self._checks or not bundle.is_plain:
-            held.absent.extend(self.lack(bundle).pieces)
-        if self._checks:
-            held.whole = False
-            with suppress(UnreadableError):
-                held.digest = bundle.digest()
-                held.whole = file.whole and bundle.is_sound()
+    def before_holes(self) -> set[Piece]:
+        """The pieces that some bundle has with none lacking before them."""
+        found: set[Piece] = set()
+        for bundle in filter(None, map(self.listed, self.bundles())):
+            found.update(bundle.pieces[: next(iter(self.lack(bundle).pieces), len(bundle.pieces))])
+        return found
+
+    def named_by(self, piece: Piece) -> set[str]:
+        """The slots whose bundles list it."""
+        self._read()
+        return {bundle.file.slot for bundle in self._naming.get(piece, ())}
+
+    def for_receiver(self, file: Shelved) -> Held:
+        """Of a file that is whole in itself, it reads only the head."""
+        if (bundle := Listed.of(file)) is None:
+            return file.describe(digest=False)
+        return _held(bundle, () if bundle.is_plain else self.lack(bundle).pieces)
+
+    def for_sender(self, file: Shelved) -> Held:
+        if (bundle := self.listed(file)) is None:
+            return file.describe(digest=True)
+        held = _held(bundle, self.lack(bundle).pieces)
+        held.whole = False
+        with suppress(UnreadableError):
+            held.digest = bundle.digest()
+            held.whole = file.whole and bundle.is_sound()
         return held
 
     def read(self, file: Shelved, start: int, end: int) -> Iterator[bytes]:
@@ -89,6 +102,9 @@ class Pool:
         self._read()
         if file.path.parent == self.rack.path:
             self._slots[file.slot][file.path] = file
+            if listed:
+                for piece in listed.pieces:
+                    self._naming[piece].add(listed)
         if listed:
             listed.file, self._listed[file.path] = file, listed
             for place in listed.places:
@@ -100,6 +116,8 @@ class Pool:
         if listed := self._listed.pop(file.path, None):
             for place in listed.places:
                 self._places[place.piece].remove(place)
+            for piece in listed.pieces:
+                self._naming[piece].discard(listed)
         return listed
 
     def refresh(self) -> None:
@@ -117,3 +135,12 @@ class Pool:
     def _read(self) -> None:
         if not self._is_read:
             self.refresh()
+
+
+def _held(bundle: Listed, absent: Iterable[int]) -> Held:
+    file = bundle.file
+    held = Held(
+        name=file.path.name, id=file.id, slot=file.slot, whole=file.whole, in_pieces=True, absent=absent
+    )
+    held.revision, held.head_length, held.length = bundle.revision, bundle.head_length, bundle.length
+    return held

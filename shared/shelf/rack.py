@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from shared.codec import listing
 from shared.codec.envelope import BUNDLE_ID, Head
 from shared.contact import WHOLE, digest_of
 from shared.crypto.ids import base32
@@ -142,10 +143,13 @@ class Rack:
         return replace(spare, length=shelved.length)
 
     def discard(self, shelved: Shelved) -> None:
-        if self._is_shared and shelved.length > WHOLE:
-            self.retire(shelved)
-        else:
-            shelved.delete()
+        """Deletes it, unless another's bundle may rely on its pieces."""
+        with suppress(BundleError, UnreadableError):
+            pieces = listing.decode(shelved.head().first_piece) if self._is_shared else None
+            if pieces and max(shelved.length, sum(piece.size for piece in pieces)) > WHOLE // 2:
+                self.retire(shelved)
+                return
+        shelved.delete()
 
     def bundles(self, *, slot: str | None = None, ids: Container[str] | None = None) -> list[Shelved]:
         """Everything of ours, or of one slot or some ids. Other files are never listed, nor touched."""

@@ -152,7 +152,7 @@ def list_of_pieces(data):
 def run_of_adus(data):
     adus = pieces.read(Run("notes", 7, 10, len(data)), 1, b"", data)
     assert all(adu.body.size <= limits.ADU_SIZE and adu.body.is_intact for adu in adus)
-    if not adus[0].body.is_bare:
+    if not any(adu.body.is_bare for adu in adus):
         assert pieces.read(Run("notes", 7, 10, 0), 1, b"", pieces.text_of(adus)) == adus
 
 
@@ -196,7 +196,7 @@ def file_on_a_shelf(data):
         (rack.path / f"{_BUNDLE_ID}-{'a' * 16}.part").write_bytes(head + data)
         pool = Pool(rack, checks=True)
         [file] = pool.bundles()
-        absent = pool.describe(file).absent
+        absent = pool.for_sender(file).absent
         assert [pool.sealed(piece) for piece in _LISTED] == [
             None if number in absent else sealed for number, sealed in enumerate(_SEALED, 1)
         ]

@@ -149,12 +149,12 @@ def test_cut_download_goes_on_after_a_break_with_no_whole_inventory(world, clien
 
 
 def test_bundle_that_did_not_fit_is_fetched_once_there_is_room(world, client, phone):
-    phone.node.shelf.limit = 100_000
+    phone.node.shelf.space.limit = 100_000
     world.server.send(client.id, "A", photo := os.urandom(200_000))
     phone.step_until(lambda: phone.transport.status().turned_away)
     assert (phone.step(1), phone.step(1), phone.visits) == (None, None, [1])
     phone.step(5)
-    phone.node.shelf.limit = 10_000_000
+    phone.node.shelf.space.limit = 10_000_000
     phone.gets(client, photo)
 
 

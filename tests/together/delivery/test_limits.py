@@ -19,7 +19,8 @@ def trips(world, carrier, clients, times):
                 assert "storage_limit" in str(error)
         carrier.visit(world.server)
         assert (
-            sum(path.stat().st_size for path in carrier.to_server + carrier.to_client) <= carrier.shelf.limit
+            sum(path.stat().st_size for path in carrier.to_server + carrier.to_client)
+            <= carrier.shelf.space.limit
         )
 
 
@@ -30,7 +31,7 @@ def test_messages_larger_than_a_transport_cross_it_in_parts(world, client):
     world.server.send(client.id, "A", down)
     trips(world, small, [client], 10)
     assert (take(world.server, "A"), take(client, "A")) == ([up], [down])
-    assert small.shelf.turned_away() > 0
+    assert small.shelf.space.turned_away() > 0
 
 
 def test_client_that_fills_a_transport_leaves_room_for_anothers_text(world, client):
@@ -88,7 +89,7 @@ def test_adus_cannot_cost_more_than_the_quota_counts(world, client, bus, monkeyp
     honest = Body.of(b"a" * 100)
     with monkeypatch.context() as cheating:
         if trick == "padded":
-            data = honest.data + bytes(100_000)
+            data = honest.data + bytes(30_000)
             cheating.setattr(
                 Body, "of", lambda _: Body(100, len(data), True, honest.crc, honest.sha256, data)
             )

@@ -3,14 +3,15 @@
 import os
 import time
 import zipfile
+from contextlib import suppress
 
 import pytest
 
 from adm.bundles.inspection import open_bundle
 from adm.storage import schema
-from ddd import Outgoing, RefusedError
+from ddd import Outgoing, RefusedError, Transport
 from ddd.cli.commands.inspection import describe
-from experiments.harness.world import database_of, keys_of, send, take
+from experiments.harness.world import configure, database_of, keys_of, send, take
 from shared.codec import listing
 from shared.codec.envelope import Head
 from shared.contact import slot_of
@@ -53,7 +54,7 @@ def test_text_behind_a_backlog_costs_only_a_head_and_a_short_run(world, client, 
         assert bus.visit(sender).crossed < 40_000
     [file] = bus.to_server if way == "up" else bus.to_client
     assert zipfile.ZipFile(file).testzip() is None
-    assert bus.shelf.size() == file.stat().st_size
+    assert bus.shelf.space.used() == file.stat().st_size
     bus.visit(receiver)
     assert take(receiver, "A") + take(receiver, "another") == backlog + texts
 
@@ -77,7 +78,7 @@ def test_cancelled_message_costs_nothing_of_the_others(world, client, bus, way):
     bus.visit(sender)
     sender.cancel(*[client.id] * (way == "down"), "A", 1)
     assert bus.visit(sender).crossed < 3000
-    assert bus.shelf.size() < 1.01 * len(VIDEO)
+    assert bus.shelf.space.used() < 1.01 * len(VIDEO)
     bus.visit(receiver)
     assert take(receiver, "A") == [b"text", VIDEO]
 
@@ -111,7 +112,7 @@ def test_backlog_that_fills_a_carrier_does_not_cross_again(world, client, way):
     for text in (b"one", b"two"):
         send(sender, client, "A", text)
         assert small.visit(sender).crossed < 40_000
-        assert small.shelf.size() < 1.05 * len(content)
+        assert small.shelf.space.used() < 1.05 * len(content)
     small.visit(receiver)
     assert take(receiver, "A") == [content, b"one", b"two"]
 
@@ -122,7 +123,7 @@ def test_message_for_many_crosses_once_and_is_kept_until_its_last_reader_has_it(
     assert bus.visit(world.server).crossed < 1.01 * len(VIDEO)
     assert all(zipfile.ZipFile(file).testzip() is None for file in bus.to_client)
     for reader in readers:
-        assert len(VIDEO) < bus.shelf.size() < 1.01 * len(VIDEO)
+        assert len(VIDEO) < Transport(bus.home).status().bytes < 1.01 * len(VIDEO)
         for each in readers:
             world.server.send(each.id, "B", b"news")
         assert bus.visit(world.server).visit(reader).crossed > len(VIDEO)
@@ -130,7 +131,7 @@ def test_message_for_many_crosses_once_and_is_kept_until_its_last_reader_has_it(
         assert bus.visit(world.server).crossed < 10_000
     for reader in readers:
         bus.visit(reader)
-    assert bus.visit(world.server).shelf.size() == 0
+    assert bus.visit(world.server).shelf.space.used() == 0
     assert not database_of(world.server).read(lambda tx: tx.all(schema.seals))
 
 
@@ -207,7 +208,7 @@ def test_strangers_upload_neither_finds_nor_keeps_anothers_pieces(world, client,
             bus.shelf.hand(upload, [data[: head.length], bytes(listing.decode(head.first_piece)[0].size)])
         assert len(bus.shelf.to_server.bundles(slot=slot_of(secret))) == 1
     bus.visit(world.server)
-    assert (take(world.server, "A"), bus.shelf.size() < 10_000) == ([VIDEO], True)
+    assert (take(world.server, "A"), bus.shelf.space.used() < 10_000) == ([VIDEO], True)
 
 
 @pytest.mark.sqlite
@@ -236,6 +237,103 @@ def test_carrier_short_of_data_takes_the_texts_and_leaves_the_rest_for_wifi(worl
     assert not bus.visit(world.server).has_left_some
     bus.visit(client)
     assert take(receiver, "video") == [VIDEO]
+
+
+@both_ways
+@pytest.mark.parametrize("photos", [1, 150], ids=["a photo that sorts first", "a long head"])
+def test_text_gets_past_photos_near_the_limit_and_the_rest_costs_nothing(world, client, bus, way, photos):
+    sender, receiver = ends(world, client, way)
+    messages = (Outgoing(os.urandom(40_000), "n" * 500) for _ in range(photos))
+    sender.send_all(*[client.id] * (way == "down"), "photos", messages)
+    for content in (b"come quickly", VIDEO):
+        send(sender, client, "chat", content)
+    bus.visit(client).visit(world.server, allowance=0)
+    assert (bus.visit(world.server, allowance=0).crossed, bus.has_left_some) == (0, True)
+    bus.visit(client)
+    assert take(receiver, "chat") == [b"come quickly"]
+
+
+@pytest.mark.network
+def test_real_transport_near_its_limit_says_that_large_messages_wait(world, client, bus):
+    with world.server.serve("127.0.0.1:0") as address:
+        carrier = Transport.join(world.server.invite(transport=True, address=address), bus.home)
+        configure(bus.home, mobile_data_limit=250_000)
+        for sender in (client, world.server):
+            send(sender, client, "video", VIDEO)
+            send(sender, client, "text", b"hello")
+        client.sync(bus.home)
+        carrier.sync()
+        client.sync(bus.home)
+        assert [take(end, app) for app in ("text", "video") for end in (client, world.server)] == [
+            *[[b"hello"]] * 2,
+            *[[]] * 2,
+        ]
+        assert carrier.status().waits_for_wifi and carrier.status().mobile_data < 250_000
+        carrier.sync(wifi=True)
+        client.sync(bus.home)
+        assert [take(end, "video") for end in (client, world.server)] == [[VIDEO]] * 2
+        assert not carrier.status().waits_for_wifi
+
+
+def test_message_that_is_in_one_queue_twice_arrives_twice(world, bus):
+    old, new = readers_of(world, bus, 2)
+    to_each(world, [old, new], VIDEO[:300_000])
+    world.server.replace(old.id, new.id)
+    bus.visit(world.server, cut_after=100_000).visit(world.server).visit(new)
+    assert take(new, "A") == [VIDEO[:300_000]] * 2
+
+
+def test_text_that_shrinks_well_is_shared_too(world, bus):
+    readers, text = (
+        readers_of(world, bus, 4),
+        b"".join(os.urandom(8).hex().encode() * 40 for _ in range(4000)),
+    )
+    to_each(world, readers[:1], text)
+    alone = bus.visit(world.server).crossed
+    bus.visit(readers[0]).visit(world.server)
+    to_each(world, readers, text)
+    assert bus.visit(world.server).crossed < alone + 8000
+    for reader in readers:
+        assert take(bus.visit(reader).visit(world.server) and reader, "A")[-1] == text
+
+
+def test_shared_pieces_beyond_a_hole_do_not_jam_a_full_shelf(world):
+    small = world.carrier(storage_limit=4_000_000)
+    quick, slow = readers_of(world, small, 2)
+    world.server.send(slow.id, "A", own := os.urandom(2_000_000))
+    to_each(world, [quick, slow])
+    for _ in range(4):
+        small.visit(world.server).visit(quick).visit(slow)
+    assert (take(quick, "A"), take(slow, "A")) == ([VIDEO], [own, VIDEO])
+
+
+def test_text_for_each_costs_no_pieces_on_a_shelf_that_is_over_its_limit(world, bus):
+    for reader in (readers := readers_of(world, bus, 3)):
+        world.server.send(reader.id, "A", VIDEO)
+    bus.visit(world.server).shelf.space.limit = 5_000_000
+    for reader in readers:
+        world.server.send(reader.id, "B", b"hello")
+    assert bus.visit(world.server).crossed < 10_000
+    assert [take(bus.visit(each) and each, "A") for each in readers] == [[VIDEO]] * 3
+
+
+@both_ways
+def test_text_uses_the_room_for_small_things_though_its_bundle_is_large(world, way):
+    small = world.carrier(storage_limit=2_000_000)
+    client, neighbour = readers_of(world, small, 2)
+    _, receiver = ends(world, client, way)
+    for each, app, content in (
+        (client, "video", VIDEO * 2),
+        (neighbour, "text", VIDEO[:60_000]),
+        (client, "text", b"!"),
+    ):
+        send(each if way == "up" else world.server, each, app, content)
+        with suppress(RefusedError):
+            small.visit(each if way == "up" else world.server)
+        assert small.shelf.space.used() <= 2_000_000
+    with suppress(RefusedError):
+        small.visit(receiver)
+    assert b"!" in take(receiver, "text")
 
 
 class Timetable:
