@@ -73,7 +73,7 @@ class Metered(socket.socket):
 
     def _charged(self, size: int) -> int:
         packets = -(-size // _SEGMENT)
-        self.tally.cost += size + packets * self._headers * 3 // 2
+        self.tally.cost += size + (packets + (packets + 1) // 2) * self._headers
         return size
 
 

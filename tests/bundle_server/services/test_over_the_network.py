@@ -112,10 +112,11 @@ def test_running_transport_syncs_by_itself(net):
     timer.cancel()
 
 
-def test_revoked_transport_gets_nothing_even_with_its_ticket(net):
+def test_revoked_transport_gets_nothing_even_amid_a_contact(net):
     net.client.sync(net.via)
     with closing(RemoteServer(Invite.parse(net.server.invite(transport=True)))) as remote:
         remote.sign_in(tls.Identity.load(net.transport._home.keys()))
+        remote.take_stock(Inventory())
         assert net.server.revoke(net.transport.id.upper()) == "transport"
         with pytest.raises(RefusedError, match="revoked"):
             remote.take_stock(Inventory())
