@@ -56,11 +56,13 @@ def run(trial: Trial) -> None:
 def _first_byte(client: Client, via: str, way: str) -> tuple[float, float]:
     with closing(Proxy(via, delay=_ROUND_TRIP / 2)) as proxy:
         client.sync(proxy.address)
-    opened = [moment for moment, what, _ in proxy.log if what == "open"]
-    flow = [(moment, size) for moment, what, size in proxy.log if what == way and moment > opened[-1]]
-    first = next(moment for moment, size in flow if size > 8000)
-    handshake = next(moment for moment, what, _ in proxy.log if what == "down" and moment > opened[-1])
-    return (first - handshake) / _ROUND_TRIP, (first - opened[0]) / _ROUND_TRIP
+    opened, looked = (
+        next(moment for moment, what, _ in proxy.log if what == each) for each in ("open", "close")
+    )
+    later = [entry for entry in proxy.log if entry[0] > looked]
+    first = next(moment for moment, what, size in later if what == way and size > 8000)
+    handshake = next(moment for moment, what, _ in later if what == "down")
+    return (first - handshake) / _ROUND_TRIP, (first - opened) / _ROUND_TRIP
 
 
 class _BareStream:
