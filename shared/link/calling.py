@@ -43,7 +43,7 @@ class Link:
         self.metadata: Metadata = {}
         self._methods = methods_of(service)
         stack = stack_for("calling")  # Its import is slow, and should not take up a contact's time.
-        self._line = Line(address, self.peer, pin, known, may_use_proxy=may_use_proxy)
+        self._line = Line(address, self.peer, pin, known, may_use_proxy=may_use_proxy, is_far=is_far)
         self.public_key, self.known = self._line.public_key, self._line.known
         self._channel = stack.connect(self._line.connect, self.known.certificate, is_far)
         self._pulses = pulses.CallerPulses(self._channel, self._line.tally)

@@ -60,8 +60,16 @@ class Line:
     """
 
     def __init__(
-        self, address: Address, peer: str, pin: bytes | None, known: Known | None, *, may_use_proxy: bool
+        self,
+        address: Address,
+        peer: str,
+        pin: bytes | None,
+        known: Known | None,
+        *,
+        may_use_proxy: bool,
+        is_far: bool = False,
     ) -> None:
+        self._is_far = is_far
         self.tally = Tally()
         self._address, self._peer, self._pin, self._may_use_proxy = address, peer, pin, may_use_proxy
         self._connections, self._lock = WeakSet[socket.socket](), threading.Lock()
@@ -142,13 +150,17 @@ class Line:
 
     def _checked(self, connect: Callable[[], socket.socket], way: str) -> _Way:
         with connect() as connection:
-            following = self._ahead(connect)  # It opens during the look, which saves a round trip.
+            # Opening the next one during the look saves a round trip, though on a very slow link TCP then
+            # takes longer over its first losses.
+            following = self._ahead(connect) if self._is_far else None
             certificate = _certificate_on(connection)
         if not _is_of_ddd(certificate):
             raise ForeignError
         if self._pin is not None and not _has_pin(certificate, self._pin):
             raise _OtherKeyError
-        return _Way(lambda: _unless_ended(following.result()) or connect(), Known(way, certificate))
+        return _Way(
+            lambda: (following and _unless_ended(following.result())) or connect(), Known(way, certificate)
+        )
 
     def _opened(self, connect: Callable[[], socket.socket], known: Known) -> _Way:
         connection = self._kept(connect())
