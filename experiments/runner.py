@@ -43,6 +43,7 @@ NAMES = {
     "speed-stick": "speed.stick",
     "speed-contact": "speed.contact",
     "speed-phone": "speed.phone",
+    "speed-mobile-data": "speed.mobile_data",
     "speed-long-link": "speed.long_link",
     "speed-crowd": "speed.crowd",
     "speed-idle": "speed.idle",

@@ -70,6 +70,7 @@ class UplinkService:
         endpoint = self._endpoint(caller, is_visit=True)
         orders = endpoint.take_stock(request)
         self._tally.add("visits")
+        self._tally.add("sent", sum(len(offer.head) for offer in orders.offers))
         facts = {
             "transport": endpoint.transport,
             "offers": len(orders.offers),

@@ -27,7 +27,7 @@ class Proxy:
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
         self._lock = threading.Lock()
         self._sockets: list[socket.socket] = []
-        self._left, self._silently = 2**62, False
+        self._left, self._silently, self.crossed = 2**62, False, 0
         threading.Thread(target=self._accept, daemon=True).start()
 
     def allow(self, budget: int | None, *, silently: bool = False) -> None:
@@ -86,6 +86,7 @@ class Proxy:
         with self._lock:
             allowed = data[: self._left]
             self._left -= len(allowed)
+            self.crossed += len(allowed)
         sink.sendall(allowed)
         if len(allowed) < len(data) and not self._silently:
             with self._lock:

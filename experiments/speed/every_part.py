@@ -5,9 +5,20 @@ wrong results are. `speed-stick`, `speed-contact` and so on run one part each.
 """
 
 from experiments.results.trial import Trial
-from experiments.speed import contact, crowd, filters, idle, long_link, memory, phone, stick, tables
+from experiments.speed import (
+    contact,
+    crowd,
+    filters,
+    idle,
+    long_link,
+    memory,
+    mobile_data,
+    phone,
+    stick,
+    tables,
+)
 
 
 def run(trial: Trial) -> None:
-    for part in (stick, contact, phone, long_link, crowd, idle, memory, filters, tables):
+    for part in (stick, contact, phone, mobile_data, long_link, crowd, idle, memory, filters, tables):
         part.run(trial)

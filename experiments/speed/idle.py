@@ -5,11 +5,9 @@ inventory; 23 hourly visits, for which the carrier's clock is moved; and a real 
 Each packet is taken to have 1,400 bytes at most, 52 of headers, and an acknowledgement of its own.
 """
 
-import json
 import math
 import os
 import shutil
-import subprocess
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
@@ -21,12 +19,11 @@ from bundle_apps.kit.public_api import Client, Server, Transport
 from bundle_transport.agenda import DAY, HOUR
 from bundle_transport.online import STEP_SECONDS, Online
 from bundle_transport.transport import node_of
-from experiments.harness.ports import reserve_port
 from experiments.harness.processes import Site, wait_until
 from experiments.harness.proxy import Proxy
 from experiments.harness.world import scratch_folder
 from experiments.results.trial import Trial
-from experiments.speed.nncp import Nncp
+from experiments.speed.nncp import NncpOnline
 from experiments.speed.timing import Scores, repeats, timed
 from shared.link.stacks.choice import FORCED
 from shared.phone import clock
@@ -145,31 +142,14 @@ class _Nncp(ExitStack):
 
     def __init__(self, trial: Trial) -> None:
         super().__init__()
-        self._folder, address = trial.folder(), f"127.0.0.1:{reserve_port()}"
-        Nncp(self._folder)
-        for file in self._folder.glob("*.hjson"):
-            settings = json.loads(file.read_text())
-            settings["neigh"]["other"]["onlinedeadline"] = int(DAY)
-            file.write_text(json.dumps(settings))
-        self._start("far", "daemon", "-bind", address)
-        time.sleep(1)  # It does not say when it listens.
-        self.link = self.enter_context(closing(_Counting(address)))
-        self._start("near", "call", "other", self.link.address)
+        self._nodes = self.enter_context(closing(NncpOnline(trial.folder())))
+        self.link = self.enter_context(closing(_Counting(self._nodes.address)))
+        self._nodes.stay_online(self.link.address)
 
     def awaited(self) -> float:
-        def arrived() -> int:
-            return sum(each.is_file() and not each.suffix for each in self._folder.glob("near/*/rx/*"))
-
-        before, reply = arrived(), self._folder / "reply"
-        reply.write_bytes(b"reply")
-        self._start("far", "file", str(reply), "other:").wait()
-        return timed(lambda: wait_until(lambda: arrived() > before) or _stuck())
-
-    def _start(self, node: str, program: str, *words: str) -> subprocess.Popen[bytes]:
-        command = [f"nncp-{program}", "-cfg", str(self._folder / f"{node}.hjson"), "-quiet", *words]
-        process = self.enter_context(subprocess.Popen(command, stdout=subprocess.DEVNULL))
-        self.callback(process.kill)
-        return process
+        before = self._nodes.arrived("near")
+        self._nodes.queue("far", [b"reply"])
+        return timed(lambda: wait_until(lambda: self._nodes.arrived("near") > before) or _stuck())
 
 
 def _enrol(trial: Trial, server: Server, carriers: Sequence[Transport], count: int) -> list[str]:

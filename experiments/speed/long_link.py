@@ -3,19 +3,17 @@
 A proxy adds the delay and limits the rate. So TCP's slow start is not in these figures, nor in NNCP's.
 """
 
-import subprocess
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
 
 from bundle_apps.kit.public_api import Client, Server
-from experiments.harness.ports import reserve_port
-from experiments.harness.processes import Site, wait_until
+from experiments.harness.processes import Site
 from experiments.harness.proxy import Proxy
 from experiments.harness.world import take
 from experiments.results.trial import Trial
-from experiments.speed.nncp import Nncp
+from experiments.speed.nncp import NncpOnline
 from experiments.speed.timing import Scores, repeats, timed
 from shared.link.stacks.choice import FORCED
 
@@ -45,11 +43,15 @@ def run(trial: Trial) -> None:
                 scores.add(f"{stack}, nothing to do, the first sync", [_trips(proxy, sync)], "round trips")
                 trips = [_trips(proxy, sync) for _ in repeats(trial)]
                 scores.add(f"{stack}, nothing to do, a later sync", trips, "round trips", most=4.5)
-    with closing(_NncpOnline(trial)) as nncp:
+    with closing(NncpOnline(trial.folder())) as nncp:
         for way in ("up", "down"):
-            shares = [share(nncp.carry(round_trip, way, content)) for _ in repeats(trial, 3)]
+            shares = [share(_by_nncp(trial, nncp, round_trip, way, content)) for _ in repeats(trial, 3)]
             scores.add(f"NNCP, {way}, to the last byte", shares, "of the link")
-        scores.add("NNCP, nothing to do, to the last byte", [nncp.idle()], "round trips")
+        scores.add(
+            "NNCP, nothing to do, to the last byte",
+            [_nncp_call(nncp, _IDLE_ROUND_TRIP, 0) / _IDLE_ROUND_TRIP],
+            "round trips",
+        )
     scores.show(trial, f"{size:,} bytes, with round trips of {round_trip * 1000:.0f} ms")
 
 
@@ -85,44 +87,17 @@ def _trips(proxy: Proxy, sync: Callable[[], object]) -> float:
     return (closed - opened[0]) / _IDLE_ROUND_TRIP
 
 
-class _NncpOnline(Nncp):
-    """`nncp-call` ends only after some seconds of silence, which are not held against it."""
+def _by_nncp(trial: Trial, nncp: NncpOnline, round_trip: float, way: str, content: bytes) -> float:
+    sender, receiver = ("near", "far") if way == "up" else ("far", "near")
+    nncp.queue(sender, [content])
+    seconds = _nncp_call(nncp, round_trip, _RATE)
+    trial.check(nncp.take(receiver) == [content], f"NNCP's file went {way} intact")
+    return seconds
 
-    def __init__(self, trial: Trial) -> None:
-        super().__init__(trial.folder())
-        self._trial, self._address = trial, f"127.0.0.1:{reserve_port()}"
-        self.inbox.mkdir()
-        command = ["nncp-daemon", "-cfg", str(self._folder / "far.hjson"), "-quiet", "-bind", self._address]
-        self._daemon = subprocess.Popen(command, stderr=subprocess.DEVNULL)
-        wait_until(self._is_listening)
 
-    def close(self) -> None:
-        self._daemon.kill()
-        self._daemon.wait()
-
-    def carry(self, round_trip: float, way: str, content: bytes) -> float:
-        sender, receiver = ("near", "far") if way == "up" else ("far", "near")
-        (file := self._folder / "file").write_bytes(content)
-        self._run(sender, "file", str(file), "other:")
-        seconds = self._call(round_trip, _RATE)
-        self._run(receiver, "toss")
-        self._trial.check((self.inbox / "file").read_bytes() == content, f"NNCP's file went {way} intact")
-        (self.inbox / "file").unlink()
-        return seconds
-
-    def idle(self) -> float:
-        return self._call(_IDLE_ROUND_TRIP, 0) / _IDLE_ROUND_TRIP
-
-    def _call(self, round_trip: float, rate: float) -> float:
-        with closing(Proxy(self._address, round_trip / 2, rate)) as proxy:
-            silence = str(2 + int(8 * round_trip))
-            self._run("near", "call", "-onlinedeadline", silence, "other", proxy.address)
-        moments = [moment for moment, what, _ in proxy.log if what != "close"]
-        return max(moments) - min(moments)
-
-    def _is_listening(self) -> bool:
-        try:
-            self._run("near", "call", "-list", "other", self._address)
-        except subprocess.CalledProcessError:
-            return self._daemon.poll() is not None
-        return True
+def _nncp_call(nncp: NncpOnline, round_trip: float, rate: float) -> float:
+    """It ends only after some seconds of silence, which are not held against it."""
+    with closing(Proxy(nncp.address, round_trip / 2, rate)) as proxy:
+        nncp.call(proxy.address, silence=2 + int(8 * round_trip))
+    moments = [moment for moment, what, _ in proxy.log if what != "close"]
+    return max(moments) - min(moments)

@@ -124,7 +124,7 @@ class Inventory(_message.Message):
     def __init__(self, held: _Optional[_Iterable[_Union[_carrier_pb2.Held, _Mapping]]] = ..., thrifty: bool = ..., takes_pieces: bool = ..., small_only: bool = ..., only: _Optional[_Union[News, _Mapping]] = ...) -> None: ...
 
 class Orders(_message.Message):
-    __slots__ = ("offers", "deletion_set", "sighting", "address", "ticket")
+    __slots__ = ("offers", "deletion_set", "sighting", "address")
     class Offer(_message.Message):
         __slots__ = ("name", "id", "revision", "slot", "length", "start", "head_length", "in_pieces", "head", "withheld")
         NAME_FIELD_NUMBER: _ClassVar[int]
@@ -152,10 +152,8 @@ class Orders(_message.Message):
     DELETION_SET_FIELD_NUMBER: _ClassVar[int]
     SIGHTING_FIELD_NUMBER: _ClassVar[int]
     ADDRESS_FIELD_NUMBER: _ClassVar[int]
-    TICKET_FIELD_NUMBER: _ClassVar[int]
     offers: _containers.RepeatedCompositeFieldContainer[Orders.Offer]
     deletion_set: _containers.RepeatedScalarFieldContainer[str]
     sighting: bytes
     address: str
-    ticket: bytes
-    def __init__(self, offers: _Optional[_Iterable[_Union[Orders.Offer, _Mapping]]] = ..., deletion_set: _Optional[_Iterable[str]] = ..., sighting: _Optional[bytes] = ..., address: _Optional[str] = ..., ticket: _Optional[bytes] = ...) -> None: ...
+    def __init__(self, offers: _Optional[_Iterable[_Union[Orders.Offer, _Mapping]]] = ..., deletion_set: _Optional[_Iterable[str]] = ..., sighting: _Optional[bytes] = ..., address: _Optional[str] = ...) -> None: ...
