@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 from shared.codec import listing
 from shared.codec.listing import Piece
+from shared.codec.stream import Stream
 from shared.contact import MOST_AT_ONCE, SHORT, Meter, Uplink
-from shared.pipeline import Stream
 from shared.progress import Progress, reported
 from shared.rules import limits
 from shared.shelf.listed import Listed

@@ -1,4 +1,4 @@
-"""Joins the stages of a transfer, so that each works in its own lengths, or both at the same time."""
+"""Lets two stages of a transfer work at the same time, on two cores."""
 
 import queue
 import threading
@@ -8,28 +8,6 @@ from typing import TypeVar
 T = TypeVar("T")
 
 _END = object()
-
-
-class Stream:
-    """Chunks of any size, to be read in the lengths that their reader needs."""
-
-    def __init__(self, chunks: Iterable[bytes]) -> None:
-        self._chunks, self._rest = iter(chunks), memoryview(b"")
-
-    def parts(self, length: int) -> Iterator[memoryview]:
-        """The next so many bytes, as they come. Fewer if the chunks run out."""
-        while length:
-            if not self._rest:
-                if (chunk := next(self._chunks, None)) is None:
-                    return
-                self._rest = memoryview(chunk)
-            part, self._rest = self._rest[:length], self._rest[length:]
-            length -= len(part)
-            yield part
-
-    def read(self, length: int) -> memoryview:
-        parts = list(self.parts(length))
-        return parts[0] if len(parts) == 1 else memoryview(b"".join(parts))
 
 
 def ahead(items: Iterable[T], *, after: int = 0, depth: int = 2) -> Iterator[T]:

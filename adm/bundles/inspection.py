@@ -58,7 +58,7 @@ class Opened:
             if 0 < number <= len(runs):
                 yield (
                     runs[number - 1],
-                    list(map(_digested, self.opening.adus(number, sealed, may_be_shared=True))),
+                    list(map(_digested, self.opening.adus(number, sealed))),
                 )
 
 

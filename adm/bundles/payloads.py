@@ -110,7 +110,8 @@ class Payloads:
                 outbox.give_secrets(tx, self._streams[run.app])
                 return self._format_2(tx, plan, may_seal)
             key, is_bare = pieces.key_of(adus), adus[0].body.is_bare
-            entries.append(Entry(key, adus[0].label.link, pieces.encode_label(adus[0]) if is_bare else b""))
+            label = pieces.encode_label(adus[0]) if is_bare else b""
+            entries.append(Entry(key, adus[0].label.link, label, is_bare and adus[0].is_shared))
             if seal := Seal.decode(adus[-1].seal, key):
                 seals.append(seal)
             elif run is tails[run.app] and not is_bare:  # It may yet grow, so its end is not stored.

@@ -128,7 +128,7 @@ class Intake:
             for number, sealed in enumerate(pieces, first):
                 run = self.plan.runs[number]
                 if self._lacks(number) and run.app not in holed and run.app not in self._held_back:
-                    batch += self._opening.adus(number + 1, sealed, may_be_shared=not self._party.is_server)
+                    batch += self._opening.adus(number + 1, sealed)
                     size += len(sealed)
                 if size >= _BATCH_BYTES or len(batch) >= _BATCH_ADUS:
                     full, batch, size = batch, [], 0

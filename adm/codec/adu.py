@@ -89,6 +89,7 @@ class Queued(Adu):
 
     owner: int  # The message, or for a bare ADU the body that several may share.
     part: int
+    is_shared: bool  # Its message goes to other clients too.
     secret: bytes  # Empty until a message that was queued in format 1 is given one.
     seal: bytes | None  # Of a piece that has ended with this ADU.
 

@@ -21,6 +21,7 @@ class Entry(NamedTuple):
     key: bytes
     link: int
     label: bytes  # Empty unless the piece is bare.
+    is_shared: bool = False
 
 
 def encode(plan: Plan, entries: Sequence[Entry]) -> bytes:
@@ -28,7 +29,7 @@ def encode(plan: Plan, entries: Sequence[Entry]) -> bytes:
     index = plan.index()
     index.record = plan.record.encode()
     for run, entry in zip(index.runs, entries, strict=True):
-        run.size, (run.key, run.link, run.label) = 0, entry
+        run.size, (run.key, run.link, run.label, run.is_shared) = 0, entry
     return index.SerializeToString()
 
 
@@ -51,14 +52,14 @@ class Opening:
         for run, piece in zip(index.runs, listed, strict=True):
             run.size = piece.size - TAG_SIZE
         self.plan = Plan(Record.decode(index.record), payload.runs_of(index))
-        self._entries = [Entry(run.key, run.link, run.label) for run in index.runs]
+        self._entries = [Entry(run.key, run.link, run.label, run.is_shared) for run in index.runs]
 
-    def adus(self, number: int, sealed: bytes | memoryview, *, may_be_shared: bool) -> list[Adu]:
+    def adus(self, number: int, sealed: bytes | memoryview) -> list[Adu]:
         """Pieces count from 1. The tag of a shared one proves nothing: its other readers have the key."""
         run = self.plan.runs[number - 1]
         if self._listed is None:
             return payload.read_run(run, self._cipher.open(number, sealed))
-        if may_be_shared and not self._listed[number - 1].matches(sealed):
-            raise BundleError(f"piece {number} is damaged")
         entry = self._entries[number - 1]
+        if entry.is_shared and not self._listed[number - 1].matches(sealed):
+            raise BundleError(f"piece {number} is damaged")
         return pieces.read(run, entry.link, entry.label, ciphers.unseal(entry.key, number, sealed))

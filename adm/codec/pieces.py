@@ -14,6 +14,7 @@ from adm.codec.adu import Adu, Body, Queued, flags_of, label_of
 from adm.rules.packing import Run
 from adm.rules.streams import Kind, Label
 from shared.codec import jar, listing
+from shared.crypto import pieces as ciphers
 from shared.crypto.ids import keyed_hash
 from shared.errors import BundleError
 from shared.rules import limits
@@ -46,7 +47,13 @@ class Seal(NamedTuple):
         return seal if hmac.compare_digest(seal.encode(key), stored) else None
 
 
-def bare_key(secret: bytes, part: int, body: Body) -> bytes:
+def bare_seal(secret: bytes, part: int, body: Body) -> bytes:
+    """As it is stored."""
+    key = _bare_key(secret, part, body)
+    return Seal.of(ciphers.seal(key, body.data)).encode(key)
+
+
+def _bare_key(secret: bytes, part: int, body: Body) -> bytes:
     """With the ADU's place in its message, so that a carrier cannot see that two parts are alike."""
     return _key([secret], [b"bare", _NUMBER.pack(part), bytes([body.deflated]), body.sha256])
 
@@ -54,7 +61,7 @@ def bare_key(secret: bytes, part: int, body: Body) -> bytes:
 def key_of(adus: Sequence[Queued]) -> bytes:
     """Needs only the ADUs' descriptions. Whatever changes the piece's plaintext changes this too."""
     if adus[0].body.is_bare:
-        return bare_key(adus[0].secret, adus[0].part, adus[0].body)
+        return _bare_key(adus[0].secret, adus[0].part, adus[0].body)
     return _key([adu.secret for adu in adus], [b"run", *(_before(adu) + adu.body.sha256 for adu in adus)])
 
 

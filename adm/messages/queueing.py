@@ -18,7 +18,7 @@ import sqlalchemy as sql
 from sqlalchemy import bindparam
 
 from adm.codec.adu import Body
-from adm.messages.content import Content, Outgoing, name_of, parts
+from adm.messages.content import Outgoing, name_of, parts
 from adm.rules.streams import Span
 from adm.state import outbox as waiting
 from adm.state import peers
@@ -191,10 +191,14 @@ class Draft(ExitStack):
         if message.expires_in is not None and not 0 < message.expires_in < 1e12:
             raise InputError("a message must expire after a positive number of seconds.")
         identity, size, part = self._start + self._end.seq, 0, 0
-        read = _prepared(message.content, secret := waiting.new_secret())
+        read: Iterator[tuple[Body, int]] = ((Body.of(data), total) for data, total in parts(message.content))
+        secret, depth = waiting.new_secret(), _BATCH_BYTES // limits.ADU_SIZE
         if isinstance(message.content, bytes | os.PathLike):  # The caller's own file is read on its thread.
-            read = ahead(read, after=2, depth=_BATCH_BYTES // limits.ADU_SIZE)
-        for part, (body, seal, total) in enumerate(read):
+            read = ahead(read, after=2)
+            sealed = ahead(_with_seals(read, secret), after=2, depth=depth)
+        else:
+            sealed = _with_seals(read, secret)
+        for part, (body, seal, total) in enumerate(sealed):
             check(self.size + max(total, size + body.size))
             self._adus.append({"message": identity, "part": part, **_columns(body)})
             if seal:
@@ -275,18 +279,14 @@ class Draft(ExitStack):
         tx.insert_all(seals, self._seals)
 
 
-def _prepared(content: Content, secret: bytes) -> Iterator[tuple[Body, bytes | None, int]]:
+def _with_seals(read: Iterable[tuple[Body, int]], secret: bytes) -> Iterator[tuple[Body, bytes | None, int]]:
     """A bare ADU is sealed while it is at hand, so that no contact has to wait for that."""
-    for part, (data, total) in enumerate(parts(content)):
-        body, seal = Body.of(data), None
+    for part, (body, total) in enumerate(read):
+        seal = None
         if body.is_bare:
-            from adm.codec import (
-                pieces,
-            )  # With the cipher behind these, which a short message has no use for.
-            from shared.crypto.pieces import seal as sealed
+            from adm.codec import pieces  # With its cipher, which a short message has no use for.
 
-            key = pieces.bare_key(secret, part, body)
-            seal = pieces.Seal.of(sealed(key, body.data)).encode(key)
+            seal = pieces.bare_seal(secret, part, body)
         yield body, seal, total
 
 

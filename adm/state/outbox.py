@@ -53,7 +53,7 @@ _ANY_EXPIRED = (
 def _adus_query(*body: sql.Column[Any]) -> sql.Executable:
     own = [
         outbox.c[name]
-        for name in ("first", "last", "link", "tag", "kind", "missing", "name", "possible_repeat")
+        for name in ("first", "last", "link", "tag", "kind", "missing", "name", "possible_repeat", "body")
     ]
     number = outbox.c.first + outbox_adus.c.part
     parts = sql.and_(
@@ -111,20 +111,22 @@ def adus(
         until = min(last, first + _PAGE - 1)
         rows = tx.run(_WITH_DATA if data else _DESCRIBED, of=stream.id, first=first, last=until)
         first = until + 1
-        for start, end, link, tag, kind, missing, name, repeat, number, owner, secret, seal, *body in rows:
+        for row in rows:
+            start, end, link, tag, kind, missing, name, repeat, shared, number, owner, secret, seal, *body = (
+                row
+            )
             if kind != Kind.DATA:
                 count = end - start + 1 if kind == Kind.TOMBSTONE else missing
                 first = max(first, end + 1)
                 label = Label(link, tag, kind=Kind(kind), count=count)
-                yield Queued(stream.app, end, label, _EMPTY, owner, 0, secret or b"", seal)
+                yield Queued(stream.app, end, label, _EMPTY, owner, 0, False, secret or b"", seal)
             elif number is not None:
                 if number == start:
                     label = Label(link, tag, number == end, name=name, possible_repeat=repeat)
                 else:
                     label = Label(tag, None, number == end, possible_repeat=repeat)
-                yield Queued(
-                    stream.app, number, label, Body(*body), owner, number - start, secret or b"", seal
-                )
+                kept = owner, number - start, shared is not None, secret or b"", seal
+                yield Queued(stream.app, number, label, Body(*body), *kept)
 
 
 def new_secret() -> bytes:

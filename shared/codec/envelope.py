@@ -14,10 +14,10 @@ from typing import BinaryIO
 from shared.codec import jar, listing
 from shared.codec.header import Header
 from shared.codec.listing import Piece
+from shared.codec.stream import Stream
 from shared.crypto import sealing
 from shared.crypto.keys import KeyPair
 from shared.errors import BundleError, CutError
-from shared.pipeline import Stream
 from shared.rules import limits
 from shared.stubs.carrier_pb2 import Lack
 

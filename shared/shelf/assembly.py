@@ -12,8 +12,8 @@ from typing import BinaryIO
 
 from shared.codec import envelope, listing
 from shared.codec.listing import Piece
+from shared.codec.stream import Stream
 from shared.errors import BundleError, ContactError, OutdatedError, StorageError
-from shared.pipeline import Stream
 from shared.rules import limits
 from shared.shelf.listed import FRAME, Listed, Place, framed
 from shared.shelf.pool import Pool
@@ -63,7 +63,9 @@ class Assembly:
             }
             with self._growing(part) as file:
                 for number, cost in zip(lack.pieces, costs, strict=True):
-                    _take(file, part, number, begun.get(number, b""), stream.parts(cost))
+                    # What the server itself has just sent is checked at the next inventory.
+                    checks = self.pool.slot is not None or number in begun
+                    _take(file, part, number, begun.get(number, b""), stream.parts(cost), checks=checks)
 
     def cost_of_finishing(self, part: Listed) -> int:
         """The room that a copy of it takes, if it needs one."""
@@ -223,14 +225,16 @@ class Assembly:
                 raise OutdatedError from None  # Another contact has overtaken this one.
 
 
-def _take(file: BinaryIO, part: Listed, number: int, begun: bytes, arriving: Iterable[memoryview]) -> None:
+def _take(
+    file: BinaryIO, part: Listed, number: int, begun: bytes, arriving: Iterable[memoryview], *, checks: bool
+) -> None:
     piece, parts = part.pieces[number - 1], [memoryview(begun)]
     try:
         for each in arriving:
             parts.append(each)
     finally:
         sealed = b"".join(parts)
-        is_damaged = len(sealed) == piece.size and not piece.matches(sealed)
+        is_damaged = checks and len(sealed) == piece.size and not piece.matches(sealed)
         if sealed and not is_damaged:
             _write(file, part, number, sealed)
     if is_damaged:

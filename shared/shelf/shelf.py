@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from shared.codec.stream import Stream
 from shared.contact import SHORT, slot_of
 from shared.crypto import ids
 from shared.errors import (
@@ -21,7 +22,7 @@ from shared.errors import (
     ReplacedError,
     StorageError,
 )
-from shared.pipeline import Stream, ahead
+from shared.pipeline import ahead
 from shared.rules import limits
 from shared.rules.storage_shares import LEAST_COST
 from shared.shelf.pool import Pool

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 
 from shared.codec import listing
+from shared.codec.stream import Stream
 from shared.contact import SHORT
-from shared.pipeline import Stream
 from shared.rules.storage_shares import LEAST_COST
 from shared.shelf.assembly import Assembly
 from shared.shelf.listed import FRAME, Listed

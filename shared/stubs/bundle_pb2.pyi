@@ -87,7 +87,7 @@ class Notice(_message.Message):
 class Index(_message.Message):
     __slots__ = ("apps", "runs", "record")
     class Run(_message.Message):
-        __slots__ = ("app", "first", "last", "size", "key", "link", "label")
+        __slots__ = ("app", "first", "last", "size", "key", "link", "label", "is_shared")
         APP_FIELD_NUMBER: _ClassVar[int]
         FIRST_FIELD_NUMBER: _ClassVar[int]
         LAST_FIELD_NUMBER: _ClassVar[int]
@@ -95,6 +95,7 @@ class Index(_message.Message):
         KEY_FIELD_NUMBER: _ClassVar[int]
         LINK_FIELD_NUMBER: _ClassVar[int]
         LABEL_FIELD_NUMBER: _ClassVar[int]
+        IS_SHARED_FIELD_NUMBER: _ClassVar[int]
         app: int
         first: int
         last: int
@@ -102,7 +103,8 @@ class Index(_message.Message):
         key: bytes
         link: int
         label: bytes
-        def __init__(self, app: _Optional[int] = ..., first: _Optional[int] = ..., last: _Optional[int] = ..., size: _Optional[int] = ..., key: _Optional[bytes] = ..., link: _Optional[int] = ..., label: _Optional[bytes] = ...) -> None: ...
+        is_shared: bool
+        def __init__(self, app: _Optional[int] = ..., first: _Optional[int] = ..., last: _Optional[int] = ..., size: _Optional[int] = ..., key: _Optional[bytes] = ..., link: _Optional[int] = ..., label: _Optional[bytes] = ..., is_shared: bool = ...) -> None: ...
     APPS_FIELD_NUMBER: _ClassVar[int]
     RUNS_FIELD_NUMBER: _ClassVar[int]
     RECORD_FIELD_NUMBER: _ClassVar[int]
