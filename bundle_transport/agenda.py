@@ -20,6 +20,10 @@ class Agenda:
         self._all_due_at, self._all_at = 0.0, -math.inf
         self._failures = 0
 
+    @property
+    def is_owed(self) -> bool:
+        return self._owed is not None
+
     def ask(self, slots: Iterable[str] = ()) -> None:
         self._new = {*(self._new or ()), *slots}
 

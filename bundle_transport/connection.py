@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
+from bundle_transport.agenda import HOUR
 from bundle_transport.mobile_data import USED_UP, MobileData
 from bundle_transport.node import SIGHTING, SYNCED, identity_in
 from bundle_transport.uplink import Visit
@@ -13,6 +14,7 @@ from shared.codec.invite import Invite
 from shared.contact import SHORT, Contact
 from shared.errors import ContactError, InputError, RefusedError, UnreadableError
 from shared.link.remote_server import RemoteServer
+from shared.phone import clock
 from shared.phone.device import Internet
 from shared.progress import Progress
 from shared.rules import limits
@@ -24,6 +26,7 @@ from shared.stubs.carrier_pb2 import Lack
 from shared.stubs.uplink_pb2 import Inventory, Orders, Verdict
 
 _TICK_SECONDS = 1.0
+_OVERHEAD = 1.08  # What a byte of a bundle costs, with TLS, TCP and IP.
 
 
 class Connection:
@@ -44,6 +47,7 @@ class Connection:
         self._known = facts["invite"], facts.get("moved_to", "")
         self._counting, self._counted, self._closed = threading.Lock(), 0, threading.Event()
         self._stored: set[bytes] = set()  # The digests of small uploads that the server has wholly taken.
+        self._stored_since = clock.now()
         self.offered: set[str] | None = None  # In the last visit, if that came so far.
         self._server = RemoteServer(invite, self._known[1], home.file("ddd-link"))
         self._server.sign_in(self._identity)
@@ -71,8 +75,8 @@ class Connection:
                 progress(doing, done, total)
 
         home, self.offered = self._home, None
-        if only is None:
-            self._stored.clear()
+        if only is None or clock.now() - self._stored_since >= HOUR:  # The server may have a notice by now.
+            self._stored, self._stored_since = set(), clock.now()
         visit = Visit(shelf, self, home.file("ddd-unfinished"), checked, only=only, allowance=self._allowance)
         try:
             with self._explained():
@@ -80,19 +84,23 @@ class Connection:
         finally:
             self._count()
             self._data.save(True if visit.has_left_some else None)
-        if only is None:
+        if only is None or not (visit.has_left_some or _has_parts(shelf)):
             self._data.save(visit.has_left_some)
         shelf.is_refused()  # A stick that was pulled out looks empty, and so as if all were done.
         if (str(self._server.invite), self._server.moved_to) != self._known and self._is_current():
             home.remember(invite=str(self._server.invite), moved_to=self._server.moved_to)
             self._known = str(self._server.invite), self._server.moved_to
+        self.note_reached()
         with suppress(OSError):
-            disk.jot(home.file(SYNCED), b"%d" % time.time())
             disk.jot(home.file(SIGHTING), visit.sighting)
         return Contact(self._server.invite.server, visit.sent.bytes, visit.received.bytes)
 
+    def note_reached(self) -> None:
+        with suppress(OSError):
+            disk.jot(self._home.file(SYNCED), b"%d" % time.time())
+
     def has_delivered(self, upload: Shelved) -> bool:
-        """Whether the server has stored these very bytes, since the last visit to all slots began."""
+        """Whether the server has stored these very bytes, in the last hour or so."""
         with suppress(UnreadableError):
             return upload.length <= SHORT and _digest(b"".join(upload.read(0, SHORT))) in self._stored
         return False
@@ -133,7 +141,7 @@ class Connection:
 
     def _allowance(self) -> int:
         self._count()
-        return limits.NUMBER if self._network is Internet.FREE else self._data.allowance
+        return limits.NUMBER if self._network is Internet.FREE else int(self._data.allowance / _OVERHEAD)
 
     def _go_on(self) -> None:
         """Raises if it may not."""
@@ -176,6 +184,11 @@ class Connection:
         except ContactError:
             self._check()  # It may have been closed for that.
             raise
+
+
+def _has_parts(shelf: Shelf) -> bool:
+    """A download that was left for Wi-Fi is one. An upload that was is noticed by every visit."""
+    return not all(each.whole for each in shelf.to_client.bundles())
 
 
 def _digest(bundle: bytes) -> bytes:

@@ -1,9 +1,11 @@
 """How much mobile data a transport has used in this calendar month, and how much it still may."""
 
 import json
+import logging
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import astuple, dataclass, replace
 from datetime import date, timedelta
 
@@ -12,6 +14,8 @@ from shared.rules import limits
 from shared.storage import disk
 from shared.storage.home import Home
 from shared.storage.settings import Settings
+
+log = logging.getLogger("ddd")
 
 USED_UP = "the mobile data limit is reached, so all messages wait for Wi-Fi or next month."
 LARGE_WAIT = "large messages wait for Wi-Fi, to keep to the mobile data limit. Small ones still go."
@@ -26,7 +30,7 @@ class Count:
     """A total that only grows, and where it stood when this month began. Days count from 1970.
 
     It keeps the same for the month that the clock showed before. So a clock that goes wrong and is put right
-    loses nothing, and one that is set back gives no new allowance.
+    loses nothing, and setting it back a month gives no new allowance.
     """
 
     total: int = 0
@@ -56,7 +60,7 @@ class MobileData:
     def __init__(self, home: Home) -> None:
         self._home, self._lock = home, threading.Lock()
         self._filing = threading.Lock()  # Apart, so that no transfer waits for a flush.
-        self._count, self._unsaved = Count(), 0
+        self._count, self._unsaved, self._has_warned = Count(), 0, False
         self.limit: int | None = None
         self.refresh()
 
@@ -75,8 +79,13 @@ class MobileData:
         return limits.NUMBER if (limit := self.limit) is None else max(0, limit - limit // 10 - self.used)
 
     @property
-    def has_left_some(self) -> bool:
+    def had_to_leave_some(self) -> bool:
+        """Under whatever limit there was then."""
         return self._count.has_left_some
+
+    @property
+    def has_left_some(self) -> bool:
+        return self._count.has_left_some and self.limit is not None
 
     def add(self, cost: int) -> None:
         with self._lock:
@@ -90,12 +99,21 @@ class MobileData:
             self._count = self._read()
 
     def save(self, has_left_some: bool | None = None) -> None:
-        with self._filing, suppress(Error, OSError):
-            if not self._unsaved and has_left_some in (None, self.has_left_some):
+        with self._filing, self._warning():
+            if not self._unsaved and has_left_some in (None, self._count.has_left_some):
                 return
             with self._home.lock("mobile-data", _LOCK_SECONDS) as is_held:
                 if is_held:
                     self._write(self._read(), self._unsaved, has_left_some)
+
+    @contextmanager
+    def _warning(self) -> Iterator[None]:
+        try:
+            yield
+        except (Error, OSError) as error:
+            if self.limit is not None and not self._has_warned:
+                log.warning("mobile data cannot be counted, so the limit may be passed: %s", error)
+            self._has_warned = True
 
     def _write(self, found: Count, cost: int, has_left_some: bool | None) -> None:
         has_left_some = found.has_left_some if has_left_some is None else has_left_some

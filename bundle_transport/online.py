@@ -28,6 +28,7 @@ log = logging.getLogger("ddd")
 STEP_SECONDS = 0.5
 _CUT_SECONDS = 10  # An upload that has not grown for so long is forwarded as it is.
 _LEAST_POLL_SECONDS = 60.0
+_NOTE_SECONDS = 300.0  # While news can come, it is in touch with the server, and its status says so.
 
 
 class Online:
@@ -40,7 +41,7 @@ class Online:
         self._connection: Connection | None = None
         self._heard = SimpleQueue[list[str] | Exception]()
         self._network, self._is_closed = Internet.UNKNOWN, False
-        self._connect_at = self._connected_at = self._listen_at = 0.0
+        self._connect_at = self._connected_at = self._listen_at = self._noted_at = 0.0
         self._failures, self._must_poll = 0, False
         self._uploads: set[tuple[Path, int]] = set()  # Those for which a visit has been asked.
         self._room, self._allowance = 0, 0.0
@@ -62,6 +63,9 @@ class Online:
             self._give_up(now)
             raise
         if connection is None or (slots := self._agenda.take(now)) is None:
+            if connection and self._listen_at == math.inf and now - self._noted_at > _NOTE_SECONDS:
+                self._noted_at = now
+                connection.note_reached()
             return None
         try:
             return self._visit(connection, shelf, slots, progress)
@@ -157,18 +161,15 @@ class Online:
     def _notice_allowance(self) -> None:
         """It grows with Wi-Fi, a higher limit and a new month."""
         allowance = math.inf if self._network is Internet.FREE else self._data.allowance
-        if allowance > self._allowance and self._data.has_left_some:
+        if allowance > self._allowance and self._data.had_to_leave_some:
             self._agenda.ask([ALL])
         self._allowance = allowance
 
     def _visit(
         self, connection: Connection, shelf: Shelf, slots: set[str], progress: Progress | None
     ) -> Contact:
-        turned_away, had_left_some, connection.offered = (
-            shelf.space.turned_away(),
-            self._data.has_left_some,
-            None,
-        )
+        turned_away, had_left_some = shelf.space.turned_away(), self._data.has_left_some
+        used, connection.offered = shelf.space.used() if self._agenda.is_owed else None, None
         try:
             with self._home.lock("sync"):
                 crossed = connection.visit(shelf, None if ALL in slots else slots, progress)
@@ -177,6 +178,8 @@ class Online:
             raise
         if shelf.space.turned_away() != turned_away and connection.offered:
             self._agenda.owe(connection.offered, clock.now())
+        elif used is not None and shelf.space.used() < used:
+            self._agenda.hurry()
         self._uploads &= {(each.path, each.length) for each in shelf.to_server.bundles()}
         if crossed.sent or crossed.received:
             log.info("synced with the server: %d bytes up, %d down.", crossed.sent, crossed.received)
@@ -189,6 +192,6 @@ def _pass_on(news: Iterator[list[str]], heard: SimpleQueue[list[str] | Exception
     try:
         for slots in news:
             heard.put(slots)
-        raise FullError("the server has no more news for now.")
+        heard.put(FullError("the server has no more news for now."))
     except Exception as error:
         heard.put(error)

@@ -1,6 +1,5 @@
 """Looks inside a bundle with its receiver's keys, and changes no state."""
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import BinaryIO
@@ -56,10 +55,8 @@ class Opened:
         runs = self.opening.plan.runs
         for number, sealed in envelope.all_pieces(file):
             if 0 < number <= len(runs):
-                yield (
-                    runs[number - 1],
-                    list(map(_digested, self.opening.adus(number, sealed))),
-                )
+                adus = self.opening.adus(number, sealed)
+                yield runs[number - 1], [replace(adu, body=adu.body.digested()) for adu in adus]
 
 
 def open_bundle(database: Database, keys: KeyPair, client: str, head: Head, header: Header) -> Opened:
@@ -71,8 +68,3 @@ def open_bundle(database: Database, keys: KeyPair, client: str, head: Head, head
             "the key to its payload has been erased, as happens once it or a later bundle is received"
         )
     return Opened(client, header, Opening(header, key, head.first_piece), key)
-
-
-def _digested(adu: Adu) -> Adu:
-    content = adu.entry().content(adu.body.data, adu.body.size)
-    return replace(adu, body=replace(adu.body, sha256=hashlib.sha256(content).digest()))

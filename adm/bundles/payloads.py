@@ -3,7 +3,7 @@
 import hashlib
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from adm.bundles.party import Party
@@ -15,7 +15,7 @@ from adm.codec.pieces import Seal
 from adm.rules.packing import Part, Run
 from adm.rules.streams import Kind
 from adm.state import outbox, peers
-from adm.storage.schema import OutgoingRow
+from adm.storage.schema import OutgoingRow, outbox_adus
 from adm.storage.transaction import Transaction
 from shared.codec import listing
 from shared.codec.envelope import Contents
@@ -85,7 +85,16 @@ class Payloads:
             self._party.database.write(partial(keep, made))
 
     def _format_1(self, tx: Transaction, plan: Plan) -> Payload:
-        layout = lay_out(plan, self._in_order(tx))
+        def digested(adu: Queued) -> Queued:
+            [whole] = self._intact(Run(adu.app, adu.id, adu.id, 0), tx)
+            body = whole.body.digested()
+            tx.update(outbox_adus, {"sha256": body.sha256}, message=adu.owner, part=adu.part)
+            return replace(adu, body=body)
+
+        adus_of = self._in_order(tx)
+        layout = lay_out(
+            plan, lambda run: (adu if adu.body.sha256 else digested(adu) for adu in adus_of(run))
+        )
         sizes = layout.sizes
 
         def piece(cipher: PieceCipher, number: int) -> bytes:

@@ -4,7 +4,7 @@ import hashlib
 import re
 import struct
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from adm.rules.streams import Kind, Label
 from shared.codec import jar
@@ -30,17 +30,20 @@ class Body:
     stored_size: int
     deflated: bool
     crc: int
-    sha256: bytes
+    sha256: bytes  # Of a bare one, only once format 1 has needed it.
     data: bytes = b""  # Left out where only the layout is wanted.
 
     @classmethod
-    def of(cls, content: bytes) -> "Body":
+    def of(cls, content: bytes, form: int = 1) -> "Body":
         stored = _deflate(content) if _sample_shrinks(content) else content
         deflated = len(stored) < len(content)
         data = stored if deflated else content
-        return cls(
-            len(content), len(data), deflated, zlib.crc32(content), hashlib.sha256(content).digest(), data
-        )
+        digest = hashlib.sha256(content).digest() if form == 1 or len(content) < limits.RUN_SIZE else b""
+        return cls(len(content), len(data), deflated, zlib.crc32(content), digest, data)
+
+    def digested(self) -> "Body":
+        content = jar.inflate(self.data, self.size) if self.deflated else self.data
+        return replace(self, sha256=hashlib.sha256(content).digest())
 
     @property
     def is_bare(self) -> bool:

@@ -54,8 +54,8 @@ def bare_seal(secret: bytes, part: int, body: Body) -> bytes:
 
 
 def _bare_key(secret: bytes, part: int, body: Body) -> bytes:
-    """With the ADU's place in its message, so that a carrier cannot see that two parts are alike."""
-    return _key([secret], [b"bare", _NUMBER.pack(part), bytes([body.deflated]), body.sha256])
+    """A secret is for one message, whose parts never change. So the part's place stands for its bytes."""
+    return _key([secret], [b"bare", _NUMBER.pack(part), _SIZE.pack(body.crc)])
 
 
 def key_of(adus: Sequence[Queued]) -> bytes:

@@ -18,7 +18,7 @@ import sqlalchemy as sql
 from sqlalchemy import bindparam
 
 from adm.codec.adu import Body
-from adm.messages.content import Outgoing, name_of, parts
+from adm.messages.content import Content, Outgoing, name_of, parts
 from adm.rules.streams import Span
 from adm.state import outbox as waiting
 from adm.state import peers
@@ -117,10 +117,14 @@ def queue(
             )
         return numbers
 
-    destination, earlier = database.read(ask)
+    def ask_first(tx: Transaction) -> tuple[Destination, range | None, int]:
+        destination, earlier = ask(tx)
+        return destination, earlier, peers.lock(tx, destination.peer).writes
+
+    destination, earlier, form = database.read(ask_first)
     if earlier is not None:
         return earlier
-    draft = Draft(database, home)
+    draft = Draft(database, home, form)
     return draft.write(messages, commit, progress, destination.check)
 
 
@@ -154,8 +158,10 @@ def sweep_drafts(database: Database, home: Path) -> None:
 class Draft(ExitStack):
     """A context manager. Whatever has not been committed when it ends is deleted."""
 
-    def __init__(self, database: Database, home: Path) -> None:
+    def __init__(self, database: Database, home: Path, form: int = limits.READS) -> None:
+        """`form` is the format in which they are likely to travel."""
         super().__init__()
+        self._format = form
         self._database, self._home, self.size = database, home, 0
         self._start = random_tag() // _DRAFT_SPAN * _DRAFT_SPAN
         self._end = Span(seq=0, first=0, last=0, link=0, tag=0)
@@ -191,14 +197,10 @@ class Draft(ExitStack):
         if message.expires_in is not None and not 0 < message.expires_in < 1e12:
             raise InputError("a message must expire after a positive number of seconds.")
         identity, size, part = self._start + self._end.seq, 0, 0
-        read: Iterator[tuple[Body, int]] = ((Body.of(data), total) for data, total in parts(message.content))
-        secret, depth = waiting.new_secret(), _BATCH_BYTES // limits.ADU_SIZE
+        read = _prepared(message.content, secret := waiting.new_secret(), self._format)
         if isinstance(message.content, bytes | os.PathLike):  # The caller's own file is read on its thread.
-            read = ahead(read, after=2)
-            sealed = ahead(_with_seals(read, secret), after=2, depth=depth)
-        else:
-            sealed = _with_seals(read, secret)
-        for part, (body, seal, total) in enumerate(sealed):
+            read = ahead(read, after=2, depth=_BATCH_BYTES // limits.ADU_SIZE)
+        for part, (body, seal, total) in enumerate(read):
             check(self.size + max(total, size + body.size))
             self._adus.append({"message": identity, "part": part, **_columns(body)})
             if seal:
@@ -279,11 +281,11 @@ class Draft(ExitStack):
         tx.insert_all(seals, self._seals)
 
 
-def _with_seals(read: Iterable[tuple[Body, int]], secret: bytes) -> Iterator[tuple[Body, bytes | None, int]]:
-    """A bare ADU is sealed while it is at hand, so that no contact has to wait for that."""
-    for part, (body, total) in enumerate(read):
-        seal = None
-        if body.is_bare:
+def _prepared(content: Content, secret: bytes, form: int) -> Iterator[tuple[Body, bytes | None, int]]:
+    """A bare ADU gets what that format needs while it is at hand, so that no contact has to wait for it."""
+    for part, (data, total) in enumerate(parts(content)):
+        body, seal = Body.of(data, form), None
+        if body.is_bare and form > 1:
             from adm.codec import pieces  # With its cipher, which a short message has no use for.
 
             seal = pieces.bare_seal(secret, part, body)

@@ -30,6 +30,9 @@ SPARED_SECONDS = 3600.0
 BURST, PAUSE_SECONDS = 30, 60.0
 """A slot that keeps changing is named that many times at once, and then once in each pause."""
 
+UNSURE_SECONDS = 400.0
+"""A call on a dead link goes on for less than that."""
+
 _REMEMBERED = 5000  # Transports.
 
 
@@ -42,6 +45,14 @@ class Told:
         self._address, self._bundles = "", dict[bytes, int]()
         self._rested_at: dict[bytes, float] = {}  # When each client has its whole burst again.
         self._spared_at = time.monotonic()
+        self._named_at: dict[bytes, float] = {}  # By the call that is open, lately.
+        self._repeated: set[bytes] = set()
+
+    def begin(self, call: object) -> None:
+        """What the last call said near its end may never have arrived, so it is said once more."""
+        with self._lock:
+            self._bundles |= dict.fromkeys(self._named_at, 0)
+            self.call, self._repeated, self._named_at = call, set(self._named_at), {}
 
     def news(self, seen: Outlook, now: float) -> list[bytes] | None:
         """The clients to name. With none but a new address, it is empty."""
@@ -51,9 +62,12 @@ class Told:
             if now - self._spared_at >= SPARED_SECONDS:
                 changed, self._spared_at = changed.union(seen.spared), now
             named = [key for key in changed if self._rested_at.get(key, now) - now < BURST * PAUSE_SECONDS]
+            self._named_at = {key: at for key, at in self._named_at.items() if now - at < UNSURE_SECONDS}
             for key in named:
                 self._rested_at[key] = self._rested_at.get(key, now) + PAUSE_SECONDS
                 self._bundles.pop(key, None)
+            self._named_at |= dict.fromkeys(set(named) - self._repeated, now)
+            self._repeated.difference_update(named)
             self._bundles |= {key: seen.bundles[key] for key in named if key in seen.bundles}
             has_moved, self._address = seen.address != self._address, seen.address
             return named if named or has_moved else None
@@ -73,7 +87,7 @@ class NewsService(UplinkService):
         if endpoint.direct:
             raise RefusedError("only a transport may wait for news.")
         transport, told = endpoint.transport, self._told_to(endpoint.transport)
-        told.call = call = object()
+        told.begin(call := object())
         yield self._news(transport, told) or News()
         while caller.is_waiting():
             if told.call is not call:

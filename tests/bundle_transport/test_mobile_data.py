@@ -93,15 +93,17 @@ def test_damaged_count_comes_from_its_spare_and_with_none_starts_again(home):
     assert spend(home, 7) == 7
 
 
-def test_what_a_full_disk_cannot_take_still_counts_and_is_saved_later(home, monkeypatch):
+def test_what_a_full_disk_cannot_take_still_counts_and_is_saved_later(home, monkeypatch, caplog):
     def fail(*_):
         raise DiskFullError("write")
 
+    configure(home.path, mobile_data_limit=1_000_000)
     data = MobileData(home)
     data.add(500)
     with monkeypatch.context() as full:
         full.setattr(disk, "write_whole", fail)
         data.save()
+    assert "the limit may be passed" in caplog.text
     data.refresh()
     assert (data.used, MobileData(home).used) == (500, 0)
     data.save()

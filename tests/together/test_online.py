@@ -74,8 +74,8 @@ class Phone(ExitStack):
 
     @property
     def crossed(self):
-        """By the proxy's count, which has no headers, from some start."""
-        return -self.link._left
+        """By the proxy's count, which has no headers."""
+        return self.link.crossed
 
     @property
     def used(self):
@@ -158,6 +158,45 @@ def test_bundle_that_did_not_fit_is_fetched_once_there_is_room(world, client, ph
     phone.gets(client, photo)
 
 
+def test_bundle_that_did_not_fit_is_fetched_once_another_has_been_collected(world, client, phone):
+    (other := world.client()).sync(phone.home)
+    phone.node.shelf.space.limit = 1_000_000
+    world.server.send(client.id, "A", os.urandom(350_000))
+    phone.step_until(lambda: phone.transport.status().bytes > 350_000)
+    world.server.send(other.id, "A", photo := os.urandom(350_000))
+    phone.step_until(lambda: phone.transport.status().turned_away)
+    client.sync(phone.home)
+    phone.gets(other, photo)
+
+
+def test_news_that_a_break_swallowed_comes_again_on_the_next_connection(world, client, phone):
+    world.server.send(client.id, "A", b"reply")
+    phone.online._heard.get(timeout=60)
+    phone.network = Internet.FREE
+    phone.gets(client, b"reply")
+    assert "all" not in phone.visits
+
+
+def test_revoked_client_that_is_idle_is_told_within_the_hour(world, client, phone):
+    world.server.revoke(client.id)
+    phone.step(HOUR)
+    client.sync(phone.home)
+    phone.step()
+    with pytest.raises(RefusedError, match="revoked"):
+        client.sync(phone.home)
+
+
+def test_nothing_is_said_to_wait_once_it_has_gone_another_way(world, client, phone):
+    configure(phone.home, mobile_data_limit=200_000)
+    phone.network = Internet.NONE
+    phone.step()
+    phone.network = Internet.METERED
+    world.server.send(client.id, "A", os.urandom(1_000_000))
+    phone.step_until(lambda: phone.transport.status().waits_for_wifi)
+    world.carrier().round_trip(client).visit(world.server)
+    phone.step_until(lambda: not phone.transport.status().waits_for_wifi)
+
+
 def test_transport_that_is_turned_away_asks_for_news_with_no_inventory(world, client, phone, monkeypatch):
     monkeypatch.setattr(news_service, "MOST_CALLS", 0)
     phone.step_until(lambda: phone.online._listen_at < DAY)
@@ -235,7 +274,7 @@ def test_visit_is_allowed_what_is_left_below_nine_tenths_and_the_rest_goes_by_wi
     configure(phone.home, mobile_data_limit=1_000_000)
     before, phone.leaves_some, phone.network = phone.used, True, Internet.METERED
     phone.step(HOUR)
-    assert 900_000 - phone.used <= phone.allowances[-1] < 900_000 - before
+    assert 900_000 - phone.used <= 1.08 * (phone.allowances[-1] + 1) < 900_000 - before
     assert (phone.transport.status().waits_for_wifi, phone.step(60)) == (True, None)
     phone.network = Internet.FREE
     phone.step()

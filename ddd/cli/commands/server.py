@@ -1,6 +1,8 @@
 """`ddd server`."""
 
 import logging
+import sys
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -40,6 +42,7 @@ def run(listen: str | None, db: str | None, web: str | None, home: Path | None) 
     from bundle_server.server import node_of
     from shared.storage import settings
 
+    _allow_open_files()
     with terminal.until_stopped() as stack:
         server = stack.enter_context(ddd.Server.create(home, db=db))
         terminal.structure_logs(node_of(server).settings.log_format)
@@ -57,6 +60,18 @@ def run(listen: str | None, db: str | None, web: str | None, home: Path | None) 
         log.info("server %s is ready.", server.id, extra={"event": "started", "listen": address})
         stack.callback(log.info, "stopping.", extra={"event": "stopping"})
         stack.checks.append(node_of(server).raise_if_replaced)
+
+
+def _allow_open_files() -> None:
+    """Each carrier that is online takes three, and most systems start a program with room for 1,024."""
+    if sys.platform != "win32":
+        import resource
+
+        usual, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (max(usual, most if 0 < most < 65536 else 65536), most)
+            )
 
 
 @commands.command()

@@ -56,14 +56,13 @@ def run(listen: str | None, sync_every: float, wifi: bool, home: Path | None) ->
 @options.home
 def sync(wifi: bool, home: Path | None) -> None:
     """Exchange bundles with the server, once."""
-    from bundle_transport.mobile_data import LARGE_WAIT, MobileData
-    from bundle_transport.transport import node_of
+    from bundle_transport.mobile_data import LARGE_WAIT
 
     with terminal.progress_bar() as progress:
         transport = ddd.Transport(home)
         contact = transport.sync(progress=progress, wifi=wifi)
     print(f"synced with the server: sent {size(contact.sent)}, received {size(contact.received)}")
-    if MobileData(node_of(transport).home).has_left_some:
+    if transport.status().waits_for_wifi:
         print(LARGE_WAIT)
 
 

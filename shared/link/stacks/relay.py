@@ -3,6 +3,8 @@
 TLS passes through unopened.
 """
 
+import errno
+import logging
 import mmap
 import selectors
 import socket
@@ -14,6 +16,8 @@ from typing import TypeAlias
 
 from shared.link import tuning
 from shared.link.sockets import Counted, shut
+
+log = logging.getLogger("ddd")
 
 _BUFFER = 256 * 1024
 _POLL_SECONDS, _STARVED, _STUCK = 0.02, 5, 500  # The last two in polls.
@@ -60,7 +64,7 @@ class Relay:
     """
 
     def __init__(self, listeners: Sequence[socket.socket], onward: Onward) -> None:
-        self._onward = onward
+        self._onward, self._has_warned = onward, False
         self._open, self._lock, self._closed = set[socket.socket](), threading.Lock(), threading.Event()
         self._sending = set[threading.Thread]()
         self._stop, stopped = socket.socketpair()
@@ -96,13 +100,18 @@ class Relay:
                             near = accepted.enter_context(listener.accept()[0])
                             _started(self._join, near)
                             accepted.pop_all()
-                    except OSError:  # Such as when descriptors have run out.
+                    except OSError as error:  # Such as when descriptors have run out.
+                        self._warn_if_exhausted(error)
                         self._closed.wait(0.1)
 
     def _join(self, near: socket.socket) -> None:
         with suppress(OSError), ExitStack() as stack:
             stack.enter_context(self._held(near))
-            far, readers = self._onward(near)
+            try:
+                far, readers = self._onward(near)
+            except OSError as error:
+                self._warn_if_exhausted(error)
+                raise
             stack.enter_context(self._held(far))
             peer, grpcio = (near, far) if isinstance(near, Counted) else (far, near)
             grpcio.setblocking(True)
@@ -114,6 +123,11 @@ class Relay:
             shut(grpcio, socket.SHUT_WR)  # It reads all that came, and then closes its end.
             sending.join()
             self._sending.remove(sending)
+
+    def _warn_if_exhausted(self, error: OSError) -> None:
+        if error.errno == errno.EMFILE and not self._has_warned:
+            self._has_warned = True
+            log.error("callers are turned away: this program may open no more files. Raise `ulimit -n`.")
 
     @contextmanager
     def _held(self, connection: socket.socket) -> Iterator[None]:

@@ -132,3 +132,11 @@ def test_only_a_transport_that_has_signed_in_may_watch(net):
     remote.go_direct(b"any secret")
     with pytest.raises(RefusedError, match="only a transport"):
         next(remote.watch())
+
+
+def test_what_a_call_has_just_named_is_named_once_more_on_the_next():
+    told, seen, named = Told(), Outlook("", {b"client": 1}, []), []
+    for _ in range(3):
+        told.begin(object())
+        named.append(told.news(seen, 0))
+    assert named == [[b"client"], [b"client"], None]

@@ -91,7 +91,7 @@ def test_adus_cannot_cost_more_than_the_quota_counts(world, client, bus, monkeyp
         if trick == "padded":
             data = honest.data + bytes(30_000)
             cheating.setattr(
-                Body, "of", lambda _: Body(100, len(data), True, honest.crc, honest.sha256, data)
+                Body, "of", lambda *_: Body(100, len(data), True, honest.crc, honest.sha256, data)
             )
         else:
             cheating.setattr("adm.messages.queueing.parts", lambda _: [(b"", 0)] * 3)

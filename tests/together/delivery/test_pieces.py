@@ -393,3 +393,10 @@ def test_spared_route_gets_the_rest(world, client, timetable, cause):
     assert len(VIDEO) < van.crossed < 1.01 * len(VIDEO)
     van.visit(client)
     assert take(client, "video") == [VIDEO]
+
+
+def test_message_queued_for_format_2_goes_in_format_1_after_a_rollback(world, client, bus):
+    world.server.send(client.id, "A", content := VIDEO[:300_000] + bytes(300_000))
+    world.outdated.add(client.home)
+    bus.round_trip(client)
+    assert take(client, "A") == [content]
