@@ -59,7 +59,7 @@ def _first_byte(client: Client, via: str, way: str) -> tuple[float, float]:
     opened, looked = (
         next(moment for moment, what, _ in proxy.log if what == each) for each in ("open", "close")
     )
-    later = [entry for entry in proxy.log if entry[0] > looked]
+    later = [entry for entry in proxy.log if entry[0] > looked + 1.5 * _ROUND_TRIP]  # Past the look's end.
     first = next(moment for moment, what, size in later if what == way and size > 8000)
     handshake = next(moment for moment, what, _ in later if what == "down")
     return (first - handshake) / _ROUND_TRIP, (first - opened) / _ROUND_TRIP

@@ -90,7 +90,7 @@ class NncpOnline(Nncp):
 
     def _is_listening(self) -> bool:
         try:
-            self._run("near", "call", "-list", "other", self.address)
+            self._run("near", "call", "-onlinedeadline", "1", "-list", "other", self.address)
         except subprocess.CalledProcessError:
             return self._programs[0].poll() is not None
         return True

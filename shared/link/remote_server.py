@@ -121,7 +121,7 @@ class RemoteServer:
         return self._stream(lambda: self._link.chunks("DownloadPieces", Lacks(lacks=lacks)))
 
     def watch(self) -> Iterator[list[str]]:
-        """The slots of each News. The first comes at once, and has none."""
+        """The slots of each News. The first comes at once."""
         try:
             for news in self._stream(lambda: self._link.follow("Watch", NewsRequest())):
                 yield list(news.slots)
