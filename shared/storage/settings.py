@@ -36,6 +36,12 @@ def _between(
     return read
 
 
+def _monthly_limit(typed: object) -> int:
+    if re.match(r"\s*[1-9][0-9]{0,2}\.[0-9]{3}(?![0-9])", str(typed)):
+        raise InputError(f"is {typed!r}, whose point may stand for thousands. Write it without one.")
+    return _between(100_000, limits.NUMBER)(typed)
+
+
 def _address(typed: object) -> str:
     try:
         return str(Address.parse(str(typed)))
@@ -63,7 +69,7 @@ _RULES: dict[str, tuple[tuple[Role, ...], Callable[[object], Any]]] = {  # Whose
     "app_limit": (("client", "server"), _between(400_000, limits.BUNDLE_SIZE)),
     "client_quota": (("server",), _between(1000, limits.NUMBER)),
     "storage_limit": (("transport",), _between(100_000, limits.NUMBER)),
-    "mobile_data_limit": (("transport",), _between(100_000, limits.NUMBER)),
+    "mobile_data_limit": (("transport",), _monthly_limit),
     "listen": (("server",), _address),
     "web": (("server",), _address),
     "db": (("server",), _url),

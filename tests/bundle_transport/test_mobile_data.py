@@ -9,7 +9,7 @@ import pytest
 
 from bundle_transport.mobile_data import MobileData
 from experiments.harness.world import configure
-from shared.errors import DiskFullError
+from shared.errors import DiskFullError, InputError
 from shared.rules import limits
 from shared.storage import disk, settings
 from shared.storage.home import Home
@@ -60,6 +60,14 @@ def test_large_messages_may_take_nine_tenths_of_the_limit(home):
         assert (MobileData(home).allowance, MobileData(home).is_used_up) == (allowance, is_used_up)
     settings.store(home, "mobile_data_limit", None)
     assert (home.file("ddd.toml").read_text(), MobileData(home).is_used_up) == ("", False)
+
+
+def test_limit_whose_point_may_stand_for_thousands_is_refused(home):
+    home.file("ddd.toml").write_text('mobile_data_limit = "1.5 GB"')
+    assert settings.Settings.of(home).mobile_data_limit == 1_500_000_000
+    home.file("ddd.toml").write_text('mobile_data_limit = "1.500 MB"')
+    with pytest.raises(InputError, match="thousands"):
+        settings.Settings.of(home)
 
 
 def test_limit_stands_while_the_settings_cannot_be_read(home):
