@@ -99,5 +99,5 @@ def _nncp_call(nncp: NncpOnline, round_trip: float, rate: float) -> float:
     """It ends only after some seconds of silence, which are not held against it."""
     with closing(Proxy(nncp.address, round_trip / 2, rate)) as proxy:
         nncp.call(proxy.address, silence=2 + int(8 * round_trip))
-    moments = [moment for moment, what, _ in proxy.log if what != "close"]
-    return max(moments) - min(moments)
+    opened = max(moment for moment, what, _ in proxy.log if what == "open")
+    return max(moment for moment, what, _ in proxy.log if what != "close") - opened

@@ -3,14 +3,19 @@
 import json
 import re
 import shutil
+import socket
 import subprocess
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
 from experiments.harness.ports import reserve_port
 from experiments.harness.processes import wait_until
 from experiments.harness.rig import need
+
+_TRIES = 10  # The daemon turns a node away for a moment after that node's last call.
 
 
 class Nncp:
@@ -51,7 +56,8 @@ class NncpOnline(Nncp):
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
-        self.address, self._numbers = f"127.0.0.1:{reserve_port()}", count()
+        self._port, self._numbers = reserve_port(), count()
+        self.address = f"127.0.0.1:{self._port}"
         self.inbox.mkdir()
         self._programs = [self._start("far", "daemon", "-bind", self.address)]
         wait_until(self._is_listening)
@@ -69,7 +75,12 @@ class NncpOnline(Nncp):
 
     def call(self, address: str, silence: int = 2) -> None:
         """It ends after so many seconds of silence."""
-        self._run("near", "call", "-onlinedeadline", str(silence), "other", address)
+        words = "near", "call", "-onlinedeadline", str(silence), "other", address
+        for _ in range(_TRIES - 1):
+            with suppress(subprocess.CalledProcessError):
+                return self._run(*words)
+            time.sleep(1)
+        return self._run(*words)
 
     def stay_online(self, address: str) -> None:
         self._programs.append(self._start("near", "call", "other", address))
@@ -89,8 +100,6 @@ class NncpOnline(Nncp):
         return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
     def _is_listening(self) -> bool:
-        try:
-            self._run("near", "call", "-onlinedeadline", "1", "-list", "other", self.address)
-        except subprocess.CalledProcessError:
-            return self._programs[0].poll() is not None
-        return True
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self._port)):
+            return True
+        return self._programs[0].poll() is not None
