@@ -15,7 +15,7 @@ from experiments.harness.ports import reserve_port
 from experiments.harness.processes import wait_until
 from experiments.harness.rig import need
 
-_TRIES = 10  # The daemon turns a node away for a moment after that node's last call.
+_TRIES = 10  # In case the daemon still holds that node's last session.
 
 
 class Nncp:
