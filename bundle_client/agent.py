@@ -75,9 +75,8 @@ class Agent:
         if any(min(intake.lacking(set(held.absent)), held.length) > SHORT for held, intake in downloads):
             if self._upload_is_due or 0 < self._backlog() <= SHORT:
                 self._set_upload_due(False)
-                with suppress(
-                    RefusedError, StorageError, OutdatedError
-                ):  # It is tried again below, after the download.
+                # It is tried again below, after the download.
+                with suppress(RefusedError, StorageError, OutdatedError):
                     self._upload(thrifty=True)
             self._set_upload_due(True)
         for held, intake in downloads:

@@ -164,9 +164,9 @@ class Endpoint:
             transfer = sender.transfer(held, thrifty=inventory.thrifty, takes_pieces=inventory.takes_pieces)
             withheld = self.database.write(partial(self._spare, party.peer, transfer, inventory.small_only))
             kept = [transfer.copy] if transfer and transfer.copy else []
-            return kept, self._offer(party, transfer, withheld) if transfer and transfer.lacks(
-                withheld
-            ) else None
+            if transfer and transfer.lacks(withheld):
+                return kept, self._offer(party, transfer, withheld)
+            return kept, None
         return held, None
 
     def _spare(self, peer: Peer, transfer: Transfer | None, small_only: bool, tx: Transaction) -> list[int]:

@@ -1,6 +1,5 @@
 """A transport's connection to the server, on one network, and the visits that it makes over it."""
 
-import hashlib
 import threading
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -11,7 +10,7 @@ from bundle_transport.mobile_data import USED_UP, MobileData
 from bundle_transport.node import SIGHTING, SYNCED, identity_in
 from bundle_transport.uplink import Visit
 from shared.codec.invite import Invite
-from shared.contact import SHORT, Contact
+from shared.contact import SHORT, Contact, digest_of
 from shared.errors import ContactError, InputError, RefusedError, UnreadableError
 from shared.link.remote_server import RemoteServer
 from shared.phone import clock
@@ -102,7 +101,7 @@ class Connection:
     def has_delivered(self, upload: Shelved) -> bool:
         """Whether the server has stored these very bytes, in the last hour or so."""
         with suppress(UnreadableError):
-            return upload.length <= SHORT and _digest(b"".join(upload.read(0, SHORT))) in self._stored
+            return upload.length <= SHORT and digest_of(upload.read(0, SHORT)) in self._stored
         return False
 
     def deliver(self, head: bytes, start: int, chunks: Iterable[bytes]) -> Verdict:
@@ -113,7 +112,7 @@ class Connection:
         verdicts = self._server.deliver_all(bundles)
         for bundle, verdict in zip(bundles, verdicts, strict=False):
             if verdict.outcome == Verdict.STORED and not verdict.notice:
-                self._stored.add(_digest(bundle))
+                self._stored.add(digest_of([bundle]))
         return verdicts
 
     def take_stock(self, inventory: Inventory) -> Orders:
@@ -189,7 +188,3 @@ class Connection:
 def _has_parts(shelf: Shelf) -> bool:
     """A download that was left for Wi-Fi is one. An upload that was is noticed by every visit."""
     return not all(each.whole for each in shelf.to_client.bundles())
-
-
-def _digest(bundle: bytes) -> bytes:
-    return hashlib.sha256(bundle).digest()

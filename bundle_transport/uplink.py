@@ -75,11 +75,11 @@ class Visit:
     def run(self) -> None:
         # Of a client's two, the whole bundle is the older, and the newer would make it useless.
         uploads = sorted(self._shelf.to_server.bundles(), key=lambda each: (not each.whole, each.length))
-        large = [upload for upload in uploads if _length(upload) > SHORT]
-        uploads = [upload for upload in uploads if _length(upload) <= SHORT]
-        large = self._not_left(large)
-        self._upload_small([upload for upload in uploads if upload.length <= SHORT and upload.whole])
-        for upload in uploads:
+        lengths = {upload: _length(upload) for upload in uploads}
+        large = self._not_left([upload for upload in uploads if lengths[upload] > SHORT])
+        small = [upload for upload in uploads if lengths[upload] <= SHORT]
+        self._upload_small([upload for upload in small if upload.whole])
+        for upload in small:
             if not upload.whole:
                 with passing_over():
                     self._upload(upload)
@@ -260,9 +260,8 @@ class Visit:
         except (FullError, DiskFullError) as error:
             if isinstance(error, DiskFullError) and not self._forwarded:
                 raise
-            self._should_ask_again |= bool(
-                self._forwarded
-            )  # If not, the shelf has kept what fitted, and said so.
+            # With none to delete, the shelf has kept what fitted, and said so.
+            self._should_ask_again |= bool(self._forwarded)
             while self._forwarded:
                 self._forwarded.pop().delete()
         except OutdatedError:

@@ -65,8 +65,8 @@ class Sender:
         be made: starting again at each contact, none would ever be whole. `thrifty` spares a whole one in the
         same way. Only an app that has no share in it is worth giving up the first half of a bundle for.
         """
-        large = [each for each in held if each.length > SHORT and (thrifty or not each.whole)]
-        large = [each for each in large if not each.in_pieces]
+        plain = (each for each in held if not each.in_pieces)
+        large = [each for each in plain if each.length > SHORT and (thrifty or not each.whole)]
         earlier = self.handed() if large else None
         copy = self._copy_of(earlier, large) if earlier else None
         if (

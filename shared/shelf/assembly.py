@@ -15,7 +15,7 @@ from shared.codec.listing import Piece
 from shared.codec.stream import Stream
 from shared.errors import BundleError, ContactError, OutdatedError, StorageError
 from shared.rules import limits
-from shared.shelf.listed import FRAME, Listed, Place, framed
+from shared.shelf.listed import FRAME, Listed, Place, entry_of
 from shared.shelf.pool import Pool
 from shared.shelf.rack import ENDED_EARLY, Shelved, is_well_named
 from shared.storage import disk
@@ -244,8 +244,8 @@ def _take(
 
 
 def _write(file: BinaryIO, owner: Listed, number: int, sealed: bytes) -> None:
-    entry, frame = framed(number, piece := owner.pieces[number - 1], sealed)
-    file.write(frame)
+    entry = entry_of(number, piece := owner.pieces[number - 1], sealed)
+    file.write(entry.header())
     file.write(sealed)
     file.flush()
     disk.start_writing(file, len(sealed))

@@ -1,6 +1,5 @@
 """A file on a shelf whose head lists its pieces. It may hold all of them, or some, or none."""
 
-import hashlib
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from functools import cached_property
 from shared.codec import envelope, jar, listing
 from shared.codec.envelope import Head
 from shared.codec.listing import Piece
-from shared.contact import WHOLE
+from shared.contact import WHOLE, digest_of
 from shared.crypto.sealing import TAG_SIZE
 from shared.errors import BundleError, UnreadableError
 from shared.shelf.rack import Shelved
@@ -75,7 +74,7 @@ class Listed:
         return self.file.span(0, self.head_length)
 
     def digest(self) -> bytes:
-        return hashlib.sha256(self.head()).digest()
+        return digest_of(self.file.read(0, self.head_length))
 
     @cached_property
     def places(self) -> list[Place]:
@@ -106,6 +105,5 @@ class Listed:
         return is_ended and all(place.check() for place in self.places)
 
 
-def framed(number: int, piece: Piece, sealed: bytes) -> tuple[jar.Entry, bytes]:
-    entry = envelope.piece_entry(number, piece.size, zlib.crc32(sealed))
-    return entry, entry.header()
+def entry_of(number: int, piece: Piece, sealed: bytes) -> jar.Entry:
+    return envelope.piece_entry(number, piece.size, zlib.crc32(sealed))

@@ -12,7 +12,7 @@ from pathlib import Path
 from shared.codec import listing
 from shared.codec.listing import Piece
 from shared.errors import UnreadableError
-from shared.shelf.listed import Listed, Place, framed
+from shared.shelf.listed import Listed, Place, entry_of
 from shared.shelf.rack import Rack, Shelved
 from shared.stubs.carrier_pb2 import Held, Lack
 
@@ -95,7 +95,9 @@ class Pool:
             if max(start, offset) < min(end, bundle.offsets[number]):
                 if (sealed := self.sealed(piece)) is None:
                     return
-                yield (framed(number, piece, sealed)[1] + sealed)[max(start - offset, 0) : end - offset]
+                yield (entry_of(number, piece, sealed).header() + sealed)[
+                    max(start - offset, 0) : end - offset
+                ]
 
     def add(self, file: Shelved, listed: Listed | None) -> None:
         """For whoever writes to the rack, like `remove`."""
